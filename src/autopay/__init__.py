@@ -1,0 +1,1 @@
+"""The merchant's side of the Autopay payment gateway."""
