@@ -1,0 +1,1 @@
+"""The gateway's messages: how they are written, signed, read and verified. No I/O."""

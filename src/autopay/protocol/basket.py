@@ -1,0 +1,72 @@
+"""The basket: the `Products` parameter of a start."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from lxml import etree
+
+from autopay.protocol import documents, formats
+from autopay.protocol.envelope import decode_base64
+from autopay.protocol.errors import InvalidValuesError
+from autopay.protocol.money import ZERO, parse_amount
+
+MAX_LENGTH = 10_000
+_PARAM = formats.text(1, 7500)
+
+
+class Product(NamedTuple):
+    amount: Decimal
+    params: Mapping[str, str]
+    # Labels for the gateway's page, by parameter name.
+    titles: Mapping[str, str] | None = None
+
+
+def encode_basket(products: Sequence[Product], total: Decimal) -> str:
+    if faults := _faults(products, total):
+        raise InvalidValuesError(faults)
+    root = documents.build("productList", [])
+    for product in products:
+        element = documents.build("product", {"subAmount": str(product.amount), "params": []})
+        for name, value in product.params.items():
+            param = etree.SubElement(element[1], "param", name=name, value=value)
+            if product.titles and name in product.titles:
+                param.set("title", product.titles[name])
+        root.append(element)
+    # With the space, the bytes are those of the specification's example.
+    xml = documents.serialize(root).replace(b'"/>', b'" />')
+    encoded = base64.b64encode(xml).decode()
+    if len(encoded) > MAX_LENGTH:
+        why = f"is {len(encoded)} characters once encoded; the gateway takes {MAX_LENGTH}"
+        raise InvalidValuesError({"products": why})
+    return encoded
+
+
+def decode_basket(encoded: str) -> list[Product]:
+    return [
+        Product(
+            parse_amount(product.findtext("subAmount")),
+            {param.get("name", ""): param.get("value", "") for param in product.iter("param")},
+        )
+        for product in documents.parse(decode_base64(encoded)).findall("product")
+    ]
+
+
+def _faults(products: Sequence[Product], total: Decimal) -> dict[str, str]:
+    faults = {}
+    for index, product in enumerate(products):
+        if product.amount <= 0:
+            faults[f"products[{index}].amount"] = "must be more than zero"
+        for name, value in (*product.params.items(), *(product.titles or {}).items()):
+            value_format = formats.PRODUCT_ID if name == "productID" else _PARAM
+            if fault := _PARAM.fault(name):
+                faults[f"products[{index}].params"] = f"a name is wrong: {fault}"
+            elif fault := value_format.fault(value):
+                faults[f"products[{index}].params.{name}"] = fault
+    ids = [product.params["productID"] for product in products if "productID" in product.params]
+    if len(ids) != len(set(ids)):
+        faults["products"] = "each productID must be unique"
+    if (added := sum((product.amount for product in products), ZERO)) != total:
+        faults["products"] = f"add up to {added}, but the amount is {total}"
+    return faults

@@ -1,0 +1,94 @@
+"""The list of payment channels, in today's JSON form and in the specification's signed XML."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from autopay.protocol import formats, replies
+from autopay.protocol.calls import Call
+from autopay.protocol.errors import MalformedError
+from autopay.protocol.money import parse_amount
+from autopay.protocol.services import Service
+
+# Plain BLIK first, then the two recurring kinds.
+BLIK = ("509", "522", "524")
+CARDS = ("1500", "1503")
+LANGUAGES = formats.one_of(
+    *("PL", "EN", "DE", "FR", "IT", "ES", "CS", "RO", "SK", "HU", "UK", "EL", "HR", "SL"),
+    *("TR", "BG"),
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Channel:
+    gateway_id: str
+    name: str
+    group: str | None
+    bank_name: str | None
+    icon_url: str | None
+    state: str
+    min_amount: Decimal | None = None
+    max_amount: Decimal | None = None
+    required_params: tuple[str, ...] = ()
+
+    @property
+    def is_fast_transfer(self) -> bool:
+        return (self.group or "").upper() in ("FR", "SZYBKI PRZELEW")
+
+
+def list_channels(service: Service, message_id: str, language: str) -> Call[list[Channel]]:
+    request = {"ServiceID": service.service_id, "MessageID": message_id}
+    echoes = {"serviceID": service.service_id, "messageID": message_id}
+
+    def read_xml(body: bytes) -> list[Channel]:
+        root = replies.read_xml(body)
+        replies.verify_xml(root, service)
+        replies.require_echo(root, echoes)
+        entries = [{str(f.tag): f.text for f in gateway} for gateway in root.findall("gateway")]
+        return [_channel(entry, service.currency) for entry in entries]
+
+    def read_json(body: bytes) -> list[Channel]:
+        # This reply has no hash. It is only ever shown, never acted on.
+        reply = replies.read_json(body)
+        replies.require_echo(reply, echoes)
+        try:
+            return [_channel(entry, service.currency) for entry in reply.get("gatewayList") or []]
+        except (AttributeError, TypeError):
+            raise MalformedError("the channel list has an unknown shape") from None
+
+    if service.channel_list == "xml":
+        return Call(service, "/paywayList", service.signer.signed(request), read_xml)
+    signed = service.signer.signed(request | {"Currencies": service.currency, "Language": language})
+    fields: dict[str, str | int] = {**signed, "ServiceID": int(service.service_id)}
+    return Call(service, "/gatewayList/v3", fields, read_json, as_json=True)
+
+
+def _channel(entry: Mapping[str, Any], currency: str) -> Channel:
+    def first(*names: str) -> str | None:
+        return next((str(entry[n]) for n in names if entry.get(n) not in (None, "")), None)
+
+    gateway_id, icon = first("gatewayID", "id") or "", first("iconUrl", "iconURL") or ""
+    if not formats.GATEWAY_ID.accepts(gateway_id):
+        raise MalformedError("a channel has no valid gatewayID")
+    limits: Mapping[str, Any] = next(
+        (limit for limit in entry.get("currencies") or [] if limit.get("currency") == currency), {}
+    )
+    return Channel(
+        gateway_id=gateway_id,
+        name=first("name", "gatewayName") or gateway_id,
+        group=first("groupType", "gatewayType"),
+        bank_name=first("bankName"),
+        icon_url=icon if formats.WEB_ADDRESS.accepts(icon) else None,
+        state=first("state") or "OK",
+        min_amount=_limit(limits.get("minAmount")),
+        max_amount=_limit(limits.get("maxAmount")),
+        required_params=tuple(map(str, entry.get("requiredParams") or ())),
+    )
+
+
+def _limit(value: object) -> Decimal | None:
+    try:
+        return parse_amount(value)
+    except ValueError:
+        return None

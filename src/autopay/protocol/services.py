@@ -1,0 +1,92 @@
+"""Services (merchant accounts at the gateway) and the document that lists them."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from autopay.protocol import formats
+from autopay.protocol.errors import InvalidValuesError, MalformedError
+from autopay.protocol.json_text import read_object
+from autopay.protocol.signing import ALGORITHMS, Key
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    service_id: str
+    key: str = field(repr=False)
+    algorithm: str = "sha256"
+    currency: str = "PLN"
+    previous_key: str | None = field(default=None, repr=False)
+    return_url: str | None = None
+    status_model: str = "full"
+    channel_list: str = "json"
+
+    @property
+    def signer(self) -> Key:
+        return Key(self.key, self.algorithm)
+
+    def key_that_signed(self, values: Sequence[str], digest: str) -> Key | None:
+        keys = (Key(secret, self.algorithm) for secret in (self.key, self.previous_key) if secret)
+        return next((key for key in keys if key.verifies(values, digest)), None)
+
+
+Services = Mapping[str, Service]
+
+_KEY = formats.text(1, 512, r"[^\x00-\x1f\ud800-\udfff\ufeff]")
+_SETTINGS = {
+    "service_id": formats.SERVICE_ID,
+    "key": _KEY,
+    "algorithm": formats.one_of(*ALGORITHMS),
+    "currency": formats.CURRENCY,
+    "previous_key": _KEY,
+    "return_url": formats.WEB_ADDRESS,
+    "status_model": formats.one_of("full", "simplified"),
+    "channel_list": formats.one_of("json", "xml"),
+}
+
+
+def read_service(settings: Mapping[str, Any]) -> Service:
+    tidied = {name: _tidy(name, value) for name, value in settings.items()}
+    given = {name: value for name, value in tidied.items() if value not in (None, "")}
+    faults = {name: "is required" for name in ("service_id", "key") if name not in given}
+    for name, value in given.items():
+        if name not in _SETTINGS:
+            faults[name] = "is not a setting; the settings are " + ", ".join(_SETTINGS)
+        elif not isinstance(value, str) or not _SETTINGS[name].accepts(value):
+            faults[name] = f"must be {_SETTINGS[name].meaning}"
+    if faults:
+        raise InvalidValuesError(faults)
+    return Service(**given)
+
+
+def read_services(data: bytes) -> dict[str, Service]:
+    entries = read_object(data).get("services")
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise MalformedError('not of the form {"services": [{"service_id": ..., "key": ...}]}')
+    services: dict[str, Service] = {}
+    for index, entry in enumerate(entries):
+        try:
+            service = read_service(entry)
+        except InvalidValuesError as error:
+            raise MalformedError(f"services[{index}]: {error}") from None
+        if service.service_id in services:
+            raise MalformedError(f"service {service.service_id} is listed twice")
+        services[service.service_id] = service
+    return services
+
+
+def write_services(services: Iterable[Service]) -> str:
+    entries = [{k: v for k, v in asdict(service).items() if v is not None} for service in services]
+    return json.dumps({"services": entries}, indent=2)
+
+
+def _tidy(name: str, value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        return value
+    text = str(value).strip()
+    if name == "currency":
+        return text.upper()
+    if name in ("algorithm", "status_model", "channel_list"):
+        return text.lower().replace("-", "")
+    return text
