@@ -1,0 +1,57 @@
+"""Events: owed by a record in the same write as their cause, and rendered as CloudEvents."""
+
+import uuid
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from autopay.orders.records import Event, Order, Record, Settlement
+from autopay.protocol.times import to_iso
+
+CloudEvent = dict[str, Any]
+
+_NAMESPACE = uuid.UUID("5f0c7a52-6d0e-4f8b-9c1d-3a7e2b94c6d1")
+
+
+def new_event(event_type: str, now: datetime, **data: Any) -> Event:
+    plain = {name: str(v) if isinstance(v, Decimal | str) else v for name, v in data.items()}
+    return Event(event_type, now, plain)
+
+
+def emit(order: Order, event_type: str, now: datetime, **data: Any) -> Order:
+    """Owes an event. It keeps all that may change, so that its body never does."""
+    data = {"remote_id": order.remote_id, "status": order.status, **data}
+    return replace(order, events=(*order.events, new_event(event_type, now, **data)))
+
+
+def cloud_events(record: Record | None) -> list[CloudEvent]:
+    """All of a record's events, oldest first. The same record always gives the same events."""
+    if not isinstance(record, Order | Settlement):
+        return []
+    return [_render(record, event, sequence) for sequence, event in enumerate(record.events, 1)]
+
+
+def _render(record: Order | Settlement, event: Event, sequence: int) -> CloudEvent:
+    time = to_iso(event.time)
+    data: dict[str, Any] = {"service_id": record.service_id, "order_id": record.order_id}
+    if isinstance(record, Order):
+        subject = f"orders/{record.order_id}"
+        data |= {"amount": str(record.amount), "currency": record.currency}
+        data |= {"metadata": dict(record.metadata)}
+    else:
+        subject = f"settlements/{record.digest}"
+        data |= {"metadata": {}}
+    # The id of payment.succeeded depends on the order alone, so that not even a table restored
+    # from a backup can give an order a second one.
+    instance = "" if event.type == "payment.succeeded" else f"{sequence}/{time}"
+    return {
+        "specversion": "1.0",
+        "id": str(uuid.uuid5(_NAMESPACE, f"{record.key}/{event.type}/{instance}")),
+        "source": f"/autopay/services/{record.service_id}",
+        "subject": subject,
+        "type": event.type,
+        "time": time,
+        "datacontenttype": "application/json",
+        "data": {**data, "sequence": sequence, "notify_customer": False, **event.data},
+    }

@@ -1,0 +1,222 @@
+"""The records that the table holds.
+
+These classes are the stored format: a field at its default is not written, so renaming a field
+or changing a default needs a new format version.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+from typing import Any
+
+from autopay.protocol.money import ZERO
+
+
+class Status(StrEnum):
+    # No such order was created; the record only holds the notifications that named it.
+    UNKNOWN = "UNKNOWN"
+    NEW = "NEW"
+    PENDING = "PENDING"
+    ON_HOLD = "ON_HOLD"
+    FAILURE = "FAILURE"
+    SUCCESS = "SUCCESS"
+    EXPIRED = "EXPIRED"
+    CANCELLED = "CANCELLED"
+
+
+class Outcome(StrEnum):
+    """What a notification led to."""
+
+    PAID = "paid"
+    UPDATED = "updated"
+    UNCHANGED = "unchanged"
+    DUPLICATED = "duplicated"
+    REJECTED = "rejected"
+    FLAGGED = "flagged"
+    # The last two leave no history entry.
+    REPEATED = "repeated"
+    SKIPPED = "skipped"
+
+
+class Source(StrEnum):
+    ITN = "ITN"
+    IPN = "IPN"
+    RPAN = "RPAN"
+    STATUS_QUERY = "STATUS_QUERY"
+
+
+class RefundState(StrEnum):
+    PENDING = "PENDING"
+    SUCCEEDED = "SUCCEEDED"
+    FAILED = "FAILED"
+
+
+class ChargeState(StrEnum):
+    # Sent, or about to be: the outcome is unknown, so it is never sent again.
+    UNKNOWN = "UNKNOWN"
+    ACCEPTED = "ACCEPTED"
+    REFUSED = "REFUSED"
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """An event that a record owes. Its place in the record's list is its sequence number."""
+
+    type: str
+    time: datetime
+    data: Mapping[str, Any]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Entry:
+    """One distinct authentic notification in an order's history."""
+
+    remote_id: str
+    status: str
+    amount: Decimal
+    currency: str
+    payment_date: str
+    received_at: datetime
+    outcome: Outcome = Outcome.UNCHANGED
+    confirmed: bool = True
+    source: Source = Source.ITN
+    details: str | None = None
+    gateway_id: str | None = None
+    start_amount: Decimal | None = None
+    reason: str | None = None
+    product: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Refund:
+    refund_id: str
+    message_id: str
+    remote_id: str
+    amount: Decimal
+    created_at: datetime
+    # Names the request that last set out to send it. The first one is named by the MessageID.
+    sender: str
+    # The caller gave no amount, and got all that was left.
+    of_rest: bool = False
+    accepted: bool = False
+    state: RefundState = RefundState.PENDING
+    reason: str | None = None
+    remote_out_id: str | None = None
+    # It failed, and the gateway paid it out after all.
+    paid_late: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Charge:
+    """Marks an order as a charge under a mandate."""
+
+    mandate_order_id: str
+    # Names the one request that may send it.
+    sender: str
+    state: ChargeState = ChargeState.UNKNOWN
+    redirect_url: str | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Mandate:
+    """Consent to recurring payments. Stored by client hash, and copied into its order."""
+
+    service_id: str
+    client_hash: str = field(repr=False)
+    # None until the RPAN arrives, which an RPDN can overtake.
+    order_id: str | None = None
+    remote_id: str | None = None
+    gateway_id: str | None = None
+    card: Mapping[str, str] = field(default_factory=dict, repr=False)
+    expires_at: datetime | None = None
+    activated_at: datetime | None = None
+    deactivated_at: datetime | None = None
+    deactivated_by: str | None = None
+
+    @property
+    def key(self) -> str:
+        return f"MANDATE#{self.service_id}#{hashlib.sha256(self.client_hash.encode()).hexdigest()}"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Order:
+    service_id: str
+    order_id: str
+    created_at: datetime
+    status: Status = Status.UNKNOWN
+    amount: Decimal = ZERO
+    currency: str = "PLN"
+    # The start's optional parameters, by the gateway's names.
+    params: Mapping[str, str] = field(default_factory=dict, repr=False)
+    token: str = field(default="", repr=False)
+    return_url: str | None = None
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    remote_id: str | None = None
+    # EXPIRED or CANCELLED. Kept apart from the status, which money can still change.
+    closed_as: Status | None = None
+    history: tuple[Entry, ...] = ()
+    omitted: int = 0
+    events: tuple[Event, ...] = ()
+    refunds: tuple[Refund, ...] = ()
+    mandates: tuple[Mandate, ...] = ()
+    charge: Charge | None = None
+    payer: Mapping[str, str] = field(default_factory=dict, repr=False)
+    # When to ask the gateway about it next, and how far that has backed off.
+    check_at: datetime | None = None
+    checks: int = 0
+
+    @property
+    def key(self) -> str:
+        return order_key(self.service_id, self.order_id)
+
+    @property
+    def exists(self) -> bool:
+        return self.status is not Status.UNKNOWN
+
+    @property
+    def is_paid(self) -> bool:
+        return self.status is Status.SUCCESS
+
+    @property
+    def start_params(self) -> dict[str, str]:
+        ids = {"ServiceID": self.service_id, "OrderID": self.order_id}
+        return {**ids, "Amount": str(self.amount), **self.params}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settlement:
+    """The reported states of one outgoing transfer."""
+
+    service_id: str
+    digest: str
+    order_id: str | None = None
+    reports: tuple[str, ...] = ()
+    events: tuple[Event, ...] = ()
+
+    @property
+    def key(self) -> str:
+        return f"SETTLEMENT#{self.service_id}#{self.digest}"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RefundPointer:
+    """Leads from a refund's MessageID to its order, for an ISTN that names no order."""
+
+    service_id: str
+    message_id: str
+    order_id: str | None = None
+
+    @property
+    def key(self) -> str:
+        return f"REFUND#{self.service_id}#{self.message_id}"
+
+
+Record = Order | Mandate | Settlement | RefundPointer
+
+
+def order_key(service_id: str, order_id: str) -> str:
+    return f"ORDER#{service_id}#{order_id}"
