@@ -1,0 +1,1 @@
+"""The outside world: DynamoDB, SNS, the secret, the gateway and the clock."""

@@ -1,0 +1,147 @@
+"""The gateway's HTTP client. It follows no redirect and retries nothing."""
+
+import os
+import re
+import time
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import urllib3
+from urllib3.exceptions import ConnectTimeoutError, HTTPError, NewConnectionError, ReadTimeoutError
+
+from autopay.protocol.calls import START_PATH, Call
+from autopay.protocol.errors import MalformedError
+from autopay.protocol.replies import RefusalError
+
+T = TypeVar("T")
+
+# All the calls of one request share a budget that ends before API Gateway's 30 seconds do.
+BUDGET_SECONDS = 22.0
+_CALL_SECONDS = 10.0
+_CONNECT_SECONDS = 3.0
+_MAX_REPLY_BYTES = 2**20
+_PUBLIC_FIELDS = ("serviceid", "orderid", "remoteid", "amount", "currency", "gatewayid")
+
+_pool = urllib3.PoolManager(maxsize=16)
+
+
+class GatewayError(Exception):
+    """A call failed. `no_effect` is true only if the gateway certainly did nothing."""
+
+    def __init__(
+        self,
+        call: Call[Any],
+        reason: str,
+        detail: str,
+        *,
+        no_effect: bool = False,
+        refused: bool = False,
+        timed_out: bool = False,
+        blik_aliases: Sequence[dict[str, str]] = (),
+    ) -> None:
+        super().__init__(reason)
+        self.reason = reason
+        self.detail = detail
+        self.no_effect = no_effect
+        self.refused = refused
+        self.timed_out = timed_out
+        self.blik_aliases = blik_aliases
+        self.retry_safe = call.repeatable or no_effect
+
+
+class Gateway:
+    """Make one for each request: it holds that request's time budget."""
+
+    def __init__(self) -> None:
+        self._deadline = time.monotonic() + BUDGET_SECONDS
+
+    def send(self, call: Call[T]) -> T:
+        status, body = self._post(call)
+        try:
+            result = call.read(body)
+        except RefusalError as refusal:
+            # A server error can come after the work was done, whatever its body says.
+            certain = refusal.certain and status < 500
+            said = _scrub(refusal.description, call)
+            raise GatewayError(
+                call,
+                refusal.reason,
+                f"The gateway answered {refusal.reason}. {said}".strip(),
+                no_effect=certain,
+                refused=certain,
+                blik_aliases=refusal.blik_aliases,
+            ) from None
+        except MalformedError as error:
+            if 200 <= status < 300:
+                detail = f"The gateway's reply cannot be trusted: {error}."
+                raise GatewayError(call, "INVALID_REPLY", detail) from None
+        else:
+            if not 300 <= status < 400:
+                return result
+        raise GatewayError(call, f"HTTP_{status}", f"The gateway answered HTTP {status}.")
+
+    def _post(self, call: Call[Any]) -> tuple[int, bytes]:
+        limit = float(os.environ.get("GATEWAY_TIMEOUT_SECONDS", _CALL_SECONDS))
+        seconds = min(limit, self._deadline - time.monotonic())
+        if seconds <= 0:
+            detail = "No time was left to call the gateway."
+            raise GatewayError(call, "TIMEOUT", detail, no_effect=True, timed_out=True)
+        url = start_url() if call.path == START_PATH else _base_url() + call.path
+        try:
+            return post(url, call.body, call.headers, seconds)
+        except ConnectTimeoutError as error:
+            timed_out = not isinstance(error, NewConnectionError)
+            detail = "The gateway could not be reached."
+            raise GatewayError(
+                call, "UNREACHABLE", detail, no_effect=True, timed_out=timed_out
+            ) from None
+        except (ReadTimeoutError, TimeoutError):
+            detail = "The gateway did not answer in time."
+            raise GatewayError(call, "TIMEOUT", detail, timed_out=True) from None
+        except HTTPError:
+            detail = "The connection to the gateway broke, or its reply was too long."
+            raise GatewayError(call, "CONNECTION_LOST", detail) from None
+
+
+def start_url() -> str:
+    return _base_url() + (os.environ.get("GATEWAY_START_PATH") or START_PATH)
+
+
+def post(url: str, body: bytes, headers: dict[str, str], seconds: float) -> tuple[int, bytes]:
+    deadline = time.monotonic() + seconds
+    response = _pool.request(
+        "POST",
+        url,
+        body=body,
+        # A connection kept through a Lambda freeze can be dead, and a charge sent on it unknown.
+        headers={**headers, "Connection": "close"},
+        timeout=urllib3.Timeout(total=seconds, connect=min(seconds, _CONNECT_SECONDS)),
+        retries=False,
+        redirect=False,
+        preload_content=False,
+    )
+    try:
+        # urllib3's timeout is for each read, which a reply that trickles in never exceeds.
+        reply = b""
+        while chunk := response.read1(65536):
+            reply += chunk
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            if len(reply) > _MAX_REPLY_BYTES:
+                raise HTTPError
+        return response.status, reply
+    finally:
+        response.close()
+        response.release_conn()
+
+
+def _base_url() -> str:
+    return os.environ["GATEWAY_URL"].rstrip("/")
+
+
+def _scrub(description: str, call: Call[Any]) -> str:
+    """The gateway's text may quote what we sent, or even the string that it hashed."""
+    private = [str(v) for name, v in call.fields.items() if name.lower() not in _PUBLIC_FIELDS]
+    keys = [call.service.key, call.service.previous_key or call.service.key]
+    hidden = sorted([*keys, *(value for value in private if len(value) > 2)], key=len, reverse=True)
+    return re.sub("|".join(map(re.escape, hidden)), "[hidden]", description, flags=re.I)[:300]

@@ -1,0 +1,97 @@
+"""The table. Every change is: read, decide, and write if nobody else has."""
+
+import os
+import random
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from botocore.exceptions import ClientError
+
+from autopay.adapters import aws, clock
+from autopay.adapters.items import Item, from_item, to_item
+from autopay.orders.decisions import Decision
+from autopay.orders.records import Order, Outcome, Record, order_key
+
+if TYPE_CHECKING:
+    from mypy_boto3_dynamodb import DynamoDBClient
+
+R = TypeVar("R", bound=Record)
+
+# Each lost round means that a rival has won one, so this many writers can race on one record.
+_ROUNDS = 50
+
+
+class ContentionError(Exception):
+    """A record kept changing under us. Trying again is safe."""
+
+
+class Store:
+    def __init__(self, client: "DynamoDBClient", table: str) -> None:
+        self.client = client
+        self.table = table
+
+    @classmethod
+    def from_environment(cls) -> "Store":
+        return cls(aws.client("dynamodb"), os.environ["TABLE_NAME"])
+
+    def find(self, key: str) -> Record | None:
+        item = self._read(key)
+        return from_item(item) if item else None
+
+    def order(self, service_id: str, order_id: str) -> Order | None:
+        order = self.find(order_key(service_id, order_id))
+        return order if isinstance(order, Order) and order.exists else None
+
+    def decide(self, blank: R, rule: Callable[[R], Decision[R]]) -> Decision[R]:
+        """Applies a pure rule to the stored record, or to `blank` if there is none.
+
+        Returns only once the decision is stored. After a lost race the rule runs again on what
+        the winner left. A write that succeeded but timed out looks like a lost race too, so
+        every rule must recognise its own work.
+        """
+        for lost in range(_ROUNDS):
+            item = self._read(blank.key)
+            current = cast(R, from_item(item)) if item else blank
+            decision = rule(current)
+            version = int(item["version"]["N"]) if item else 0
+            if decision.record == current or self._write(decision.record, version):
+                return decision
+            time.sleep(random.uniform(0, min(0.1, 0.005 * lost**2)))
+        raise ContentionError(blank.key)
+
+    def update(self, blank: R, rule: Callable[[R], R]) -> R:
+        """As `decide`, for a rule that has nothing to say but the new record."""
+        return self.decide(blank, lambda record: Decision(rule(record), Outcome.UPDATED)).record
+
+    def _read(self, key: str) -> Item | None:
+        reply = self.client.get_item(
+            TableName=self.table, Key={"pk": {"S": key}}, ConsistentRead=True
+        )
+        return reply.get("Item")
+
+    def _write(self, record: Record, version_read: int) -> bool:
+        try:
+            self.client.put_item(
+                TableName=self.table,
+                Item=to_item(record, version_read + 1),
+                **_unchanged_since(version_read),
+            )
+        except ClientError as error:
+            if aws.error_code(error) == "ConditionalCheckFailedException":
+                return False
+            raise
+        return True
+
+
+def blank_order(service_id: str, order_id: str) -> Order:
+    return Order(service_id=service_id, order_id=order_id, created_at=clock.now())
+
+
+def _unchanged_since(version: int) -> dict[str, Any]:
+    if version == 0:
+        return {"ConditionExpression": "attribute_not_exists(pk)"}
+    return {
+        "ConditionExpression": "version = :read",
+        "ExpressionAttributeValues": {":read": {"N": str(version)}},
+    }

@@ -1,0 +1,57 @@
+"""A temporary queue on the topic, to see events as a subscriber does."""
+
+import json
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+from autopay.orders.events import CloudEvent
+
+if TYPE_CHECKING:
+    from mypy_boto3_sns import SNSClient
+    from mypy_boto3_sqs import SQSClient
+
+# Takes the seconds to wait for a first event.
+Receive = Callable[[int], list[CloudEvent]]
+
+
+@contextmanager
+def subscribe(sns: "SNSClient", sqs: "SQSClient", topic_arn: str) -> Iterator[Receive]:
+    fifo = topic_arn.endswith(".fifo")
+    kind: Any = {"FifoQueue": "true"} if fifo else {}
+    name = f"autopay-tail-{uuid.uuid4().hex[:12]}" + (".fifo" if fifo else "")
+
+    def receive(wait: int) -> list[CloudEvent]:
+        reply = sqs.receive_message(QueueUrl=url, MaxNumberOfMessages=10, WaitTimeSeconds=wait)
+        messages = reply.get("Messages", [])
+        for message in messages:
+            sqs.delete_message(QueueUrl=url, ReceiptHandle=message["ReceiptHandle"])
+        return [json.loads(message["Body"]) for message in messages]
+
+    with ExitStack() as cleanup:
+        url = sqs.create_queue(QueueName=name, Attributes=kind)["QueueUrl"]
+        cleanup.callback(sqs.delete_queue, QueueUrl=url)
+        attributes = sqs.get_queue_attributes(QueueUrl=url, AttributeNames=["QueueArn"])
+        arn = attributes["Attributes"]["QueueArn"]
+        sqs.set_queue_attributes(QueueUrl=url, Attributes={"Policy": _policy(arn, topic_arn)})
+        subscription = sns.subscribe(
+            TopicArn=topic_arn,
+            Protocol="sqs",
+            Endpoint=arn,
+            Attributes={"RawMessageDelivery": "true"},
+            ReturnSubscriptionArn=True,
+        )
+        cleanup.callback(sns.unsubscribe, SubscriptionArn=subscription["SubscriptionArn"])
+        yield receive
+
+
+def _policy(queue_arn: str, topic_arn: str) -> str:
+    statement = {
+        "Effect": "Allow",
+        "Principal": {"Service": "sns.amazonaws.com"},
+        "Action": "sqs:SendMessage",
+        "Resource": queue_arn,
+        "Condition": {"ArnEquals": {"aws:SourceArn": topic_arn}},
+    }
+    return json.dumps({"Version": "2012-10-17", "Statement": [statement]})
