@@ -1,0 +1,117 @@
+"""The JSON Schema of events. The publisher builds them without pydantic; tests hold it to this."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, TypeAdapter
+
+from autopay.handlers.api.views import Money
+
+
+class Data(BaseModel):
+    service_id: str
+    order_id: str | None = Field(description="Null only in settlement.updated.")
+    remote_id: str | None
+    amount: Money
+    currency: str
+    status: str
+    sequence: int = Field(ge=1, description="Rises by one with each event of the same subject.")
+    notify_customer: bool
+    metadata: dict[str, str]
+
+
+class PaymentData(Data):
+    late: bool = Field(False, description="It came after the order was closed.")
+    closed_as: Literal["EXPIRED", "CANCELLED"] | None = None
+
+
+class RejectionData(Data):
+    reason: Literal[
+        "unknown_order", "amount_mismatch", "currency_mismatch", "mandate_of_another_order"
+    ]
+
+
+class RefundData(Data):
+    refund_id: str
+    reason: str | None = Field(None, description="Why it failed.")
+
+
+class MandateData(Data):
+    source: str | None = Field(None, description="Who ended it, in the gateway's words.")
+
+
+class Product(BaseModel):
+    key: str = Field(description="The productID, or a digest of the product's values.")
+    product_id: str | None
+    name: str | None
+    amount: Money | None
+
+
+class ProductData(Data):
+    product: Product
+
+
+class SettlementData(Data):
+    is_refund: bool | None
+    product_id: str | None
+    order_out_id: str | None
+    remote_out_id: str | None
+    transfer_date: str | None
+    details: str | None
+
+
+class Envelope(BaseModel):
+    specversion: Literal["1.0"]
+    id: str = Field(description="The same in every delivery. Deduplicate on it.")
+    source: str
+    subject: str
+    time: datetime
+    datacontenttype: Literal["application/json"]
+
+
+class PaymentEvent(Envelope):
+    type: Literal["payment.pending", "payment.on_hold", "payment.failed", "payment.succeeded"]
+    data: PaymentData
+
+
+class OrderEvent(Envelope):
+    type: Literal["payment.duplicated", "order.expired", "order.cancelled"]
+    data: Data
+
+
+class RejectionEvent(Envelope):
+    type: Literal["payment.rejected"]
+    data: RejectionData
+
+
+class RefundEvent(Envelope):
+    type: Literal["refund.succeeded", "refund.failed"]
+    data: RefundData
+
+
+class MandateEvent(Envelope):
+    type: Literal["mandate.activated", "mandate.deactivated"]
+    data: MandateData
+
+
+class ProductEvent(Envelope):
+    type: Literal["product.updated"]
+    data: ProductData
+
+
+class SettlementEvent(Envelope):
+    type: Literal["settlement.updated"]
+    data: SettlementData
+
+
+def event_schema() -> dict[str, Any]:
+    about_payments = PaymentEvent | OrderEvent | RejectionEvent | RefundEvent
+    events: TypeAdapter[Any] = TypeAdapter(
+        about_payments | MandateEvent | ProductEvent | SettlementEvent
+    )
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "autopay-serverless event",
+        "description": "A CloudEvents 1.0 message. Later releases may add types and fields.",
+        **events.json_schema(),
+    }

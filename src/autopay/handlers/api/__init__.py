@@ -1,0 +1,1 @@
+"""The merchant's JSON API: routing, errors, requests and replies."""

@@ -1,0 +1,96 @@
+"""What the merchant's routes take."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from autopay.handlers.api import values
+from autopay.handlers.api.values import Amount, Params, Text, Time, Upper
+
+_MAX_METADATA_KEYS = 50
+_MAX_METADATA_BYTES = 4096
+
+
+class Input(BaseModel):
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_absent(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {
+            name: value
+            for name, value in given.items()
+            if name not in cls.model_fields or not values.is_blank(value)
+        }
+
+
+class BasketProduct(Input):
+    amount: Amount
+    params: Params = {}
+    titles: Params = Field({}, description="Labels for the gateway's page, by parameter name.")
+
+
+class OrderTerms(Input):
+    amount: Amount = Field(examples=["129.99"])
+    description: Text | None = Field(None, description="Polish letters lose their diacritics.")
+    currency: Upper | None = Field(None, description="Must be the service's.")
+    customer_email: Text | None = None
+    language: Upper | None = None
+    validity_time: Time | None = Field(None, description="ISO 8601; no offset means Warsaw.")
+    products: list[BasketProduct] = Field([], description="Must add up to the amount.")
+    return_url: values.WebAddress | None = Field(None, description="Not sent to the gateway.")
+    metadata: dict[values.Verbatim, values.Verbatim] = Field({}, description="Echoed in events.")
+    gateway_params: Params = Field({}, description="Other start parameters, by Autopay's names.")
+
+    @field_validator("metadata")
+    @classmethod
+    def _small(cls, metadata: dict[str, str]) -> dict[str, str]:
+        size = sum(len(f"{name}{value}".encode()) for name, value in metadata.items())
+        if len(metadata) > _MAX_METADATA_KEYS or size > _MAX_METADATA_BYTES:
+            raise ValueError(f"must be at most {_MAX_METADATA_KEYS} keys and 4 KiB")
+        return metadata
+
+
+class LinkRequest(OrderTerms):
+    order_id: Text | None = Field(None, description="Generated if absent. Give it to retry safely.")
+    service_id: values.ServiceId | None = Field(None, description="Optional with one service.")
+    gateway_id: Text | None = Field(None, description="A channel; 0 or absent lets the payer pick.")
+    link_validity_time: Time | None = None
+
+
+class ChargeRequest(OrderTerms):
+    order_id: Text = Field(description="A new order id. It is the idempotency key.")
+    mode: Literal["automatic", "one_click"] = "automatic"
+
+    @field_validator("mode", mode="before")
+    @classmethod
+    def _any_spelling(cls, mode: object) -> str:
+        word = str(mode).strip().lower().replace("-", "_")
+        return {"auto": "automatic", "manual": "one_click"}.get(word, word)
+
+
+class StartRequest(Input):
+    gateway_id: Text | None = Field(None, description="Default: the order's, or BLIK with a code.")
+    blik_code: values.BlikCode | None = Field(None, description="Never stored or logged.")
+    customer_ip: Text | None = Field(None, description="The payer's address; Autopay advises it.")
+    gateway_params: Params = Field({}, description="For this attempt alone; never stored.")
+
+
+class RefundBody(Input):
+    refund_id: values.RefundId = Field(description="Your idempotency key, unique in the order.")
+    amount: Amount | None = Field(None, description="Default: all that is left.")
+    remote_id: values.RemoteId | None = Field(None, description="To return a double payment.")
+
+    @field_validator("amount")
+    @classmethod
+    def _not_zero(cls, amount: object) -> object:
+        if amount == 0:
+            raise ValueError("must be more than zero")
+        return amount
+
+
+class ChannelsQuery(Input):
+    service_id: values.ServiceId | None = Field(None, description="Optional with one service.")
+    language: values.ListLanguage = "PL"

@@ -1,0 +1,158 @@
+"""Turns the API's fields into the gateway's start parameters, and its faults back."""
+
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+
+from autopay.handlers.api.requests import Input, OrderTerms, StartRequest
+from autopay.orders.records import Order, Status
+from autopay.protocol import channels, parameters
+from autopay.protocol.basket import Product, encode_basket
+from autopay.protocol.errors import InvalidValuesError
+from autopay.protocol.services import Service
+from autopay.protocol.start import check_start, without_diacritics
+from autopay.protocol.times import parse_time, to_gateway
+
+# Start parameters that have a field of their own.
+_FIELDS = {
+    "ServiceID": "service_id",
+    "OrderID": "order_id",
+    "Amount": "amount",
+    "Description": "description",
+    "GatewayID": "gateway_id",
+    "Currency": "currency",
+    "CustomerEmail": "customer_email",
+    "Language": "language",
+    "Products": "products",
+    "ValidityTime": "validity_time",
+    "LinkValidityTime": "link_validity_time",
+    "AuthorizationCode": "blik_code",
+}
+# These two can take money, so they are never stored with an order or put in a link.
+_ELSEWHERE = {
+    "AuthorizationCode": "must be sent as blik_code to POST /orders/.../start",
+    "ClientHash": "is never handled by the shop; use POST /mandates/.../charges",
+}
+# The order is one item, and has to leave room for its history.
+_MAX_STORED_BYTES = 32 * 1024
+
+
+def draft_order(
+    terms: OrderTerms, service: Service, order_id: str, now: datetime, fixed: Mapping[str, str]
+) -> Order:
+    """The order that the terms ask for. `fixed` holds parameters that the route itself sets."""
+    with faults_by_field():
+        extra = _gateway_params(terms.gateway_params, taken=fixed)
+        ids = {"ServiceID": service.service_id, "OrderID": order_id}
+        given = {**_own_fields(terms), **extra, **fixed, **ids}
+        if service.currency != "PLN":
+            given.setdefault("Currency", service.currency)
+        if terms.products:
+            basket = [Product(p.amount, p.params, p.titles) for p in terms.products]
+            given["Products"] = encode_basket(basket, terms.amount)
+        params = _check(given, _order_faults(terms, service, given))
+    return Order(
+        service_id=params.pop("ServiceID"),
+        order_id=params.pop("OrderID"),
+        amount=terms.amount,
+        currency=service.currency,
+        params={name: value for name, value in params.items() if name != "Amount"},
+        status=Status.NEW,
+        created_at=now,
+        token=secrets.token_urlsafe(16),
+        return_url=terms.return_url,
+        metadata=terms.metadata,
+    )
+
+
+def attempt_params(order: Order, start: StartRequest) -> dict[str, str]:
+    """The order's parameters, with those of one background start."""
+    with faults_by_field():
+        given = order.start_params | _gateway_params(start.gateway_params, taken=order.params)
+        if start.blik_code is not None:
+            given["AuthorizationCode"] = start.blik_code
+            if given.get("GatewayID", "0") not in channels.BLIK:
+                given["GatewayID"] = channels.BLIK[0]
+        attempt = {"GatewayID": start.gateway_id, "CustomerIP": start.customer_ip}
+        given |= {name: value for name, value in attempt.items() if value}
+        faults = {}
+        if start.blik_code is not None and given["GatewayID"] not in channels.BLIK:
+            faults["GatewayID"] = "must be a BLIK channel when blik_code is given"
+        if start.customer_ip and (
+            why := parameters.PARAMETERS["CustomerIP"].fault(start.customer_ip)
+        ):
+            raise InvalidValuesError({"customer_ip": why})
+        return _check(given, faults)
+
+
+@contextmanager
+def faults_by_field() -> Iterator[None]:
+    """Renames faults from the gateway's parameters to the fields that the caller sent."""
+    try:
+        yield
+    except InvalidValuesError as error:
+        names = {name: f"gateway_params.{name}" for name in parameters.PARAMETERS} | _FIELDS
+        raise InvalidValuesError(
+            {names.get(n, n): why for n, why in error.faults.items()}
+        ) from None
+
+
+def _own_fields(terms: Input) -> dict[str, str]:
+    given = {}
+    for name, field in _FIELDS.items():
+        value = getattr(terms, field, None)
+        if value is not None and name != "Products":
+            given[name] = to_gateway(value) if isinstance(value, datetime) else str(value)
+    if "Description" in given:
+        given["Description"] = without_diacritics(given["Description"])
+    return given
+
+
+def _gateway_params(given: Mapping[str, str], taken: Mapping[str, str]) -> dict[str, str]:
+    params, faults = {}, {}
+    for name, value in given.items():
+        try:
+            params[name] = _gateway_param(name, value, taken)
+        except ValueError as error:
+            faults[f"gateway_params.{name[:60]}"] = str(error)
+    if faults:
+        raise InvalidValuesError(faults)
+    return params
+
+
+def _gateway_param(name: str, value: str, taken: Mapping[str, str]) -> str:
+    if name in _ELSEWHERE:
+        raise ValueError(_ELSEWHERE[name])
+    if name in _FIELDS:
+        raise ValueError(f"is set by the field {_FIELDS[name]}")
+    if name not in parameters.PARAMETERS:
+        like = [known for known in parameters.PARAMETERS if known.lower() == name.lower()]
+        raise ValueError("is not a start parameter" + (f"; write {like[0]}" if like else ""))
+    if parameters.PARAMETERS[name] is parameters.TIME:
+        value = to_gateway(parse_time(value))
+    if taken.get(name, value) != value:
+        raise ValueError("is already set to another value")
+    return value
+
+
+def _order_faults(terms: OrderTerms, service: Service, given: Mapping[str, str]) -> dict[str, str]:
+    faults = {}
+    if given.get("Currency", service.currency) != service.currency:
+        faults["Currency"] = f"must be {service.currency}, the currency of this service"
+    if (terms.amount == 0) != (given.get("RecurringAction") == "INIT_WITHOUT_PAYMENT"):
+        zero = "must be 0.00 with RecurringAction INIT_WITHOUT_PAYMENT"
+        faults["Amount"] = "must be more than zero" if terms.amount == 0 else zero
+    if sum(len(value.encode(errors="replace")) for value in given.values()) > _MAX_STORED_BYTES:
+        faults["gateway_params"] = "exceed 32 KiB; send a PaymentToken to POST /orders/.../start"
+    return faults
+
+
+def _check(given: Mapping[str, str], faults: Mapping[str, str]) -> dict[str, str]:
+    try:
+        params = check_start(given)
+    except InvalidValuesError as error:
+        raise InvalidValuesError({**faults, **error.faults}) from None
+    if faults:
+        raise InvalidValuesError(faults)
+    return params

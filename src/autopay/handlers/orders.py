@@ -1,0 +1,15 @@
+"""GET /orders/...: an order with its history."""
+
+from autopay.adapters.store import Store
+from autopay.handlers.api.routing import Api, find_order
+from autopay.handlers.api.views import OrderView
+from autopay.handlers.http import Request
+
+api = Api()
+handler = api.handle
+
+
+@api.route("GET /orders/{service_id}/{order_id}", OrderView, {200: "The order."})
+def get_order(request: Request) -> tuple[int, OrderView]:
+    """Read an order, with its history and refunds."""
+    return 200, OrderView.of(find_order(request, Store.from_environment()))
