@@ -1,0 +1,9 @@
+# `sam build` calls these, with ARTIFACTS_DIR set.
+
+# Runs in a copy of this folder.
+build-Dependencies:
+	python3 build.py layer "$(ARTIFACTS_DIR)"
+
+# Runs in the project's root.
+build-%Function:
+	python3 layers/build.py function "$(ARTIFACTS_DIR)"

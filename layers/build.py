@@ -1,0 +1,102 @@
+"""Builds the layer and the functions' code for Lambda, with no Docker and any host Python.
+
+build.py layer DIR       the locked dependencies
+build.py function DIR    the application
+build.py python          prints the path of a Python 3.13, if there is one
+"""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+VERSION = "3.13"
+# Native modules carry their architecture in their names, so one layer can hold both, and a
+# build can never disagree with the stack's Architecture parameter.
+ARCHITECTURES = ("x86_64", "aarch64")
+
+NOT_DEPLOYED = ("cli", "contracts", "local", "__main__.py", "__pycache__")
+UNUSED = (
+    *("bin", ".lock", "boto3/data", "boto3/examples", "botocore/data/*/*/examples-1.json"),
+    *("lxml/html", "lxml/includes", "lxml/isoschematron", "lxml/objectify*", "lxml/sax*"),
+    *("lxml/builder*", "pydantic/v1", "dateutil/zoneinfo/*.gz", "*.dist-info/RECORD"),
+    *("aws_lambda_powertools/event_handler", "**/*.pyi", "**/*.pxi", "**/*.pyx", "**/*.[ch]"),
+)
+# Of these folders' many subfolders, only the named ones stay.
+KEPT = {"botocore/data": ("dynamodb", "secretsmanager", "sns"), "tzdata/zoneinfo": ("Europe",)}
+
+
+def build_layer(target: Path) -> None:
+    packages = target / "python"
+    for architecture in ARCHITECTURES:
+        with tempfile.TemporaryDirectory() as scratch:
+            install(architecture, scratch)
+            shutil.copytree(scratch, packages, dirs_exist_ok=True)
+    unused = [path for pattern in UNUSED for path in packages.glob(pattern)]
+    for folder, kept in KEPT.items():
+        unused += [p for p in (packages / folder).iterdir() if p.is_dir() and p.name not in kept]
+    for path in unused:
+        if path.is_dir():
+            shutil.rmtree(path)
+        elif path.exists():
+            path.unlink()
+    compile_bytecode(packages, "/opt/python")
+
+
+def build_function(target: Path) -> None:
+    ignore = shutil.ignore_patterns(*NOT_DEPLOYED)
+    shutil.copytree(HERE.parent / "src/autopay", target / "autopay", ignore=ignore)
+    compile_bytecode(target, "/var/task")
+
+
+def install(architecture: str, target: str) -> None:
+    if shutil.which("uv"):
+        command = ["uv", "pip", "install", "--python", sys.executable]
+        command += ["--python-platform", f"{architecture}-manylinux_2_28"]
+    elif importlib.util.find_spec("pip"):
+        command = [sys.executable, "-m", "pip", "install", "--no-compile"]
+        command += ["--ignore-requires-python", "--no-warn-conflicts"]
+        command += [f"--platform=manylinux{tag}_{architecture}" for tag in ("_2_28", "2014")]
+    else:
+        sys.exit("Building the layer needs uv or pip. `make build` brings its own.")
+    command += ["--quiet", "--python-version", VERSION, "--only-binary", ":all:", "--no-deps"]
+    command += ["--require-hashes", "-r", str(HERE / "requirements.txt"), "--target", target]
+    subprocess.run(command, check=True)
+
+
+def compile_bytecode(folder: Path, deployed_at: str) -> None:
+    """Lambda cannot cache bytecode, and SAM's zip dates make the ordinary kind look stale."""
+    python = find_python()
+    if python is None:
+        print(f"No Python {VERSION} found: no bytecode, so slower cold starts.", file=sys.stderr)
+        return
+    options = ["-q", "-f", "--invalidation-mode", "unchecked-hash", "-d", deployed_at]
+    subprocess.run([python, "-I", "-m", "compileall", *options, str(folder)], check=True)
+
+
+def find_python() -> str | None:
+    """Looks on PATH, then among the versions that pyenv and uv keep."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    candidates = [
+        shutil.which(f"python{VERSION}"),
+        *pyenv.glob(f"versions/{VERSION}.*/bin/python"),
+        *Path.home().glob(f".local/share/uv/python/cpython-{VERSION}.*/bin/python"),
+    ]
+    for candidate in filter(None, candidates):
+        # A pyenv shim is on PATH even when it refuses to run.
+        if subprocess.run([str(candidate), "-V"], capture_output=True).returncode == 0:
+            return str(candidate)
+    return None
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "python":
+        print(find_python() or sys.exit(1))
+    else:
+        {"layer": build_layer, "function": build_function}[sys.argv[1]](Path(sys.argv[2]))
