@@ -1,0 +1,126 @@
+# Every target sets up what it needs under .venv and .tools. Needs Python 3.11+ and make.
+PYTHON ?= python3
+UV := .tools/uv/bin/uv
+BIN := .venv/bin
+ENV := .venv/.ready
+SAM := .tools/sam/bin/sam
+export SAM_CLI_TELEMETRY := 0
+
+.PHONY: help demo dev test test-deployment lint format check-wheel fuzz soak validate build \
+	bench bench-quick cost sam-dev sam-invoke sam-api generate lock clean
+
+help: ## List the targets
+	@grep -hE '^[a-z-]+:.*## ' Makefile | awk -F':.*## ' '{printf "  %-16s %s\n", $$1, $$2}'
+
+# --- Try it
+
+demo: $(ENV) ## Pay one order, from link to event
+	@$(BIN)/autopay demo
+
+dev: $(ENV) ## Run the embedded stack with its shop page
+	@$(BIN)/autopay dev
+
+# --- Check it
+
+test: $(ENV) ## Run the tests
+	$(BIN)/pytest
+
+test-deployment: $(ENV) build .tools/ministack/.ready ## Deploy to an emulator and pay through it
+	$(BIN)/pytest -m deployment tests/deployment
+
+lint: $(ENV) ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(ENV) ## Format the code
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+check-wheel: $(ENV) ## Build the wheel and run its demo outside the checkout
+	UV=$(abspath $(UV)) PYTHON=$(abspath $(BIN))/python .ci/check-wheel
+
+fuzz: $(ENV) ## Fuzz the notification intake at length
+	FUZZ_CASES=500000 $(BIN)/pytest tests/promise/test_fuzz.py
+
+soak: $(ENV) ## Simulate 100,000 notifications under faults
+	$(BIN)/python -m tests.simulation --notifications 100000
+
+# --- Build and measure it
+
+validate: .tools/sam/.ready ## Lint template.yaml
+	$(SAM) validate --lint
+
+build: .aws-sam/build/template.yaml ## Run sam build
+
+bench: $(ENV) build .tools/stock/.ready ## Measure the functions beside two baselines
+	@$(BIN)/python -m benchmarks.run
+
+bench-quick: $(ENV) build .tools/stock/.ready ## The six main figures, in under 45 seconds
+	@$(BIN)/python -m benchmarks.run --quick
+
+cost: $(ENV) ## Price a million payments from counted calls
+	@$(BIN)/python -m benchmarks.cost
+
+# --- sam local (needs Docker; see docs/local.md)
+
+EVENT ?= itn-success
+FUNCTION ?= ItnFunction
+LINUX := $(filter Linux,$(shell uname -s))
+DOCKER_BRIDGE ?= $(if $(LINUX),$(shell docker network inspect bridge \
+	--format '{{(index .IPAM.Config 0).Gateway}}'))
+SAM_LOCAL := --env-vars events/env.json \
+	--parameter-overrides Architecture=$(if $(filter x86_64,$(shell uname -m)),x86_64,arm64) \
+	$(if $(LINUX),--add-host host.docker.internal:host-gateway)
+DUMMY_AWS := env -u AWS_PROFILE -u AWS_SESSION_TOKEN AWS_ACCESS_KEY_ID=local AWS_SECRET_ACCESS_KEY=local
+
+sam-dev: $(ENV) ## Run the embedded stack where containers can reach it
+	$(BIN)/autopay dev --emulator-port 8001 $(addprefix --also-listen ,$(DOCKER_BRIDGE))
+
+sam-invoke: build ## Invoke FUNCTION with events/EVENT.json
+	$(DUMMY_AWS) $(SAM) local invoke $(FUNCTION) --event events/$(EVENT).json $(SAM_LOCAL)
+
+sam-api: build ## Serve the API from containers on port 3000
+	$(DUMMY_AWS) $(SAM) local start-api $(SAM_LOCAL)
+
+# --- Maintain it
+
+generate: $(ENV) ## Rewrite the OpenAPI file and the event schema
+	$(BIN)/python -m autopay.contracts docs
+
+lock: $(UV) ## Rewrite the lock files (ARGS=--upgrade for newer versions)
+	UV=$(UV) requirements/lock.sh $(ARGS)
+
+clean: ## Remove all that the other targets made
+	rm -rf .venv .tools .aws-sam dist
+
+# --- Environments
+
+$(UV): requirements/installer.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .tools/uv
+	.tools/uv/bin/pip install --quiet --disable-pip-version-check --require-hashes -r $<
+	@touch $@
+
+$(ENV): $(UV) requirements/dev.txt pyproject.toml
+	$(UV) venv --quiet --allow-existing --python .tools/uv/bin/python .venv
+	$(UV) pip sync --quiet --python .venv --require-hashes requirements/dev.txt
+	$(UV) pip install --quiet --python .venv --no-deps --no-build-isolation --editable .
+	@touch $@
+
+.tools/sam/.ready: $(UV) requirements/sam.txt
+	$(UV) venv --quiet --allow-existing --python .tools/uv/bin/python $(@D)
+	$(UV) pip sync --quiet --python $(@D) --require-hashes requirements/sam.txt
+	@touch $@
+
+# These two run the built functions, so they need Lambda's Python.
+.tools/ministack/.ready .tools/stock/.ready: .tools/%/.ready: $(UV) requirements/%.txt
+	$(UV) venv --quiet --allow-existing $(@D) \
+		--python "$$($(PYTHON) layers/build.py python || echo 3.13)"
+	$(UV) pip sync --quiet --python $(@D) --require-hashes --compile-bytecode requirements/$*.txt
+	@touch $@
+
+.aws-sam/build/template.yaml: .tools/sam/.ready template.yaml $(wildcard layers/*.*) \
+		$(shell find src -type f -not -name '*.pyc')
+	PATH="$(abspath .tools/uv/bin):$$PATH" $(SAM) build

@@ -1,0 +1,3 @@
+from autopay.cli.main import main
+
+main(prog_name="autopay")

@@ -1,0 +1,109 @@
+"""autopay demo: one payment from link to event, over HTTP, checked at every step."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import urlencode
+
+import click
+from lxml import html
+
+from autopay.cli import output
+from autopay.cli.dev import embedded_stack
+from autopay.cli.orders import HISTORY_COLUMNS
+from autopay.cli.target import fetch
+
+_PATIENCE_SECONDS = 30
+_FORM = {"Content-Type": "application/x-www-form-urlencoded"}
+
+
+@click.command()
+def demo() -> None:
+    """Pay one order at the sandbox gateway, and show the single event that results."""
+    from autopay.handlers.telemetry import logger
+
+    logger.setLevel("WARNING")
+    with embedded_stack() as stack:
+        _step(f"Started the embedded stack at {stack.url}")
+        order_url = _pay(stack.url)
+        _show_result(stack.url, order_url)
+
+
+def _pay(url: str) -> str:
+    request = {"service_id": "2", "order_id": "100", "amount": "1,50", "description": "Kawa"}
+    reply = fetch("POST", f"{url}/links", json=request)
+    _require(reply.status == 201, f"POST /links answered {reply.status}")
+    link = reply.json()
+    _step(f"Created order 100 for {link['amount']} {link['currency']}", link["pay_url"])
+
+    abandoned, paying = _open_gateway(link["pay_url"]), _open_gateway(link["pay_url"])
+    _step("Opened the link twice; the gateway accepted both signed starts")
+
+    way_back = _post(paying, {"action": "pay"}).headers["Location"]
+    _step("Paid the second attempt", *_confirmed(url, ["PENDING", "SUCCESS"]))
+
+    page = html.fromstring(fetch("GET", way_back, headers={"Accept-Language": "en"}).data)
+    _require(page.xpath("//main/@data-state") == ["paid"], "the return page does not say paid")
+    _step("Followed the return", f'The page says: "{page.findtext(".//h1")}"')
+
+    _post(paying, {"action": "resend"})
+    _step("Sent the SUCCESS again", _confirmed(url, ["PENDING", "SUCCESS", "SUCCESS"])[-1])
+
+    _post(abandoned, {"action": "fail"})
+    answers = _confirmed(url, ["PENDING", "SUCCESS", "SUCCESS", "FAILURE"])
+    _step("Sent a late FAILURE for the first attempt", answers[-1])
+    return f"{url}/orders/2/100"
+
+
+def _show_result(url: str, order_url: str) -> None:
+    order = fetch("GET", order_url).json()
+    _step(f"The order is {order['status']}. Its history:")
+    output.print_table(order["history"], HISTORY_COLUMNS, indent="    ")
+    outcomes = [entry["outcome"] for entry in order["history"]]
+    _require(order["status"] == "SUCCESS", "the order is not paid")
+    _require(outcomes == ["updated", "paid", "unchanged"], "the history is not as expected")
+
+    events = fetch("GET", f"{url}/_dev/events").json()
+    types = [event["type"] for event in events]
+    _require(types == ["payment.pending", "payment.succeeded"], f"the queue holds {types}")
+    _step("The queue holds payment.pending and exactly one payment.succeeded:")
+    output.print_json(events[-1])
+
+
+def _open_gateway(pay_url: str) -> str:
+    """Does what a browser does with the pay page. Returns the address of the attempt."""
+    (form,) = html.fromstring(fetch("GET", pay_url).data).forms
+    reply = _post(str(form.action), dict(form.form_values()))
+    _require(reply.status == 200, f"the gateway answered the start with {reply.status}")
+    return str(html.fromstring(reply.data).forms[0].action)
+
+
+def _post(url: str, form: dict[str, str]) -> Any:
+    return fetch("POST", url, body=urlencode(form), headers=_FORM)
+
+
+def _confirmed(url: str, statuses: list[str]) -> list[str]:
+    """Waits until the gateway has delivered these ITNs, and requires each to be confirmed."""
+    log = _wait_for(lambda: fetch("GET", f"{url}/_dev/deliveries").json(), len(statuses))
+    answers = [f"ITN {entry['status']} -> {entry['result']}" for entry in log]
+    _require(answers == [f"ITN {status} -> CONFIRMED" for status in statuses], "; ".join(answers))
+    return answers
+
+
+def _wait_for(read: Callable[[], list[Any]], count: int) -> list[Any]:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while len(found := read()) < count:
+        _require(time.monotonic() < deadline, "a notification was never delivered")
+        time.sleep(0.05)
+    return found
+
+
+def _step(text: str, *details: str) -> None:
+    click.echo(f"{click.style('*', fg='green')} {text}")
+    for detail in details:
+        click.secho(f"    {detail}", dim=True)
+
+
+def _require(holds: bool, otherwise: str) -> None:
+    if not holds:
+        raise click.ClickException(f"The demo failed: {otherwise}.")

@@ -1,0 +1,155 @@
+"""autopay doctor: checks a stack and says what to mend. It changes no order."""
+
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+import click
+
+from autopay.adapters import aws, clock, queries
+from autopay.cli import options, output
+from autopay.cli.target import Target, explain, fetch, targeted
+from autopay.protocol.errors import MalformedError
+
+_NO_ORDER = "doctor-no-such-order"
+_OVERDUE = timedelta(minutes=15)
+
+
+class Finding(NamedTuple):
+    level: str
+    text: str
+    mend: str | None = None
+
+
+def _expect(holds: bool, good: str, bad: str, mend: str, level: str = "fail") -> Finding:
+    return Finding("ok", good) if holds else Finding(level, bad, mend)
+
+
+def _services(target: Target) -> Iterator[Finding]:
+    services = target.services()
+    add = f"autopay services add ID {target.flag}"
+    yield _expect(bool(services), f"Services: {', '.join(services)}", "No service exists", add)
+    for name, service in services.items():
+        if service.previous_key:
+            finish = f"Once Autopay uses the new one: autopay services rotate {name} --finish"
+            yield Finding("warn", f"Service {name} still accepts its previous key", finish)
+        signed = service.signer.signed({"ServiceID": name, "OrderID": _NO_ORDER})
+        status = fetch("GET", f"{target.outputs['ReturnUrl']}?{urlencode(signed)}").status
+        yield _expect(
+            status == 404,
+            f"The functions read the table and the key of service {name}",
+            f"The return address answered a signed request with HTTP {status}",
+            "After a change of key, wait two minutes. Otherwise read the functions' log.",
+        )
+        status, reply = target.request("GET", f"/channels?service_id={name}")
+        why = "the list is an old copy" if status == 200 else explain(status, reply)
+        yield _expect(
+            status == 200 and not reply["stale"],
+            f"The gateway accepts the key of service {name}",
+            f"The gateway did not list the channels of service {name}: {why}",
+            "Check the service id, key and algorithm, and test against production.",
+        )
+
+
+def _itn_address(target: Target) -> Iterator[Finding]:
+    url = target.outputs["ItnUrl"]
+    status = fetch("POST", url).status
+    yield _expect(
+        status == 200,
+        f"The ITN address answers; Autopay must have exactly {url}",
+        f"{url} answered an empty POST with HTTP {status}",
+        "Deploy again. With a custom domain, check its DNS record.",
+    )
+
+
+def _subscribers(target: Target) -> Iterator[Finding]:
+    yield _expect(
+        _has_subscriber(target, "TopicArn"),
+        "The events have a subscriber",
+        "Nothing subscribes to the events",
+        f"Subscribe to {target.outputs['TopicArn']}, then run `autopay events replay`.",
+    )
+
+
+def _reconciler(target: Target) -> Iterator[Finding]:
+    overdue = next(queries.due_keys(target.store(), clock.now() - _OVERDUE), None)
+    yield _expect(
+        overdue is None,
+        "No order is overdue for its check with the gateway",
+        f"{overdue} is overdue for its check with the gateway",
+        "Check that the reconciler's schedule is enabled, and read its log.",
+    )
+
+
+def _authorization(target: Target) -> Iterator[Finding]:
+    status = fetch("GET", f"{target.outputs['ApiUrl']}/orders/0/{_NO_ORDER}").status
+    yield _expect(
+        status == 403,
+        "The merchant's routes refuse unsigned calls",
+        f"An unsigned call got HTTP {status}",
+        "Deploy again: the routes have lost their IAM authorizer.",
+    )
+
+
+def _publisher(target: Target) -> Iterator[Finding]:
+    function = target.outputs["PublisherFunctionName"]
+    found = target.client("lambda").list_event_source_mappings(FunctionName=function)
+    yield _expect(
+        any(mapping["State"] == "Enabled" for mapping in found["EventSourceMappings"]),
+        "The publisher reads the table's stream",
+        "The publisher does not read the table's stream",
+        f"Enable the trigger of {function}, then run `autopay events replay`.",
+    )
+
+
+def _alarms(target: Target) -> Iterator[Finding]:
+    yield _expect(
+        _has_subscriber(target, "AlarmsTopicArn"),
+        "The alarms have a subscriber",
+        "Nobody is told of alarms",
+        "Deploy with AlarmEmail, and confirm the e-mail that AWS sends.",
+        level="warn",
+    )
+    raised = target.client("cloudwatch").describe_alarms(
+        ActionPrefix=target.outputs["AlarmsTopicArn"], StateValue="ALARM"
+    )
+    for alarm in raised["MetricAlarms"]:
+        yield Finding("fail", f"{alarm['AlarmName']} is raised", alarm.get("AlarmDescription"))
+
+
+def _has_subscriber(target: Target, topic: str) -> bool:
+    found = target.client("sns").list_subscriptions_by_topic(TopicArn=target.outputs[topic])
+    return any(entry["SubscriptionArn"].startswith("arn:") for entry in found["Subscriptions"])
+
+
+Check = Callable[[Target], Iterator[Finding]]
+_EVERYWHERE: tuple[Check, ...] = (_itn_address, _services, _subscribers, _reconciler)
+_DEPLOYED: tuple[Check, ...] = (_authorization, _publisher, _alarms)
+
+
+@click.command()
+@options.as_json
+@targeted
+def doctor(target: Target, as_json: bool) -> None:
+    """Check a stack, and say what to mend. Exits 1 if anything fails."""
+    findings = []
+    for check in (*_EVERYWHERE, *(_DEPLOYED if target.stack else ())):
+        for finding in _run(check, target):
+            findings.append(finding)
+            if not as_json:
+                colour = {"ok": "green", "warn": "yellow", "fail": "red"}[finding.level]
+                click.echo(f"{click.style(finding.level.ljust(4), fg=colour)}  {finding.text}")
+                click.echo(f"      {finding.mend}\n" if finding.mend else "", nl=False)
+    if as_json:
+        output.print_json([finding._asdict() for finding in findings])
+    if any(finding.level == "fail" for finding in findings):
+        raise SystemExit(1)
+
+
+def _run(check: Check, target: Target) -> Iterator[Finding]:
+    try:
+        yield from check(target)
+    except (*aws.AWS_ERRORS, click.ClickException, MalformedError) as error:
+        subject = check.__name__.strip("_").replace("_", " ")
+        yield Finding("fail", f"Could not check the {subject}: {error}")

@@ -1,0 +1,140 @@
+"""autopay itn explain: why a notification is, or would be, refused. It changes nothing."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import click
+
+from autopay.adapters import clock
+from autopay.cli import options, output
+from autopay.cli.dev import read_services_file
+from autopay.cli.target import Target, optionally_targeted
+from autopay.orders import history
+from autopay.orders.records import Source
+from autopay.protocol import envelope, notifications
+from autopay.protocol.errors import MalformedError
+from autopay.protocol.messages import Message, Payment
+from autopay.protocol.notifications import Claim
+from autopay.protocol.services import Service, Services
+from autopay.protocol.signing import ALGORITHMS
+
+# Values under any other name may be the payer's, or a client hash.
+_PUBLIC = re.compile(
+    r"serviceID|order(Out)?ID|remote(Out)?ID|productID|gatewayID|(start|sub)?[aA]mount|currency"
+    r"|isRefund|(payment|transfer)(Date|Status|StatusDetails)|recurringAction|deactivation\w+"
+)
+
+
+@click.group()
+def itn() -> None:
+    """Examine the gateway's notifications."""
+
+
+@itn.command()
+@click.argument("file", type=click.File("rb"))
+@click.option(
+    "--services",
+    "services_file",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Take the keys from this file, and check the hash alone.",
+)
+@click.option("--reveal", is_flag=True, help="Show the payer's data too.")
+@options.as_json
+@optionally_targeted
+def explain(
+    target: Target | None, file: BinaryIO, services_file: Path | None, reveal: bool, as_json: bool
+) -> None:
+    """Show what FILE's hash covers, and whether it verifies and matches its order.
+
+    FILE holds the XML, its Base64 or the whole form body; - is standard input. Exits 1 if the
+    notification would be refused.
+    """
+    if services_file:
+        services = read_services_file(services_file)
+    elif target:
+        services = target.services()
+    else:
+        raise click.UsageError("Give --stack NAME, --dev or --services FILE.")
+    report = _examine(file.read(), services, target, reveal)
+    if as_json:
+        output.print_json(report)
+    else:
+        if report["values"]:
+            click.echo(f"{report['kind']}. The hash covers these values, then the key:")
+            output.print_table(report["values"], ("field", "value"), indent="  ")
+        click.echo("\n".join(report["findings"]))
+    if not report["ok"]:
+        raise SystemExit(1)
+
+
+def _examine(
+    data: bytes, services: Services, target: Target | None, reveal: bool
+) -> dict[str, Any]:
+    report: dict[str, Any] = {"ok": False, "kind": None, "values": []}
+    try:
+        xml = _xml_of(data)
+        claim = notifications.read_claim(xml)
+        report |= {"kind": claim.kind.name, "values": list(_values(claim, reveal))}
+        receipt = notifications.verify(xml, services)
+    except MalformedError as error:
+        return {**report, "findings": [f"Refused with HTTP 400: {error}."]}
+    if receipt.message is None:
+        hint = next(_hints(claim, receipt.service, services))
+        return {**report, "findings": ["The hash is wrong, so the answer is NOTCONFIRMED.", hint]}
+    ok, finding = _match(receipt.message, target)
+    right = f"The hash is right ({receipt.service.algorithm})."
+    return {**report, "ok": ok, "findings": [right, *([finding] if finding else [])]}
+
+
+def _xml_of(data: bytes) -> bytes:
+    text = data.decode(json.detect_encoding(data), "replace").strip()
+    if "<" in text:
+        return data
+    if re.search(r"(^|&)(transactions|recurring)=", text):
+        return envelope.unwrap(text.encode())
+    return envelope.decode_base64(text)
+
+
+def _values(claim: Claim, reveal: bool) -> Iterator[dict[str, str]]:
+    for path, text in claim.leaves:
+        name = path.rpartition("/")[2]
+        shown = _PUBLIC.fullmatch(name) or (reveal and name != "clientHash")
+        yield {"field": name, "value": text if shown else f"({len(text)} characters, hidden)"}
+
+
+def _hints(claim: Claim, service: Service, services: Services) -> Iterator[str]:
+    """The usual mistakes that would make the hash verify, then the one that cannot be tried."""
+    values = claim.readings()[0]
+    for algorithm in ALGORITHMS:
+        if replace(service, algorithm=algorithm).key_that_signed(values, claim.digest):
+            yield f"It verifies with {algorithm}, but the service is set to {service.algorithm}."
+    for other in services.values():
+        if other.key_that_signed(values, claim.digest):
+            yield f"It was signed with the key of service {other.service_id}."
+    if service.key_that_signed([value.strip() for value in values], claim.digest):
+        yield "It verifies with the spaces around values removed: the text was changed on its way."
+    for count in range(len(values) - 1, 0, -1):
+        if service.key_that_signed(values[:count], claim.digest):
+            yield f"It covers only the first {count} values; the rest is unsigned."
+    yield "Either a value was changed, or the key differs: check test against production."
+
+
+def _match(message: Message, target: Target | None) -> tuple[bool, str | None]:
+    payment = getattr(message, "payment", message)
+    if target is None or not isinstance(payment, Payment):
+        return True, None
+    order = target.store().order(payment.service_id, payment.order_id)
+    if order is None:
+        return False, f"unknown_order: this stack has no order {payment.order_id}."
+    reason = history.mismatch(order, history.entry_for(payment, Source.ITN, clock.now()))
+    if reason is None:
+        return True, f"It matches order {order.order_id}, which is {order.status}."
+    said = f"{payment.amount} {payment.currency} (startAmount {payment.start_amount or 'absent'})"
+    finding = f"{reason}: the order is for {order.amount} {order.currency}; this says {said}."
+    if reason == "amount_mismatch" and payment.amount > order.amount and not payment.start_amount:
+        finding += " If the payer bears a commission, ask Autopay to send startAmount."
+    return False, finding

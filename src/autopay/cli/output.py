@@ -1,0 +1,48 @@
+"""How commands print."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import click
+
+T = TypeVar("T")
+
+_PROGRESS_STEP = 500
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=2, ensure_ascii=False, default=str))
+
+
+def print_table(
+    rows: Sequence[Mapping[str, Any]], columns: Sequence[str], indent: str = ""
+) -> None:
+    heading = [column.replace("_", " ").upper() for column in columns]
+    lines = [heading, *([cell(row.get(column)) for column in columns] for row in rows)]
+    widths = [max(len(line[index]) for line in lines) for index in range(len(columns))]
+    for line in lines:
+        padded = "  ".join(text.ljust(width) for text, width in zip(line, widths, strict=True))
+        click.secho(indent + padded.rstrip(), dim=line is heading)
+
+
+def print_fields(fields: Mapping[str, Any]) -> None:
+    shown = {name.replace("_", " "): v for name, v in fields.items() if v not in (None, {}, [])}
+    width = max(map(len, shown), default=0)
+    for name, value in shown.items():
+        click.echo(f"{click.style(name.ljust(width), dim=True)}  {cell(value)}")
+
+
+def cell(value: object) -> str:
+    """Text that cannot move the cursor or colour the terminal."""
+    text = json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else str(value)
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return "-" if value is None else shown
+
+
+def with_progress(items: Iterable[T], what: str) -> Iterator[T]:
+    """Counts on standard error, for work whose size is not known beforehand."""
+    for count, item in enumerate(items, 1):
+        if count % _PROGRESS_STEP == 0:
+            click.echo(f"{count} {what}...", err=True)
+        yield item

@@ -1,0 +1,146 @@
+"""autopay services: manages the secret. A key is never an argument, and never printed."""
+
+import json
+import sys
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from autopay.adapters import secret
+from autopay.cli import options, output
+from autopay.cli.target import Target, targeted
+from autopay.protocol.services import Service, Services, read_service
+
+_SETTINGS = ("algorithm", "currency", "status_model", "channel_list", "return_url")
+
+
+def _setting_options(command: Any) -> Any:
+    for name, text in (
+        ("--return-url", "Where payers go after paying, unless the order says otherwise."),
+        ("--channel-list", "json (default), or xml for the specification's signed list."),
+        ("--status-model", "full (default) or simplified."),
+        ("--currency", "The service's one currency; default PLN."),
+        ("--algorithm", "sha256 (default), sha512, sha1 or md5."),
+    ):
+        command = click.option(name, help=text)(command)
+    return command
+
+
+@click.group()
+def services() -> None:
+    """Manage the services and their shared keys."""
+
+
+@services.command()
+@click.argument("service_id")
+@_setting_options
+@options.as_json
+@targeted
+def add(target: Target, service_id: str, as_json: bool, **settings: str | None) -> None:
+    """Add a service. Asks for its key, or reads it from standard input."""
+    given = {"service_id": service_id, **settings}
+    # Checked before the key is asked for, so that nobody types it in vain.
+    service_id = read_service({**given, "key": "-"}).service_id
+    if service_id in target.services():
+        raise click.ClickException(f"Service {service_id} exists. Use `rotate` or `update`.")
+    _save(target, read_service({**given, "key": _read_key()}), "Added", as_json)
+    if not as_json:
+        click.echo("Give Autopay these two addresses:")
+        output.print_fields(
+            {"ITN": target.outputs["ItnUrl"], "return": target.outputs["ReturnUrl"]}
+        )
+
+
+@services.command("list")
+@options.as_json
+@targeted
+def list_services(target: Target, as_json: bool) -> None:
+    """List the services, without their keys."""
+    rows = [_public(service) for service in target.services().values()]
+    if as_json:
+        output.print_json(rows)
+    elif rows:
+        output.print_table(rows, list(rows[0]))
+    else:
+        click.echo(f"No service exists. Run: autopay services add ID {target.flag}")
+
+
+@services.command()
+@click.argument("service_id")
+@_setting_options
+@options.as_json
+@targeted
+def update(target: Target, service_id: str, as_json: bool, **settings: str | None) -> None:
+    """Change a service's settings. An empty value restores the default."""
+    changes = {name: value for name, value in settings.items() if value is not None}
+    _save(target, _changed(_find(target.services(), service_id), changes), "Updated", as_json)
+
+
+@services.command()
+@click.argument("service_id")
+@click.option("--finish", is_flag=True, help="Forget the previous key, and change nothing else.")
+@options.as_json
+@targeted
+def rotate(target: Target, service_id: str, finish: bool, as_json: bool) -> None:
+    """Change a service's key. The old one still verifies until --finish."""
+    service = _find(target.services(), service_id)
+    changes = {"previous_key": ""} if finish else {"key": _read_key(), "previous_key": service.key}
+    rotated = _changed(service, changes)
+    if rotated.key == rotated.previous_key:
+        raise click.ClickException("That is already the service's key. Nothing was changed.")
+    _save(target, rotated, "Dropped the previous key of" if finish else "Rotated", as_json)
+
+
+@services.command()
+@click.argument("service_id")
+@click.option("--yes", is_flag=True, help="Do not ask.")
+@options.as_json
+@targeted
+def remove(target: Target, service_id: str, yes: bool, as_json: bool) -> None:
+    """Remove a service. Its orders stay, but its notifications are refused."""
+    service = _find(target.services(), service_id)
+    if not yes and sys.stdin.isatty():
+        click.confirm(f"Remove service {service.service_id} and its key?", abort=True, err=True)
+    _save(target, service, "Removed", as_json, keep=False)
+
+
+def _find(known: Services, service_id: str) -> Service:
+    if service_id.strip() not in known:
+        listed = ", ".join(known) or "none"
+        raise click.ClickException(f"There is no such service. The services are: {listed}.")
+    return known[service_id.strip()]
+
+
+def _changed(service: Service, changes: Mapping[str, str]) -> Service:
+    return read_service({**asdict(service), **changes})
+
+
+def _read_key() -> str:
+    if sys.stdin.isatty():
+        return str(click.prompt("Shared key", hide_input=True, confirmation_prompt=True, err=True))
+    # PowerShell pipes UTF-16, and Notepad adds a byte-order mark.
+    data = sys.stdin.buffer.read()
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        raise click.ClickException("The key on standard input is not UTF-8.") from None
+
+
+def _save(target: Target, service: Service, done: str, as_json: bool, *, keep: bool = True) -> None:
+    # Read again: typing a key takes long enough for someone else to have changed the secret.
+    known = {**target.services(), service.service_id: service}
+    if not keep:
+        del known[service.service_id]
+    secret.save_services(target.client("secretsmanager"), target.outputs["SecretArn"], known)
+    if as_json:
+        output.print_json(_public(service))
+    else:
+        wait = f" It takes effect within {secret.CACHE_SECONDS} seconds." if target.stack else ""
+        click.echo(f"{done} service {service.service_id}.{wait}")
+
+
+def _public(service: Service) -> dict[str, object]:
+    settings = {name: getattr(service, name) for name in ("service_id", *_SETTINGS)}
+    return {**settings, "has_previous_key": service.previous_key is not None}

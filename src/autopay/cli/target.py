@@ -1,0 +1,174 @@
+"""The stack that a command works on: a deployed one, or `autopay dev`."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any
+from urllib.parse import quote
+
+import boto3
+import botocore.session
+import click
+import urllib3
+from botocore.auth import SigV4Auth
+from botocore.awsrequest import AWSRequest
+from botocore.config import Config
+from botocore.exceptions import ClientError, NoCredentialsError, NoRegionError
+from urllib3.exceptions import HTTPError
+
+from autopay.adapters import aws, secret
+from autopay.adapters.store import Store
+from autopay.protocol.services import Services
+
+DEV_URL = "http://127.0.0.1:8000"
+
+
+@dataclass(frozen=True)
+class Target:
+    session: boto3.Session
+    outputs: Mapping[str, str]
+    # None for `autopay dev`.
+    stack: str | None
+
+    @property
+    def flag(self) -> str:
+        return f"--stack {self.stack}" if self.stack else f"--dev {self.outputs['ApiUrl']}"
+
+    def client(self, service: Any) -> Any:
+        if self.stack:
+            return self.session.client(service)
+        direct = Config(proxies={})
+        return self.session.client(service, endpoint_url=self.outputs["EmulatorUrl"], config=direct)
+
+    def store(self) -> Store:
+        return Store(self.client("dynamodb"), self.outputs["TableName"])
+
+    def services(self) -> Services:
+        return secret.load_services(self.client("secretsmanager"), self.outputs["SecretArn"])
+
+    def service_id(self, given: str | None) -> str:
+        if given:
+            return given.strip()
+        known = list(self.services())
+        if not known:
+            raise click.ClickException(
+                f"No service exists. Run: autopay services add ID {self.flag}"
+            )
+        if len(known) > 1:
+            raise click.UsageError(f"Give --service: one of {', '.join(known)}.")
+        return known[0]
+
+    def order_path(self, service_id: str | None, order_id: str) -> str:
+        ids = (self.service_id(service_id), order_id.strip())
+        return "/orders/" + "/".join(quote(part, safe="") for part in ids)
+
+    def request(self, method: str, path: str, body: object = None) -> tuple[int, Any]:
+        """Calls the merchant's API, signed with SigV4."""
+        data = None if body is None else json.dumps(body).encode()
+        signed = AWSRequest(
+            method, self.outputs["ApiUrl"] + path, {"Content-Type": "application/json"}, data
+        )
+        credentials = self.session.get_credentials()
+        if credentials is None:
+            raise NoCredentialsError
+        SigV4Auth(credentials, "execute-api", self.session.region_name).add_auth(signed)
+        reply = fetch(method, str(signed.url), body=data, headers=dict(signed.headers))
+        try:
+            return reply.status, reply.json()
+        except ValueError:
+            return reply.status, {}
+
+    def call(self, method: str, path: str, body: object = None) -> Any:
+        status, reply = self.request(method, path, body)
+        if status >= 300:
+            raise click.ClickException(explain(status, reply))
+        return reply
+
+
+def explain(status: int, problem: Mapping[str, Any]) -> str:
+    text = f"HTTP {status}: {problem.get('detail') or problem.get('message') or 'no details'}"
+    if status == 403:
+        return f"{text}. Attach the stack's CallerPolicyArn to your role."
+    if problem.get("retry_safe") is False:
+        return f"{text} It may have gone through: check the order before you try again."
+    return text
+
+
+def fetch(method: str, url: str, **options: Any) -> urllib3.BaseHTTPResponse:
+    try:
+        return urllib3.request(method, url, retries=False, timeout=35, **options)
+    except HTTPError:
+        origin = "/".join(url.split("/")[:3])
+        raise click.ClickException(f"{origin} does not answer.") from None
+
+
+def targeted(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --stack and --dev to a command, and passes it the Target."""
+
+    @wraps(command)
+    def required(target: Target | None, **rest: Any) -> None:
+        if target is None:
+            raise click.UsageError("Give --stack NAME for a deployed stack, or --dev.")
+        command(target, **rest)
+
+    return optionally_targeted(required)
+
+
+def optionally_targeted(command: Callable[..., None]) -> Callable[..., None]:
+    @click.option("--stack", metavar="NAME", envvar="AUTOPAY_STACK", help="A deployed stack.")
+    @click.option(
+        "--dev",
+        metavar="[URL]",
+        is_flag=False,
+        flag_value=DEV_URL,
+        help=f"A running `autopay dev` (default {DEV_URL}).",
+    )
+    @click.option("--region", help="The stack's AWS region.")
+    @click.option("--profile", help="The AWS profile to use.")
+    @wraps(command)
+    def with_target(
+        stack: str | None, dev: str | None, region: str | None, profile: str | None, **rest: Any
+    ) -> None:
+        if dev:
+            command(_embedded(dev), **rest)
+        elif stack:
+            command(
+                _deployed(stack, boto3.Session(profile_name=profile, region_name=region)), **rest
+            )
+        else:
+            command(None, **rest)
+
+    return with_target
+
+
+def _deployed(stack: str, session: boto3.Session) -> Target:
+    try:
+        (found,) = session.client("cloudformation").describe_stacks(StackName=stack)["Stacks"]
+    except NoRegionError:
+        raise click.UsageError("Give --region, or set a region in your AWS profile.") from None
+    except ClientError as error:
+        if aws.error_code(error) != "ValidationError":
+            raise
+        raise click.ClickException(f"There is no stack {stack} in {session.region_name}.") from None
+    outputs = {output["OutputKey"]: output["OutputValue"] for output in found.get("Outputs", [])}
+    if "ItnUrl" not in outputs:
+        raise click.ClickException(
+            f"{stack} ({found['StackStatus']}) is not a working autopay stack."
+        )
+    return Target(session, outputs, stack)
+
+
+def _embedded(url: str) -> Target:
+    url = f"http://127.0.0.1:{url}" if url.isdigit() else url.rstrip("/")
+    if "://" not in url:
+        raise click.UsageError(f"--dev takes a URL or a port, not {url!r}. Put --dev last.")
+    try:
+        outputs = fetch("GET", f"{url}/_dev/outputs").json()
+    except (click.ClickException, ValueError):
+        raise click.ClickException(f"`autopay dev` is not running at {url}.") from None
+    # Dummy credentials and no profile, whatever the machine has.
+    blank = (None, None, None, None)
+    core = botocore.session.Session({"profile": blank})
+    session = boto3.Session("local", "local", region_name=outputs["Region"], botocore_session=core)
+    return Target(session, outputs, None)

@@ -1,0 +1,54 @@
+"""Stands in for API Gateway: turns a request into the event that the route's function gets."""
+
+import base64
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import unquote
+
+from autopay.handlers.http import Response, respond
+from autopay.local import template
+from autopay.local.servers import LOOPBACK
+from autopay.local.template import Route
+
+
+def invoke(
+    method: str,
+    target: str,
+    body: bytes = b"",
+    headers: Mapping[str, str] | None = None,
+    source_ip: str = LOOPBACK,
+) -> Response:
+    """`target` is a path with its query. IAM is not checked."""
+    if matched := match(method, target, body, headers or {}, source_ip):
+        route, event = matched
+        return dict(template.handler(route.function)(event, None))
+    return respond(404, json.dumps({"message": "Not Found"}), "application/json")
+
+
+def match(
+    method: str, target: str, body: bytes, headers: Mapping[str, str], source_ip: str
+) -> tuple[Route, dict[str, Any]] | None:
+    path, _, query = target.partition("?")
+    for route in template.routes():
+        pattern = re.sub(r"\{(\w+)\}", r"(?P<\1>[^/]+)", route.path)
+        if route.method == method and (found := re.fullmatch(pattern, path)):
+            lowered = {name.lower(): value for name, value in headers.items()}
+            return route, {
+                "version": "2.0",
+                "routeKey": route.key,
+                "rawPath": path,
+                "rawQueryString": query,
+                "headers": lowered,
+                "pathParameters": {name: unquote(v) for name, v in found.groupdict().items()},
+                "requestContext": {
+                    "domainName": lowered.get("host", LOOPBACK),
+                    "http": {"method": method, "path": path, "sourceIp": source_ip},
+                    "routeKey": route.key,
+                    "stage": "$default",
+                },
+                "body": base64.b64encode(body).decode(),
+                "isBase64Encoded": True,
+            }
+    return None

@@ -1,0 +1,86 @@
+"""moto, standing in for DynamoDB, SNS, SQS and Secrets Manager."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from threading import Event, Lock
+from typing import Any
+from unittest.mock import patch
+
+from moto.core.base_backend import BackendDict
+from moto.moto_server.werkzeug_app import DomainDispatcherApplication, create_backend_app
+
+from autopay.adapters import aws, channel_cache, secret
+from autopay.local import template
+from autopay.protocol.services import Service, Services
+
+STACK_NAME = "autopay-dev"
+REGION = "eu-central-1"
+# The two services of the specification's examples.
+DEFAULT_SERVICES = {"1": Service("1", "1test1"), "2": Service("2", "2test2")}
+
+_WRITES = ("PutItem", "UpdateItem", "DeleteItem", "BatchWriteItem")
+
+
+class Emulator:
+    """A WSGI application. It takes one request at a time, because moto's writes are not atomic."""
+
+    def __init__(self) -> None:
+        self.written = Event()
+        self._moto = DomainDispatcherApplication(create_backend_app)
+        self._turn = Lock()
+
+    def __call__(self, environ: dict[str, Any], start_response: Any) -> Any:
+        with self._turn:
+            response = self._moto(environ, start_response)
+        if environ.get("HTTP_X_AMZ_TARGET", "").endswith(_WRITES):
+            self.written.set()
+        return response
+
+
+def dummy_credentials(endpoint: str) -> dict[str, str]:
+    return {
+        "AWS_ENDPOINT_URL": endpoint,
+        "AWS_ACCESS_KEY_ID": "local",
+        "AWS_SECRET_ACCESS_KEY": "local",
+        "AWS_DEFAULT_REGION": REGION,
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "no_proxy": "*",
+    }
+
+
+@contextmanager
+def isolated(endpoint: str, more: Mapping[str, str] | None = None) -> Iterator[None]:
+    """Points this process at the emulator, with none of the machine's AWS settings in sight."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")}
+    with patch.dict(
+        os.environ, {**kept, **dummy_credentials(endpoint), **(more or {})}, clear=True
+    ):
+        aws.reset()
+        try:
+            yield
+        finally:
+            aws.reset()
+
+
+def provision(services: Services, *, fifo: bool = False) -> dict[str, str]:
+    """Empties the emulator, creates the stack's resources and returns the functions' variables."""
+    BackendDict.reset()
+    secret.forget()
+    channel_cache.forget()
+    aws.client("dynamodb").create_table(TableName=STACK_NAME, **template.table_definition())
+    aws.client("secretsmanager").create_secret(Name=STACK_NAME)
+    if services:
+        secret.save_services(aws.client("secretsmanager"), STACK_NAME, services)
+    topic = aws.client("sns").create_topic(
+        Name=f"{STACK_NAME}-events" + (".fifo" if fifo else ""),
+        Attributes={"FifoTopic": "true"} if fifo else {},
+    )
+    return {
+        "STACK_NAME": STACK_NAME,
+        "TABLE_NAME": STACK_NAME,
+        "SERVICES_SECRET": STACK_NAME,
+        "TOPIC_ARN": topic["TopicArn"],
+    }

@@ -1,0 +1,1 @@
+"""A stand-in for the Autopay gateway. It moves no money."""

@@ -1,0 +1,142 @@
+"""Puts the embedded stack together, and takes it down again."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from threading import Event, Thread
+from typing import Any
+from urllib.parse import quote
+
+from flask import Flask, Response, jsonify, request
+
+from autopay.adapters import aws, secret
+from autopay.adapters.subscription import subscribe
+from autopay.handlers import telemetry
+from autopay.local import api_gateway, emulator, shop, template
+from autopay.local.sandbox import web
+from autopay.local.sandbox.courier import Courier
+from autopay.local.sandbox.ledger import Ledger
+from autopay.local.servers import LOOPBACK, serve
+from autopay.local.stream import Stream
+from autopay.protocol.services import Services
+
+_RECONCILE_SECONDS = 15
+_GATEWAY_TIMEOUT_SECONDS = 3
+
+
+@dataclass(frozen=True)
+class Stack:
+    url: str
+    emulator_url: str
+
+
+@contextmanager
+def running(
+    services: Services, port: int = 0, emulator_port: int = 0, also_listen: str | None = None
+) -> Iterator[Stack]:
+    with ExitStack() as resources:
+        moto, app = emulator.Emulator(), web.new_app()
+        starting = _Gate(app)
+        port = resources.enter_context(serve(starting, port))
+        emulator_port = resources.enter_context(serve(moto, emulator_port))
+        if also_listen:
+            resources.enter_context(serve(starting, port, also_listen))
+            resources.enter_context(serve(moto, emulator_port, also_listen))
+        stack = Stack(f"http://{LOOPBACK}:{port}", f"http://{LOOPBACK}:{emulator_port}")
+
+        resources.enter_context(emulator.isolated(stack.emulator_url, _settings(stack)))
+        os.environ.update(emulator.provision(services))
+        queue = subscribe(aws.client("sns"), aws.client("sqs"), os.environ["TOPIC_ARN"])
+        stream = Stream(resources.enter_context(queue))
+        courier = Courier(f"{stack.url}/itn")
+        ledger = Ledger(
+            secret.services, courier.send, f"{stack.url}/gateway", f"{stack.url}/return"
+        )
+
+        app.register_blueprint(web.blueprint(ledger, _GATEWAY_TIMEOUT_SECONDS + 1))
+        app.register_blueprint(shop.blueprint(stream))
+        _add_routes(app, stack, stream, courier)
+        reconciler = template.handler("ReconcilerFunction")
+        resources.enter_context(repeating(stream.pump, 5, moto.written))
+        resources.enter_context(repeating(courier.deliver, 1, courier.waiting))
+        resources.enter_context(repeating(lambda: reconciler({}, None), _RECONCILE_SECONDS))
+        starting.open.set()
+        yield stack
+
+
+@contextmanager
+def repeating(
+    work: Callable[[], object], seconds: float, wake: Event | None = None
+) -> Iterator[None]:
+    """Does the work in the background every so often, and whenever `wake` is set."""
+    woken, stopped = wake or Event(), Event()
+
+    def loop() -> None:
+        while True:
+            woken.wait(seconds)
+            woken.clear()
+            if stopped.is_set():
+                return
+            try:
+                work()
+            except Exception as error:  # noqa: BLE001 - as on Lambda, the next run tries again
+                telemetry.report_crash("BackgroundFailed", error)
+
+    thread = Thread(target=loop, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopped.set()
+        woken.set()
+        thread.join()
+
+
+class _Gate:
+    """Holds early requests. The port is taken first, because the routes need to know it."""
+
+    def __init__(self, app: Flask) -> None:
+        self.open = Event()
+        self._app = app
+
+    def __call__(self, environ: dict[str, object], start_response: Any) -> Any:
+        self.open.wait()
+        return self._app(environ, start_response)
+
+
+def _settings(stack: Stack) -> dict[str, str]:
+    return {
+        "PUBLIC_URL": stack.url,
+        "GATEWAY_URL": f"{stack.url}/gateway",
+        "GATEWAY_START_PATH": "/payment",
+        "GATEWAY_TIMEOUT_SECONDS": str(_GATEWAY_TIMEOUT_SECONDS),
+        "SERVICES_CACHE_SECONDS": "1",
+    }
+
+
+def _add_routes(app: Flask, stack: Stack, stream: Stream, courier: Courier) -> None:
+    outputs = {
+        "ApiUrl": stack.url,
+        "ItnUrl": f"{stack.url}/itn",
+        "ReturnUrl": f"{stack.url}/return",
+        "TableName": os.environ["TABLE_NAME"],
+        "SecretArn": os.environ["SERVICES_SECRET"],
+        "TopicArn": os.environ["TOPIC_ARN"],
+        "EmulatorUrl": stack.emulator_url,
+        "Region": emulator.REGION,
+    }
+    app.add_url_rule("/_dev/outputs", "outputs", lambda: jsonify(outputs))
+    app.add_url_rule("/_dev/events", "events", lambda: jsonify(stream.events()))
+    app.add_url_rule("/_dev/deliveries", "deliveries", lambda: jsonify(courier.log))
+
+    @app.route("/<path:path>", methods=["GET", "POST", "PUT", "PATCH", "DELETE"])
+    def api(path: str) -> Response:
+        reply = api_gateway.invoke(
+            request.method,
+            f"/{quote(path)}?{request.query_string.decode(errors='replace')}",
+            request.get_data(),
+            dict(request.headers),
+            request.remote_addr or LOOPBACK,
+        )
+        return Response(reply["body"], reply["statusCode"], reply["headers"])

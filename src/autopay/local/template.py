@@ -1,0 +1,74 @@
+"""What the embedded stack takes from template.yaml: the routes and the table."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+_PACKAGED = Path(__file__).with_name("template.yaml")
+_IN_CHECKOUT = Path(__file__).parents[3] / "template.yaml"
+
+
+class Route(NamedTuple):
+    method: str
+    path: str
+    function: str
+    needs_iam: bool
+
+    @property
+    def key(self) -> str:
+        return f"{self.method} {self.path}"
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads CloudFormation's short forms as their long ones."""
+
+
+def _intrinsic(loader: _Loader, name: str, node: yaml.Node) -> dict[str, Any]:
+    value: Any = node.value
+    if isinstance(node, yaml.SequenceNode):
+        value = loader.construct_sequence(node, deep=True)
+    return {name if name == "Ref" else f"Fn::{name}": value}
+
+
+_Loader.add_multi_constructor("!", _intrinsic)
+
+
+@cache
+def load() -> dict[str, Any]:
+    path = _PACKAGED if _PACKAGED.exists() else _IN_CHECKOUT
+    return dict(yaml.load(path.read_text(encoding="utf-8"), _Loader))
+
+
+def resources(kind: str) -> dict[str, Any]:
+    """The properties of each resource of a type, by logical id."""
+    listed = load()["Resources"].items()
+    return {name: entry.get("Properties", {}) for name, entry in listed if entry["Type"] == kind}
+
+
+@cache
+def routes() -> list[Route]:
+    return [
+        Route(http["Method"], http["Path"], name, "Auth" in http)
+        for name, function in resources("AWS::Serverless::Function").items()
+        for event in function["Events"].values()
+        if event["Type"] == "HttpApi" and (http := event["Properties"])
+    ]
+
+
+@cache
+def handler(function: str) -> Callable[[Any, object], Any]:
+    module, _, name = load()["Resources"][function]["Properties"]["Handler"].rpartition(".")
+    found: Callable[[Any, object], Any] = getattr(import_module(module), name)
+    return found
+
+
+def table_definition() -> dict[str, Any]:
+    """The table's properties, as CreateTable takes them."""
+    table = resources("AWS::DynamoDB::Table")["Table"]
+    alike = ("AttributeDefinitions", "KeySchema", "GlobalSecondaryIndexes", "BillingMode")
+    stream = {"StreamEnabled": True, **table["StreamSpecification"]}
+    return {**{name: table[name] for name in alike}, "StreamSpecification": stream}
