@@ -102,9 +102,6 @@ def refund(
     target: Target, order_id: str, service_id: str | None, as_json: bool, **body: str
 ) -> None:
     """Refund all or part of a payment."""
-    if body["amount"] is not None and not body["amount"].strip():
-        # Most likely an unset shell variable, which must not refund everything.
-        raise click.BadParameter("is empty; leave it out to refund all", param_hint="--amount")
     _print(target.call("POST", f"{target.order_path(service_id, order_id)}/refunds", body), as_json)
 
 

@@ -58,7 +58,10 @@ def live_attempts(order: Order, attempts: Sequence[Payment]) -> dict[str, str]:
 
 
 def _is_settled(order: Order, has_live_attempt: bool, now: datetime) -> bool:
-    if order.is_paid or (order.closed_as and not has_live_attempt):
+    # A cancelled order is watched to the end of its validity: a link that the gateway had not
+    # seen when it was cancelled still works there.
+    over = order.closed_as and now >= schedule.valid_until(order)
+    if order.is_paid or (over and not has_live_attempt):
         return True
     # No attempt lives longer than the gateway's longest validity.
     last_news = max([schedule.valid_until(order), *(e.received_at for e in order.history)])

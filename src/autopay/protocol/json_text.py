@@ -31,6 +31,7 @@ def read_object(data: bytes) -> dict[str, Any]:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for name, value in pairs:
-        if fields.setdefault(name, value) != value:
+        if name in fields and fields[name] != value:
             raise MalformedError(f"JSON that gives {name[:40]!r} two different values")
+        fields[name] = value
     return fields

@@ -1,6 +1,6 @@
 """What the merchant's routes take."""
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -13,17 +13,15 @@ _MAX_METADATA_BYTES = 4096
 
 class Input(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
+    never_blank: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="before")
     @classmethod
     def _blank_is_absent(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return {
-            name: value
-            for name, value in given.items()
-            if name not in cls.model_fields or not values.is_blank(value)
-        }
+        droppable = cls.model_fields.keys() - cls.never_blank
+        return {n: v for n, v in given.items() if not (n in droppable and values.is_blank(v))}
 
 
 class BasketProduct(Input):
@@ -79,6 +77,9 @@ class StartRequest(Input):
 
 
 class RefundBody(Input):
+    # An empty form field or an unset variable must not refund everything.
+    never_blank = ("amount",)
+
     refund_id: values.RefundId = Field(description="Your idempotency key, unique in the order.")
     amount: Amount | None = Field(None, description="Default: all that is left.")
     remote_id: values.RemoteId | None = Field(None, description="To return a double payment.")

@@ -1,5 +1,6 @@
 """Types that take a value as people send it and give its clean form."""
 
+import re
 import unicodedata
 from collections.abc import Callable
 from datetime import datetime
@@ -43,7 +44,7 @@ def _time(value: object) -> datetime:
 def _blik_code(value: object) -> str:
     if isinstance(value, int) and len(str(value)) < 6:
         raise ValueError("must be 6 digits; send it as a string, which keeps leading zeros")
-    return "".join(_text(value).replace("-", " ").split())
+    return re.sub(r"(?<=[0-9])[\s-](?=[0-9])", "", _text(value))
 
 
 def _without_blanks(values: Any) -> Any:

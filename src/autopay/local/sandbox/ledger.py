@@ -35,6 +35,7 @@ class Attempt:
     status: str | None = None
     details: str = ""
     date: str = ""
+    client_hash: str | None = None
     refunded: Decimal = Decimal(0)
 
     @property
@@ -72,7 +73,7 @@ class Ledger:
         self.refunds: dict[tuple[str, str], tuple[str, str]] = {}
         self._services, self._send = services, send
         self._cancelled: set[tuple[str, str]] = set()
-        self._stopped: set[str] = set()
+        self.stopped: set[str] = set()
 
     def authenticate(self, service_id: str, values: list[str], digest: str) -> Service:
         service = self._services().get(service_id)
@@ -102,7 +103,7 @@ class Ledger:
             "INVALID_PRODUCTS": bool(products) and in_basket != Decimal(params["Amount"]),
             "LINK_EXPIRED": any(end <= clock.now() for end in ends),
             "ORDER_CANCELLED": order in self._cancelled,
-            "RECURSION_INACTIVE": params.get("ClientHash") in self._stopped,
+            "RECURSION_INACTIVE": params.get("ClientHash") in self.stopped,
             "WRONG_TICKET": attempt.trigger is Trigger.REFUSE and "AuthorizationCode" in params,
             "REJECTED": attempt.trigger is Trigger.REFUSE,
         }
@@ -174,7 +175,7 @@ class Ledger:
             self._send(notices.istn(service, transfer))
 
     def stop(self, service: Service, client_hash: str) -> None:
-        self._stopped.add(client_hash)
+        self.stopped.add(client_hash)
         self._send(notices.rpdn(service, client_hash, "SERVICE", _timestamp()))
 
     def _after_success(self, attempt: Attempt) -> None:
@@ -185,7 +186,7 @@ class Ledger:
                 self._send(notices.ipn(service, payment, product))
         action = attempt.params.get("RecurringAction", "")
         if action.startswith("INIT_"):
-            client_hash = secrets.token_hex(16)
+            client_hash = attempt.client_hash = secrets.token_hex(16)
             card = {"validityYear": str(clock.now().year + 3), "validityMonth": "12"}
             card |= {"issuer": "VISA", "mask": "1111"}
             by_blik = "AuthorizationCode" in attempt.params
