@@ -70,7 +70,7 @@ FUNCTION ?= ItnFunction
 LINUX := $(filter Linux,$(shell uname -s))
 DOCKER_BRIDGE ?= $(if $(LINUX),$(shell docker network inspect bridge \
 	--format '{{(index .IPAM.Config 0).Gateway}}'))
-SAM_LOCAL := --env-vars events/env.json \
+SAM_LOCAL := --env-vars events/env.json --region eu-central-1 \
 	--parameter-overrides Architecture=$(if $(filter x86_64,$(shell uname -m)),x86_64,arm64) \
 	$(if $(LINUX),--add-host host.docker.internal:host-gateway)
 DUMMY_AWS := env -u AWS_PROFILE -u AWS_SESSION_TOKEN AWS_ACCESS_KEY_ID=local AWS_SECRET_ACCESS_KEY=local

@@ -109,11 +109,11 @@ Globals:
       Variables:
         STACK_NAME: !Ref AWS::StackName
         TABLE_NAME: !Ref Table
-        SERVICES_SECRET: !Ref ServicesSecret
+        SERVICES_SECRET: !GetAtt ServicesSecret.Id
         GATEWAY_URL: !If [HasGatewayUrl, !Ref GatewayUrl, !FindInMap [Gateways, !Ref GatewayEnvironment, Url]]
         GATEWAY_START_PATH: !Ref GatewayStartPath
         PUBLIC_URL: !If [HasDomain, !Sub "https://${DomainName}", ""]
-        AWS_ENDPOINT_URL: ""  # `sam local` passes on only the variables declared here
+        AWS_ENDPOINT_URL: !Ref AWS::NoValue  # unset; `sam local` passes on only what is declared
 
 Resources:
 
@@ -281,7 +281,7 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt Table.Arn}
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ServicesSecret}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt ServicesSecret.Id}
 
   # -------------------- The payer's pages
 
@@ -313,7 +313,7 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - {Effect: Allow, Action: "dynamodb:GetItem", Resource: !GetAtt Table.Arn}
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ServicesSecret}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt ServicesSecret.Id}
 
   ReturnsFunction:
     Type: AWS::Serverless::Function
@@ -343,7 +343,7 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - {Effect: Allow, Action: "dynamodb:GetItem", Resource: !GetAtt Table.Arn}
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ServicesSecret}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt ServicesSecret.Id}
 
   # -------------------- The merchant's API
 
@@ -376,7 +376,7 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt Table.Arn}
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ServicesSecret}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt ServicesSecret.Id}
 
   OrdersFunction:
     Type: AWS::Serverless::Function
@@ -436,7 +436,7 @@ Resources:
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ServicesSecret}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt ServicesSecret.Id}
 
   ActionsFunction:
     Type: AWS::Serverless::Function
@@ -488,7 +488,7 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt Table.Arn}
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ServicesSecret}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt ServicesSecret.Id}
 
   MandatesFunction:
     Type: AWS::Serverless::Function
@@ -533,7 +533,7 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt Table.Arn}
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ServicesSecret}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt ServicesSecret.Id}
 
   # -------------------- Background work
 
@@ -610,7 +610,7 @@ Resources:
             Statement:
               - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt Table.Arn}
               - {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${Table.Arn}/index/due"}
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ServicesSecret}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt ServicesSecret.Id}
 
   # -------------------- Logs, alarms and the dashboard
 
@@ -629,6 +629,21 @@ Resources:
       LogGroupName: !Ref AccessLogs
       FilterPattern: '{ $.route = "POST /itn" && ($.status = "5*" || $.status = "429") }'
       MetricTransformations: [{MetricNamespace: !Sub "Autopay/${AWS::StackName}", MetricName: ItnErrors, MetricValue: "1"}]
+
+  # One metric from two filters: it counts early returns, and any authentic ITN sinks the sum.
+  EarlyReturnsFilter:
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref FunctionLogs
+      FilterPattern: '{ $.message = "ReturnBeforeItn" }'
+      MetricTransformations: [{MetricNamespace: !Sub "Autopay/${AWS::StackName}", MetricName: ItnSilence, MetricValue: "1"}]
+
+  AuthenticItnsFilter:
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref FunctionLogs
+      FilterPattern: '{ $.kind = "ITN" && $.order_id = "*" }'
+      MetricTransformations: [{MetricNamespace: !Sub "Autopay/${AWS::StackName}", MetricName: ItnSilence, MetricValue: "-1000000"}]
 
   AlarmsTopic:
     Type: AWS::SNS::Topic
@@ -776,33 +791,10 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       AlarmDescription: Payers return, but no ITN arrives. See docs/runbook.md#itn-silence
-      Metrics:
-        - Id: unanswered
-          Expression: IF(FILL(paid, 0) + FILL(updated, 0) + FILL(repeated, 0) == 0, returns, 0)
-        - Id: returns
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: Autopay, MetricName: ReturnBeforeItn, Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]}
-            Period: 3600
-            Stat: Sum
-        - Id: paid
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: Autopay, MetricName: NotificationPaid, Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]}
-            Period: 3600
-            Stat: Sum
-        - Id: updated
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: Autopay, MetricName: NotificationUpdated, Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]}
-            Period: 3600
-            Stat: Sum
-        - Id: repeated
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: Autopay, MetricName: NotificationRepeated, Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]}
-            Period: 3600
-            Stat: Sum
+      Namespace: !Sub Autopay/${AWS::StackName}
+      MetricName: ItnSilence
+      Statistic: Sum
+      Period: 3600
       EvaluationPeriods: 1
       Threshold: 3
       ComparisonOperator: GreaterThanOrEqualToThreshold
@@ -850,7 +842,7 @@ Outputs:
     Value: !GetAtt ApiDomain.RegionalDomainName
   AlarmsTopicArn: {Value: !Ref AlarmsTopic}
   TableName: {Value: !Ref Table}
-  SecretArn: {Value: !Ref ServicesSecret}
+  SecretArn: {Value: !GetAtt ServicesSecret.Id}
   PublisherFunctionName: {Value: !Ref PublisherFunction}
   LogGroupName: {Value: !Ref FunctionLogs}
   FailedBatchesBucket: {Value: !Ref FailedBatches}

@@ -165,10 +165,11 @@ def _embedded(url: str) -> Target:
         raise click.UsageError(f"--dev takes a URL or a port, not {url!r}. Put --dev last.")
     try:
         outputs = fetch("GET", f"{url}/_dev/outputs").json()
-    except (click.ClickException, ValueError):
+        region = outputs["Region"]
+    except (click.ClickException, ValueError, LookupError, TypeError):
         raise click.ClickException(f"`autopay dev` is not running at {url}.") from None
     # Dummy credentials and no profile, whatever the machine has.
     blank = (None, None, None, None)
     core = botocore.session.Session({"profile": blank})
-    session = boto3.Session("local", "local", region_name=outputs["Region"], botocore_session=core)
+    session = boto3.Session("local", "local", region_name=region, botocore_session=core)
     return Target(session, outputs, None)
