@@ -1,0 +1,126 @@
+"""The gateway client against a real HTTP server that answers as it is told."""
+
+import socket
+import time
+
+import pytest
+from werkzeug import Request, Response
+
+from autopay.adapters import gateway
+from autopay.adapters.gateway import Gateway, GatewayError
+from autopay.local.servers import serve
+from autopay.protocol import calls
+from autopay.protocol.services import Service
+from tests.support.messages import document
+
+PARAMS = {"ServiceID": "1", "OrderID": "11", "Amount": "11.11", "AuthorizationCode": "777123"}
+START = calls.start(Service("1", "1test1"), PARAMS)
+GOOD = {"status": "PENDING", "redirecturl": "https://a.invalid/", "orderID": "11", "remoteID": "91"}
+
+
+@pytest.fixture
+def server(monkeypatch):
+    @Request.application
+    def app(request):
+        app.requests.append((request.path, request.headers["BmHeader"], request.form.to_dict()))
+        return app.response
+
+    app.requests = []
+    with serve(app) as port:
+        monkeypatch.setenv("GATEWAY_URL", f"http://127.0.0.1:{port}/")
+        yield app
+
+
+def failure(server, body, status=200, **headers):
+    server.response = Response(body, status, headers)
+    with pytest.raises(GatewayError) as raised:
+        Gateway().send(START)
+    assert len(server.requests) == 1
+    return raised.value
+
+
+@pytest.mark.parametrize("order", [list(GOOD), list(reversed(GOOD))])
+def test_signed_reply_is_read_in_any_order_of_elements(server, monkeypatch, order):
+    monkeypatch.setenv("GATEWAY_START_PATH", "/other")
+    hash = document("transaction", GOOD).split("hash>")[1][:-2]
+    server.response = Response(document("transaction", {n: GOOD[n] for n in order}, hash=hash))
+    assert Gateway().send(START) == calls.Started("91", "https://a.invalid/")
+    assert server.requests == [("/other", "pay-bm-continue-transaction-url", START.fields)]
+
+
+@pytest.mark.parametrize("status", [200, 406])
+@pytest.mark.parametrize(
+    ("body", "reason", "retry_safe"),
+    [
+        (
+            "<error><statusCode>7</statusCode><name>INVALID_HASH</name></error>",
+            "INVALID_HASH",
+            True,
+        ),
+        ("<t><confirmation>NOTCONFIRMED</confirmation><reason>USED</reason></t>", "USED", True),
+        ("<t><reason>LIMIT</reason><description>x</description></t>", "LIMIT", True),
+        ('{"errorStatus": "DISABLED", "errorMessages": ["x"]}', "DISABLED", True),
+        ('{"result": "ERROR", "errorStatus": "BAD", "description": "x"}', "BAD", True),
+        ('{"errorStatus": "OTHER_ERROR"}', "OTHER_ERROR", False),
+        ("ERROR\n", "ERROR", False),
+    ],
+)
+def test_every_shape_of_error_is_understood(server, status, body, reason, retry_safe):
+    error = failure(server, body, status)
+    assert (error.reason, error.retry_safe) == (reason, retry_safe)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        document("transaction", GOOD, hash="0"),
+        document("transaction", GOOD, hash=" "),
+        document("transaction", GOOD | {"orderID": "12"}),
+        document("transaction", GOOD | {"redirecturl": "javascript:x"}),
+        document("transaction", {"orderID": "11", "remoteID": "91"}),
+        "<!DOCTYPE html><html></html>",
+        "{}",
+        "",
+    ],
+    ids=range(8),
+)
+def test_reply_that_cannot_be_trusted_is_an_unknown_outcome(server, body):
+    error = failure(server, body)
+    assert (error.reason, error.retry_safe) == ("INVALID_REPLY", False)
+
+
+@pytest.mark.parametrize("status", [302, 307, 503])
+def test_redirect_is_not_followed_and_nothing_is_retried(server, status):
+    error = failure(server, "", status, Location="/elsewhere", **{"Retry-After": "0"})
+    assert (error.reason, error.retry_safe) == (f"HTTP_{status}", False)
+
+
+def test_error_text_loses_what_we_sent_in_confidence(server):
+    said = "<error><name>X</name><description>Got 1|11|11.11|777123|1test1</description></error>"
+    assert failure(server, said).detail.endswith("Got 1|11|11.11|[hidden]|[hidden]")
+
+
+def test_reply_that_trickles_in_times_out(server, monkeypatch):
+    monkeypatch.setenv("GATEWAY_TIMEOUT_SECONDS", "0.3")
+    error = failure(server, (time.sleep(0.05) or " " for _ in range(200)))
+    assert (error.timed_out, error.retry_safe) == (True, False)
+
+
+def test_endless_reply_is_cut_off(server):
+    assert failure(server, " " * 2**21).reason == "CONNECTION_LOST"
+
+
+def test_unreachable_gateway_certainly_did_nothing(monkeypatch):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("GATEWAY_URL", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        with pytest.raises(GatewayError) as raised:
+            Gateway().send(START)
+    assert (raised.value.reason, raised.value.retry_safe) == ("UNREACHABLE", True)
+
+
+def test_no_call_starts_once_the_budget_is_spent(server, monkeypatch):
+    monkeypatch.setattr(gateway, "BUDGET_SECONDS", 0)
+    with pytest.raises(GatewayError, match="TIMEOUT"):
+        Gateway().send(START)
+    assert server.requests == []

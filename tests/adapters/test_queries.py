@@ -1,0 +1,36 @@
+from collections import Counter
+from dataclasses import replace
+from datetime import timedelta
+
+from autopay.adapters import aws, items, queries
+from autopay.orders.records import Status
+from tests.support.messages import itn
+
+
+def test_orders_are_listed_by_status_and_date_without_a_scan(world, monkeypatch):
+    start = world.clock()
+    for day, status in enumerate(["SUCCESS", None, "PENDING", "SUCCESS", "FAILURE", None]):
+        world.link(f"d{day}")
+        if status:
+            world.notify(itn(status, order=f"d{day}"))
+        world.clock.advance(days=1)
+    monkeypatch.setattr(aws.client("dynamodb"), "scan", None)
+
+    def listed(statuses, *days):
+        since, until = (start + timedelta(days=d) for d in days) if days else (None, None)
+        return [
+            order.order_id for order in queries.list_orders(world.store, statuses, since, until)
+        ]
+
+    assert listed(Status) == ["d5", "d4", "d3", "d2", "d1", "d0"]
+    assert listed([Status.SUCCESS]) == ["d3", "d0"]
+    assert listed([Status.NEW]) == ["d5", "d1"]
+    assert listed(Status, 1, 4) == ["d3", "d2", "d1"]
+
+
+def test_consecutive_orders_spread_evenly_over_the_index_keys(world):
+    world.link()
+    order = world.store.order("1", "11")
+    made = (items.to_item(replace(order, order_id=str(n)), 1) for n in range(50_000, 51_000))
+    shards = Counter(item["due_shard"]["S"] for item in made)
+    assert (len(shards), max(shards.values()) < 100) == (items.SHARDS, True)

@@ -1,0 +1,248 @@
+import base64
+import json
+import re
+from urllib.parse import parse_qsl, urlsplit
+
+import pytest
+
+from autopay.local.emulator import DEFAULT_SERVICES
+from tests.support.messages import digest, itn
+
+
+def signed(reply):
+    assert reply.status == 201, reply.body
+    return reply.json["form"]["fields"]
+
+
+def test_the_specifications_request_gives_the_specifications_link(world):
+    link = world.link("100", "1.50", "2").json
+    hash = "2ab52e6918c6ad3b69a8228a2ab815f11ad58533eeed963dd990df8d8c3709d1"
+    assert re.fullmatch(r"https://api.invalid/pay/2/100/[\w-]{22}", link.pop("pay_url"))
+    assert link == {
+        "service_id": "2",
+        "order_id": "100",
+        "amount": "1.50",
+        "currency": "PLN",
+        "status": "NEW",
+        "gateway_url": f"https://gateway.invalid/payment?ServiceID=2&OrderID=100&Amount=1.50&Hash={hash}",
+        "form": {
+            "action": "https://gateway.invalid/payment",
+            "fields": {"ServiceID": "2", "OrderID": "100", "Amount": "1.50", "Hash": hash},
+        },
+        "warnings": [],
+    }
+
+
+@pytest.mark.parametrize(
+    ("written", "amount"),
+    [
+        ("1.5", "1.50"),
+        ('"1.5"', "1.50"),
+        ('"1,50"', "1.50"),
+        ('"19.9"', "19.90"),
+        ("101.21", "101.21"),
+        ("7", "7.00"),
+        ("1e2", "100.00"),
+        ("99999999999999.99", "99999999999999.99"),
+        ('" 1 234,50 "', "1234.50"),
+        ('"1\\u00a0234\\u202f567,5"', "1234567.50"),
+        ('"1.234,50"', "1234.50"),
+        ('"1,234.50"', "1234.50"),
+    ],
+)
+def test_amount_as_people_send_it(world, written, amount):
+    body = f'{{"service_id": "1", "amount": {written}}}'.encode()
+    assert signed(world.request("POST", "/links", body))["Amount"] == amount
+
+
+@pytest.mark.parametrize(
+    "written",
+    ['"1.005"', "1.005", '"1,234"', '"1.500"', "0", '"0,00"', "-1", '"-1"', "true", "NaN", "null"]
+    + ['""', "[1]", "1e14", "1e999999", "1e-999999", '"1e2"', '"1 2"', '"\\u0661"', '"1_0"'],
+)
+def test_bad_amount_is_refused(world, written):
+    body = f'{{"service_id": "1", "amount": {written}}}'.encode()
+    assert list(world.request("POST", "/links", body).faults) == ["amount"]
+    assert world.items() == []
+
+
+@pytest.mark.parametrize("description", ["Zamówienie 12", " Zamo\u0301wienie 12\n"])
+def test_polish_letters_are_dropped_with_a_warning(world, description):
+    reply = world.link(description=description)
+    assert signed(reply)["Description"] == "Zamowienie 12"
+    assert "Zamowienie 12" in reply.json["warnings"][0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_loose_input_repeats_the_clean_form(world, encoding):
+    clean = world.link("7", "1.50", currency="PLN", gateway_id="0", language="EN")
+    loose = {"service_id": 1, "order_id": 7, "amount": "1,5", "currency": "pln", "gateway_id": 0}
+    loose |= {"language": "en ", "description": "", "customer_email": None, "products": ""}
+    loose |= {"metadata": None, "validity_time": " ", "gateway_params": {"Nip": "", "Title": None}}
+    repeat = world.request("POST", "/links", json.dumps(loose).encode(encoding))
+    assert (repeat.status, repeat.json) == (200, clean.json)
+
+
+def test_values_are_hashed_raw_in_order_and_sent_encoded(world):
+    reply = world.link(
+        link_validity_time="2026-07-01 12:00:00",
+        customer_email="a+b@example.com",
+        gateway_params={"Hold": True, "Nip": 123},
+        currency="PLN",
+        description="Order 7, blue",
+    )
+    values = "1|11|11.11|Order 7, blue|PLN|a+b@example.com|123|2026-07-01 12:00:00|true|1test1"
+    assert signed(reply)["Hash"] == digest(values)
+    assert "a%2Bb%40example.com" in reply.json["gateway_url"]
+    assert dict(parse_qsl(urlsplit(reply.json["gateway_url"]).query)) == signed(reply)
+
+
+@pytest.mark.parametrize(
+    ("given", "expected", "warned"),
+    [
+        ("2026-07-01T10:00Z", "2026-07-01 12:00:00", False),
+        ("2026-07-01T06:00:00.123-04:00", "2026-07-01 12:00:00", False),
+        ("2026-07-01 12:00", "2026-07-01 12:00:00", False),
+        ("2026-08-20T12:00:00", "2026-08-20 12:00:00", True),
+        ("2026-10-25 02:30:00", "2026-10-25 02:30:00", True),
+        ("2026-12-01T10:00Z", "2026-12-01 11:00:00", True),
+    ],
+)
+def test_times_are_signed_as_warsaw_time(world, given, expected, warned):
+    reply = world.link(validity_time=given)
+    assert signed(reply)["ValidityTime"] == expected
+    assert any("31 days" in warning for warning in reply.json["warnings"]) == warned
+
+
+@pytest.mark.parametrize(
+    ("fields", "warning"),
+    [
+        ({"amount": "100000.01"}, "usual limits"),
+        ({"amount": "50000.01", "gateway_id": 509}, "usual limits"),
+        ({"amount": "0.09", "gateway_id": 1500}, "usual limits"),
+        ({"description": "FV 1/2026"}, "may refuse"),
+        ({"order_id": "a" * 32}, "MessageID"),
+    ],
+)
+def test_doubtful_values_get_a_warning(world, fields, warning):
+    (given,) = world.link(**fields).json["warnings"]
+    assert warning in given
+
+
+@pytest.mark.parametrize(
+    ("fields", "field", "why"),
+    [
+        ({"description": "Café"}, "description", "'é' (U+00E9"),
+        ({"description": "a\u200bb"}, "description", "U+200B ZERO WIDTH SPACE"),
+        ({"description": "a" * 80}, "description", "1 to 79"),
+        ({"description": "\ud800"}, "description", ""),
+        ({"order_id": "a|b"}, "order_id", "'|'"),
+        ({"order_id": True}, "order_id", "must be text"),
+        ({"customer_email": "a|b@example.com"}, "customer_email", "'|'"),
+        ({"customer_email": "nobody"}, "customer_email", "e-mail"),
+        ({"gateway_params": {"CompanyName": "a|b"}}, "gateway_params.CompanyName", "'|'"),
+        ({"gateway_params": {"nip": "1"}}, "gateway_params.nip", "write Nip"),
+        ({"gateway_params": {"Amount": "0.01"}}, "gateway_params.Amount", "the field amount"),
+        ({"gateway_params": {"Hash": "0"}}, "gateway_params.Hash", "not a start parameter"),
+        ({"gateway_params": {"ClientHash": "a"}}, "gateway_params.ClientHash", "/mandates"),
+        (
+            {"gateway_params": {"AuthorizationCode": "1"}},
+            "gateway_params.AuthorizationCode",
+            "blik",
+        ),
+        ({"gateway_params": {"PaymentToken": "A" * 40_000}}, "gateway_params", "32 KiB"),
+        ({"currency": "EUR"}, "currency", "must be PLN"),
+        ({"service_id": "9"}, "service_id", "the services are 1, 2"),
+        ({"service_id": None}, "service_id", "is required"),
+        ({"validity_time": "2026-06-20T09:59Z"}, "validity_time", "in the past"),
+        ({"link_validity_time": "2020-01-01 00:00"}, "link_validity_time", "in the past"),
+        ({"validity_time": "01/07/2026"}, "validity_time", "such as"),
+        ({"validity_time": "2026-07-01"}, "validity_time", "date and time"),
+        ({"validity_time": "9999-12-31T23:59-12:00"}, "validity_time", "date and time"),
+        ({"products": [{"amount": "11.10"}]}, "products", "add up to 11.10"),
+        ({"products": [{"amount": "11.11"}, {"amount": 0}]}, "products[1].amount", "than zero"),
+        ({"products": [{"amount": "x"}]}, "products[0].amount", "must be a number"),
+        ({"products": [{"amount": 11.11, "params": {"a": "|"}}]}, "products[0].params.a", "'|'"),
+        ({"products": [{"amount": 11.11, "params": {"a": "ż" * 4000}}]}, "products", "10000"),
+        ({"return_url": "javascript:alert(1)"}, "return_url", "http"),
+        ({"return_url": "https://a.invalid/\r\nX: y"}, "return_url", "U+000D"),
+        ({"metadata": {"a": {"b": 1}}}, "metadata.a", "must be text"),
+        ({"metadata": {"a": "\ud800"}}, "metadata.a", "Unicode"),
+        ({"metadata": {"a": "x" * 5000}}, "metadata", "4 KiB"),
+        ({"ammount": None}, "ammount", "not a known field"),
+    ],
+)
+def test_bad_value_is_named_and_nothing_is_stored(world, fields, field, why):
+    assert why in world.link(**fields).faults[field]
+    assert world.items() == []
+
+
+def test_every_faulty_value_is_named_at_once(world):
+    faults = world.link("a b", "0", description="é", currency="USD").faults
+    assert set(faults) == {"order_id", "amount", "description", "currency"}
+
+
+@pytest.mark.parametrize(
+    ("body", "status"),
+    [
+        (b"{", 400),
+        (b"[]", 400),
+        (b"\xff\xfe\xfd", 400),
+        (b"[" * 100_000, 400),
+        (b" " * 300_000, 413),
+    ]
+    + [(b'{"amount": 1, "amount": 2}', 400), (b'{"\\ud800": 1}', 422), (b"", 422)],
+    ids=range(8),
+)
+def test_unreadable_body(world, body, status):
+    assert world.request("POST", "/links", body).status == status
+
+
+def test_basket_is_signed_as_its_base64(world):
+    product = {"amount": "11,11", "params": {"productName": "Żółć"}, "titles": {"productName": "T"}}
+    basket = signed(world.link(products=[product]))["Products"]
+    assert (
+        '<param name="productName" value="Żółć" title="T" />' in base64.b64decode(basket).decode()
+    )
+
+
+def test_repeat_gets_the_same_link_at_any_time_and_other_values_a_conflict(world):
+    terms = {"order_id": "A1", "amount": "10.00", "validity_time": "2026-08-21T00:00"}
+    first = world.link(**terms)
+    world.clock.advance(days=400)
+    repeat = world.link(**terms)
+    assert (first.status, repeat.status, repeat.json) == (201, 200, first.json)
+    for change in ({"amount": "12.00"}, {"metadata": {"a": "b"}}, {"description": "x"}):
+        assert world.link(**terms | change).status == 409
+    assert world.order("A1")["amount"] == "10.00"
+
+
+def test_generated_ids_are_distinct_and_never_look_like_a_message_id(world):
+    ids = {world.link(None).json["order_id"] for _ in range(5)}
+    assert len(ids) == 5
+    assert all(re.fullmatch("[a-z0-9]{24}", order_id) for order_id in ids)
+
+
+def test_ids_stay_text(world):
+    assert world.link("007-A_b").json["order_id"] == "007-A_b"
+    assert world.notify(itn(order="007-A_b")) == "CONFIRMED"
+    assert world.events()[0]["data"]["order_id"] == "007-A_b"
+    assert world.request("GET", "/orders/1/7-A_b").status == 404
+    assert world.request("GET", "/orders/1/" + "%C5%BC" * 2000).status == 404
+
+
+def test_currency_other_than_pln_is_always_signed(world):
+    world.configure(currency="CZK")
+    assert signed(world.link())["Currency"] == "CZK"
+
+
+def test_service_id_is_optional_with_one_service(world):
+    world.set_services({"2": DEFAULT_SERVICES["2"]})
+    assert world.link(service_id=None).json["service_id"] == "2"
+
+
+def test_without_a_service_the_api_says_what_to_run(world):
+    world.set_services({})
+    reply = world.link()
+    assert reply.status == 503
+    assert "autopay services add ID --stack autopay-dev" in reply.json["detail"]

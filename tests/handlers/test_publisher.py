@@ -1,0 +1,76 @@
+import json
+
+import pytest
+
+from autopay.adapters import aws
+from autopay.handlers import publisher
+from autopay.orders.events import cloud_events
+from tests.support.messages import istn, itn
+
+
+@pytest.fixture
+def published(world, monkeypatch):
+    """Each call to SNS. One for an order called "bad" fails."""
+    calls, publish = [], aws.client("sns").publish
+
+    def recorded(**request):
+        if '"order_id":"bad"' in request["Message"]:
+            raise ConnectionError
+        calls.append(request)
+        return publish(**request)
+
+    monkeypatch.setattr(aws.client("sns"), "publish", recorded)
+    return calls
+
+
+def stream_record(world, order_id, number):
+    world.link(order_id)
+    world.notify(itn(order=order_id))
+    (item,) = [item for item in world.items() if item["pk"]["S"] == f"ORDER#1#{order_id}"]
+    return {"dynamodb": {"SequenceNumber": number, "Keys": {"pk": item["pk"]}, "NewImage": item}}
+
+
+def test_it_stops_at_the_first_failure_and_reports_it(world, published):
+    records = [stream_record(world, name, str(n)) for n, name in enumerate(["a", "bad", "c"])]
+    reply = publisher.handler({"Records": records}, None)
+    assert reply == {"batchItemFailures": [{"itemIdentifier": "1"}]}
+    assert [json.loads(call["Message"])["subject"] for call in published] == ["orders/a"]
+
+
+def test_redelivery_gives_the_same_message_with_its_attributes(world, published):
+    record = stream_record(world, "a", "1")
+    removal = {"dynamodb": {"SequenceNumber": "2", "OldImage": record["dynamodb"]["NewImage"]}}
+    for _ in range(2):
+        assert publisher.handler({"Records": [record, removal]}, None) == {"batchItemFailures": []}
+        world.clock.advance(hours=1)
+    first, second = published
+    assert first == second
+    attributes = {name: value["StringValue"] for name, value in first["MessageAttributes"].items()}
+    assert attributes == {"type": "payment.succeeded", "service_id": "1", "order_id": "a"}
+
+
+def test_item_of_a_newer_format_is_not_skipped(world, published):
+    record = stream_record(world, "a", "1")
+    record["dynamodb"]["NewImage"]["format"] = {"N": "99"}
+    assert publisher.handler({"Records": [record]}, None)["batchItemFailures"]
+
+
+@pytest.mark.parametrize("world", ["fifo"], indirect=True)
+def test_fifo_topic_is_grouped_by_order(world, published):
+    world.link()
+    for xml in (itn("PENDING"), itn(), istn()):
+        world.notify(xml)
+    ids = [event["id"] for event in world.events()]
+    assert [call["MessageDeduplicationId"] for call in published] == ids
+    assert [call["MessageGroupId"][:13] for call in published] == ["1/11", "1/11", "1/settlements"]
+
+
+def test_events_are_rebuilt_from_the_table_unchanged(world):
+    world.notify(itn(remote="90"))
+    world.events()
+    world.clock.advance(days=1)
+    world.paid(metadata={"added": "later"})
+    world.act("refunds", refund_id="r", amount="1")
+    world.deliver()
+    assert len(world.events()) == 4
+    assert cloud_events(world.store.order("1", "11")) == world.events()

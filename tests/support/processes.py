@@ -1,0 +1,74 @@
+"""Runs the `autopay` command as a user does."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import urllib3
+
+AUTOPAY = [sys.executable, "-m", "autopay"]
+
+
+def environment(**more):
+    """No AWS settings but a profile that does not exist: using it would fail."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")}
+    return {**kept, "AWS_PROFILE": "absent", "AWS_EC2_METADATA_DISABLED": "true", **more}
+
+
+def run(*arguments, input=b"", env=None):
+    done = subprocess.run(
+        [*AUTOPAY, *arguments], input=input, env=env or environment(), capture_output=True
+    )
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def eventually(read, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := read()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return value
+
+
+@dataclass
+class Dev:
+    url: str
+    process: subprocess.Popen
+    log: Path
+
+    def get(self, path):
+        return urllib3.request("GET", self.url + path).json()
+
+    def post(self, path, **body):
+        return urllib3.request("POST", self.url + path, json=body, retries=False)
+
+    def types(self, order_id):
+        return [e["type"] for e in self.get("/_dev/events") if e["data"]["order_id"] == order_id]
+
+    def json(self, *arguments, **options):
+        done = run(*arguments, "--json", "--dev", self.url, **options)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+
+@contextmanager
+def dev_stack(*arguments):
+    with tempfile.TemporaryDirectory() as folder, open(log := Path(folder, "log"), "w") as out:
+        command = [*AUTOPAY, "dev", "--port", "0", *arguments]
+        process = subprocess.Popen(command, stdout=out, stderr=out, env=environment(), cwd=folder)
+        try:
+            eventually(lambda: "Ready" in log.read_text() or process.poll() is not None)
+            assert process.poll() is None, log.read_text()
+            yield Dev(re.search(r"http://\S+", log.read_text())[0], process, log)
+        finally:
+            process.terminate()
+            process.wait(30)
