@@ -1,0 +1,48 @@
+"""What can go wrong around a call to AWS or the gateway."""
+
+from collections import Counter
+
+from botocore.exceptions import ReadTimeoutError
+from urllib3.exceptions import ConnectTimeoutError
+
+from tests.support.memory import aws_error
+
+
+class Crash(BaseException):
+    """The process dies. No handler can catch it."""
+
+
+class Faults:
+    """Concurrency is a rival request run whole in the middle of another, so a seed repeats it."""
+
+    def __init__(self, random, rival):
+        self.on, self.seen = True, Counter()
+        self._random, self._rival, self._depth = random, rival, 0
+
+    def around(self, name, effect):
+        at_gateway = name == "Gateway"
+        if self._depth < 3 and self._strikes(f"rival before {name}", 0.15):
+            self._depth += 1
+            try:
+                self._rival()
+            finally:
+                self._depth -= 1
+        if self._strikes(f"crash before {name}", 0.02):
+            raise Crash
+        if self._strikes(f"{name} refused", 0.04):
+            raise ConnectTimeoutError() if at_gateway else aws_error("ThrottlingException")
+        if at_gateway and self._strikes("Gateway request lost", 0.03):
+            raise TimeoutError
+        result = effect()
+        if self._strikes(f"crash after {name}", 0.02):
+            raise Crash
+        if self._strikes(f"{name} done but timed out", 0.03):
+            raise TimeoutError if at_gateway else ReadTimeoutError(endpoint_url="")
+        if name == "PutItem" and self._strikes("PutItem done, and its retry lost the race", 0.03):
+            raise aws_error("ConditionalCheckFailedException")
+        return result
+
+    def _strikes(self, fault, chance):
+        struck = self.on and self._random.random() < chance
+        self.seen[fault] += struck
+        return struck
