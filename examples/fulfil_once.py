@@ -1,0 +1,43 @@
+"""A subscriber that fulfils each paid order once, however often its event is delivered.
+
+The event's id and the work it causes commit in one transaction of the shop's own database.
+SQLite stands in for that database here.
+
+Usage: python fulfil_once.py QUEUE_URL DATABASE
+"""
+
+import json
+import sqlite3
+import sys
+
+import boto3
+
+SCHEMA = """
+CREATE TABLE IF NOT EXISTS handled_events (id TEXT PRIMARY KEY);
+CREATE TABLE IF NOT EXISTS shipments (service_id TEXT, order_id TEXT);
+"""
+
+
+def handle(database: sqlite3.Connection, event: dict) -> None:
+    if event["type"] != "payment.succeeded":
+        return
+    with database:
+        noted = database.execute("INSERT OR IGNORE INTO handled_events VALUES (?)", [event["id"]])
+        if noted.rowcount:
+            database.execute("INSERT INTO shipments VALUES (:service_id, :order_id)", event["data"])
+
+
+def poll(sqs, queue_url: str, database: sqlite3.Connection, wait: int = 20) -> None:
+    """Expects a subscription with RawMessageDelivery."""
+    reply = sqs.receive_message(QueueUrl=queue_url, MaxNumberOfMessages=10, WaitTimeSeconds=wait)
+    for message in reply.get("Messages", []):
+        handle(database, json.loads(message["Body"]))
+        # Only after the commit. A crash in between brings the event again, to no effect.
+        sqs.delete_message(QueueUrl=queue_url, ReceiptHandle=message["ReceiptHandle"])
+
+
+if __name__ == "__main__":
+    client, connection = boto3.client("sqs"), sqlite3.connect(sys.argv[2])
+    connection.executescript(SCHEMA)
+    while True:
+        poll(client, sys.argv[1], connection)

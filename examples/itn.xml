@@ -1,0 +1,21 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<transactionList>
+  <serviceID>1</serviceID>
+  <transactions>
+    <transaction>
+      <orderID>11</orderID>
+      <remoteID>91</remoteID>
+      <amount>11.11</amount>
+      <currency>PLN</currency>
+      <gatewayID>1</gatewayID>
+      <paymentDate>20010101111111</paymentDate>
+      <paymentStatus>SUCCESS</paymentStatus>
+      <paymentStatusDetails>AUTHORIZED</paymentStatusDetails>
+      <customerData>
+        <fName>Łucja</fName>
+        <lName>Żak</lName>
+      </customerData>
+    </transaction>
+  </transactions>
+  <hash>ecb9c0b9cd9d894d71e93c64afbdc8a52d0bd9fa3431425b6fa507138094eb78</hash>
+</transactionList>

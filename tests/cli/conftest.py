@@ -1,0 +1,31 @@
+import json
+import os
+
+import pytest
+from click.testing import CliRunner
+
+from autopay.adapters import aws
+from autopay.cli import target
+from autopay.cli.main import main
+
+
+@pytest.fixture
+def cli(world, monkeypatch):
+    """Runs a command on `world`, as if that were a deployed stack."""
+    outputs = {"ItnUrl": "https://api.invalid/itn", "ReturnUrl": "https://api.invalid/return"}
+    outputs |= {"TableName": "autopay-dev", "SecretArn": "autopay-dev"}
+    outputs |= {"TopicArn": os.environ["TOPIC_ARN"]}
+    monkeypatch.setattr(
+        target, "_deployed", lambda name, session: target.Target(session, outputs, name)
+    )
+    monkeypatch.setattr(target.Target, "client", lambda _self, service: aws.client(service))
+
+    def invoke(*arguments, input=None, code=0):
+        result = CliRunner().invoke(
+            main, [*arguments, "--stack", "s"], input, catch_exceptions=False
+        )
+        assert result.exit_code == code, result.output
+        return result
+
+    invoke.json = lambda *arguments, **rest: json.loads(invoke(*arguments, "--json", **rest).stdout)
+    return invoke

@@ -1,0 +1,53 @@
+"""Commands that call the API, run as processes against `autopay dev`."""
+
+import json
+import subprocess
+
+from tests.support.contracts import ROOT
+from tests.support.processes import AUTOPAY, environment, eventually, run
+
+
+def test_link_blik_refund_and_tail(dev):
+    command = [*AUTOPAY, "events", "tail", "--type", "refund.succeeded", "--count", "1", "--json"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*command, "--dev", dev.url], env=environment(), **pipes) as tail:
+        try:
+            assert b"Waiting" in tail.stderr.readline()
+            order = ("cli-1", "--service", "1")
+            assert dev.json("link", "12,5", "--order-id", *order)["amount"] == "12.50"
+            dev.json("orders", "start", *order, "--blik", "001234")
+            eventually(lambda: "payment.succeeded" in dev.types("cli-1"))
+            dev.json("orders", "refund", *order, "--refund-id", "r", "--amount", "2")
+            assert json.loads(tail.communicate(timeout=60)[0])["data"]["amount"] == "2.00"
+        finally:
+            tail.kill()
+    shown = run("orders", "show", *order, "--dev", dev.url).stdout
+    assert ("AUTHORIZED" in shown, "SUCCEEDED" in shown) == (True, True)
+    assert "409: The order is paid" in run("orders", "cancel", *order, "--dev", dev.url).stderr
+
+
+def test_link_with_a_qr_code_then_channels_and_cancel(dev):
+    order = ("cli-2", "--service", "2")
+    done = run("link", "1", "--order-id", *order, "--description", "Żółć", "--qr", "--dev", dev.url)
+    assert ("█" in done.stdout, "signed as: Zolc" in done.stderr) == (True, True)
+    assert "BLIK" in run("channels", "--service", "2", "--dev", dev.url).stdout
+    assert dev.json("orders", "cancel", *order)["status"] == "CANCELLED"
+
+
+def test_doctor_passes_then_says_what_to_mend(dev):
+    assert {finding["level"] for finding in dev.json("doctor")} == {"ok"}
+    dev.json("services", "add", "9", input=b"a")
+    dev.json("services", "rotate", "9", input=b"b")
+    said = run("doctor", "--dev", dev.url).stdout
+    dev.json("services", "remove", "9")
+    assert "autopay services rotate 9 --finish" in said
+
+
+def test_explain_needs_no_stack():
+    files = [str(ROOT / "examples" / name) for name in ("itn.xml", "services.json")]
+    assert "The hash is right" in run("itn", "explain", files[0], "--services", files[1]).stdout
+
+
+def test_missing_target_is_named(dev):
+    assert "--stack NAME" in run("orders", "list").stderr
+    assert "is not running" in run("orders", "list", "--dev", f"{dev.url}/elsewhere").stderr

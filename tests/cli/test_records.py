@@ -1,0 +1,100 @@
+"""Commands that read the table: orders list and export, events replay, itn explain."""
+
+import base64
+import csv
+
+import pytest
+
+from tests.support.messages import CLIENT_HASH, digest, form, itn, rpan
+
+
+@pytest.fixture(autouse=True)
+def orders(world):
+    world.link(description="-1", metadata={"note": 'ż;=cmd|"\n'})
+    world.notify(itn("PENDING"))
+    world.clock.advance(days=1)
+    world.notify(itn())
+    world.link("-A1")
+
+
+@pytest.mark.parametrize(
+    ("filters", "ids"),
+    [
+        ([], ["-A1", "11"]),
+        (["--status", "success"], ["11"]),
+        (["--since", "2026-06-21"], ["-A1"]),
+        (["--until", "2026-06-20"], ["11"]),
+        (["--since", "2h"], ["-A1"]),
+        (["--service", "2"], []),
+        (["--limit", "1"], ["-A1"]),
+    ],
+)
+def test_list(cli, filters, ids):
+    assert [row["order_id"] for row in cli.json("orders", "list", *filters)] == ids
+
+
+@pytest.mark.parametrize(
+    ("flags", "separator", "amount"), [([], ",", "11.11"), (["--polish"], ";", "11,11")]
+)
+def test_export_is_safe_in_a_spreadsheet(cli, tmp_path, flags, separator, amount):
+    cli("orders", "export", "-o", str(path := tmp_path / "orders.csv"), *flags)
+    new, paid = csv.DictReader(path.read_text("utf-8-sig").splitlines(), delimiter=separator)
+    assert (new["order_id"], paid["description"], paid["amount"]) == ("'-A1", "'-1", amount)
+    assert paid["metadata"] == '{"note": "ż;=cmd|\\"\\n"}'
+    assert path.read_bytes().endswith(cli("orders", "export", *flags).stdout_bytes)
+
+
+def test_failed_export_keeps_the_earlier_file(cli, tmp_path):
+    (path := tmp_path / "orders.csv").write_text("earlier")
+    cli("orders", "export", "-o", str(path), "--since", "1d", "--until", "2d", code=2)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize("world", ["standard", "fifo"], indirect=True)
+@pytest.mark.parametrize(
+    ("selection", "part"),
+    [
+        (["--order", "11", "--service", "1"], slice(0, 2)),
+        (["--since", "2026-06-21"], slice(1, 2)),
+        (["--since", "7d", "--type", "payment.pending"], slice(0, 1)),
+        (["--since", "7d", "--dry-run"], slice(0, 0)),
+    ],
+)
+def test_replay_publishes_the_same_ids_and_bodies(world, cli, selection, part):
+    original = world.events()
+    cli("events", "replay", *selection)
+    assert world.events() == original + original[part]
+
+
+@pytest.mark.parametrize("wrap", [str.encode, form, lambda xml: base64.encodebytes(xml.encode())])
+def test_explain_shows_the_values_and_hides_the_payers(cli, wrap):
+    said = cli("itn", "explain", "-", input=wrap(itn(customerData={"fName": "Łucja"}))).output
+    assert ("20010101111111" in said, "matches order 11" in said) == (True, True)
+    assert ("Łucja" in said, "1test1" in said) == (False, False)
+    assert CLIENT_HASH not in cli("itn", "explain", "-", "--reveal", input=wrap(rpan())).output
+
+
+@pytest.mark.parametrize(
+    ("xml", "why"),
+    [
+        (itn(algorithm="sha512"), "verifies with sha512"),
+        (itn(key="2test2"), "key of service 2"),
+        (itn(key="other"), "test against production"),
+        (
+            itn(
+                title="x",
+                hash=digest("1|11|91|11.11|PLN|1|20010101111111|SUCCESS|AUTHORIZED|1test1"),
+            ),
+            "first 9",
+        ),
+        (itn(amount="12.11"), "ask Autopay to send startAmount"),
+        (itn(currency="EUR"), "currency_mismatch"),
+        (itn(order="12"), "unknown_order"),
+        (itn(amount="11,11"), "<amount> must be"),
+    ],
+    ids=range(8),
+)
+def test_explain_says_why_it_fails(world, cli, xml, why):
+    stored = world.items()
+    assert why in cli("itn", "explain", "-", input=xml, code=1).output
+    assert world.items() == stored

@@ -1,0 +1,22 @@
+import re
+
+from openapi_spec_validator import validate
+
+from autopay.contracts.events import event_schema
+from autopay.contracts.openapi import openapi
+from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT
+
+
+def test_generated_files_are_current():
+    assert (openapi(), event_schema()) == (OPENAPI, EVENT_SCHEMA), "run `make generate`"
+
+
+def test_openapi_is_valid():
+    assert validate(OPENAPI) is None
+
+
+def test_every_event_type_is_in_the_manual():
+    types = set(re.findall(r"'([a-z]+\.[a-z_]+)'", str(EVENT_SCHEMA)))
+    manual = (ROOT / "docs/events.md").read_text()
+    assert len(types) == 14
+    assert [name for name in types if f"`{name}`" not in manual] == []
