@@ -806,9 +806,9 @@ Resources:
     Properties:
       DashboardBody: !Sub |
         {"widgets": [
-          {"type": "metric", "width": 12, "properties": {"title": "Payments", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
+          {"type": "metric", "width": 12, "properties": {"title": "Payments that needed help", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
             [{"expression": "SEARCH('{Autopay,Stack} Stack=\"${AWS::StackName}\" MetricName=Payment', 'Sum', 300)"}]]}},
-          {"type": "metric", "width": 12, "properties": {"title": "Notifications", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
+          {"type": "metric", "width": 12, "properties": {"title": "Notifications by outcome", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
             [{"expression": "SEARCH('{Autopay,Stack} Stack=\"${AWS::StackName}\" MetricName=Notification', 'Sum', 300)"}]]}},
           {"type": "metric", "width": 12, "properties": {"title": "Refunds and mandates", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
             [{"expression": "SEARCH('{Autopay,Stack} Stack=\"${AWS::StackName}\" MetricName=(Refund OR Mandate OR Charge)', 'Sum', 300)"}]]}},

@@ -1,4 +1,4 @@
-"""Items as releases have stored them. These fixtures are never edited; a new format adds its own."""
+"""Items as releases have stored them. They are never edited; a new format adds its own."""
 
 import json
 from pathlib import Path

@@ -68,7 +68,7 @@ def physical_ids(session, stack):
 
 
 def add_routes(session, stack):
-    """Its CloudFormation drops the routes of an OpenAPI body, so they are created from that body."""
+    """Its CloudFormation drops the routes of an OpenAPI body, so they are made from it here."""
     ids, api = physical_ids(session, stack), session.client("apigatewayv2")
     paths = processed_template(session, stack)["Resources"]["Api"]["Properties"]["Body"]["paths"]
     existing = {route["RouteKey"] for route in api.get_routes(ApiId=ids["Api"])["Items"]}

@@ -57,8 +57,28 @@ def test_amount_as_people_send_it(world, written, amount):
 
 @pytest.mark.parametrize(
     "written",
-    ['"1.005"', "1.005", '"1,234"', '"1.500"', "0", '"0,00"', "-1", '"-1"', "true", "NaN", "null"]
-    + ['""', "[1]", "1e14", "1e999999", "1e-999999", '"1e2"', '"1 2"', '"\\u0661"', '"1_0"'],
+    [
+        '"1.005"',
+        "1.005",
+        '"1,234"',
+        '"1.500"',
+        "0",
+        '"0,00"',
+        "-1",
+        '"-1"',
+        "true",
+        "NaN",
+        "null",
+        '""',
+        "[1]",
+        "1e14",
+        "1e999999",
+        "1e-999999",
+        '"1e2"',
+        '"1 2"',
+        '"\\u0661"',
+        '"1_0"',
+    ],
 )
 def test_bad_amount_is_refused(world, written):
     body = f'{{"service_id": "1", "amount": {written}}}'.encode()
@@ -188,10 +208,12 @@ def test_every_faulty_value_is_named_at_once(world):
         (b"{", 400),
         (b"[]", 400),
         (b"\xff\xfe\xfd", 400),
-        (b"[" * 100_000, 400),
-        (b" " * 300_000, 413),
-    ]
-    + [(b'{"amount": 1, "amount": 2}', 400), (b'{"\\ud800": 1}', 422), (b"", 422)],
+        (b"[" * 100000, 400),
+        (b" " * 300000, 413),
+        (b'{"amount": 1, "amount": 2}', 400),
+        (b'{"\\ud800": 1}', 422),
+        (b"", 422),
+    ],
     ids=range(8),
 )
 def test_unreadable_body(world, body, status):

@@ -137,6 +137,12 @@ def test_return_redirects_to_the_shop(world, own, location):
     assert (reply.status, reply.headers["Location"]) == (303, expected)
 
 
+def test_return_keeps_waiting_when_only_the_link_has_run_out(world):
+    world.link(link_validity_time="2026-06-20T10:01Z")
+    world.clock.advance(minutes=2)
+    assert state(page(world, RETURN)) == "waiting"
+
+
 def test_outage_shows_a_page_and_logs_no_token(world, monkeypatch, logs):
     path = pay_path(world.link())
     monkeypatch.setattr(aws.client("dynamodb"), "get_item", lambda **_: {}[path])

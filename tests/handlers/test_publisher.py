@@ -4,8 +4,9 @@ import pytest
 
 from autopay.adapters import aws
 from autopay.handlers import publisher
+from autopay.local import template
 from autopay.orders.events import cloud_events
-from tests.support.messages import istn, itn
+from tests.support.messages import istn, itn, payment, transaction_list
 
 
 @pytest.fixture
@@ -74,3 +75,20 @@ def test_events_are_rebuilt_from_the_table_unchanged(world):
     world.deliver()
     assert len(world.events()) == 4
     assert cloud_events(world.store.order("1", "11")) == world.events()
+
+
+def test_metrics_that_the_alarms_watch_are_emitted(world, logs):
+    world.paid(amount="10000")
+    world.act("refunds", refund_id="r", amount="9004.01")
+    for xml in (itn(remote="92", amount="10000.00"), itn(), itn(hash="0")):
+        world.notify(xml)
+    world.events()
+    world.link("12")
+    world.gateway.script("Status", transaction_list(payment(order="12", amount="99.00")), "ERROR")
+    for _ in range(2):
+        world.clock.advance(hours=2)
+        world.reconcile()
+    alarms = template.resources("AWS::CloudWatch::Alarm").values()
+    watched = {alarm["MetricName"] for alarm in alarms if alarm["Namespace"] == "Autopay"}
+    assert len(watched) == 6
+    assert watched <= {line["message"] for line in logs.lines if "_aws" in line}

@@ -14,14 +14,14 @@ def asked(world):
 
 
 @pytest.mark.parametrize("model", ["full", "simplified"])
-def test_lost_itn_still_pays_once_through_the_index(world, monkeypatch, model):
+def test_lost_itn_still_pays_once_through_the_index(world, monkeypatch, logs, model):
     world.configure(status_model=model)
     world.link()
     world.act("start", blik_code="123456")
     monkeypatch.setattr(aws.client("dynamodb"), "scan", None)
     assert world.reconcile() == {}
     world.clock.advance(minutes=2)
-    assert world.reconcile() == {"checked": 1}
+    assert (world.reconcile(), logs.outcomes.count("PaymentRecovered")) == ({"checked": 1}, 1)
     assert world.types() == ["payment.succeeded"]
     world.deliver()
     assert world.types() == ["payment.succeeded"]

@@ -142,7 +142,7 @@ def test_other_istn_is_announced_once_and_echoes_its_own_id(world, ids):
     refund(world, amount="11.11")
     xml = istn(**ids, receiverName="Łucja Żak", receiverNRB="1" * 26)
     assert world.post_itn(xml).body == world.post_itn(xml).body
-    assert f"<remoteOutID>OUT1</remoteOutID>" in world.post_itn(xml).body
+    assert "<remoteOutID>OUT1</remoteOutID>" in world.post_itn(xml).body
     assert digest("1|OUT1|CONFIRMED|1test1") in world.post_itn(xml).body
     assert endings(world) == [("settlement.updated", "11.11")]
     assert "ucja" not in f"{world.items()}{world.events()}"

@@ -9,6 +9,7 @@ from autopay.adapters.items import from_item
 from autopay.handlers import telemetry
 from autopay.handlers.http import LambdaEvent
 from autopay.orders.events import CloudEvent, cloud_events
+from autopay.orders.payments import STATUS_EVENTS
 
 
 def handler(event: LambdaEvent, _context: object) -> dict[str, Any]:
@@ -35,4 +36,9 @@ def _added_events(change: Mapping[str, Any]) -> list[CloudEvent]:
 def _publish(event: CloudEvent) -> None:
     topic.publish(aws.client("sns"), os.environ["TOPIC_ARN"], event)
     ids = {name: event["data"][name] for name in ("service_id", "order_id", "remote_id")}
-    telemetry.report(telemetry.name_of(event["type"]), event_id=event["id"], **ids)
+    name = telemetry.name_of(event["type"])
+    if event["type"] in STATUS_EVENTS.values():
+        # These were counted when they were stored, and every metric has a monthly price.
+        telemetry.logger.info(name, extra={"event_id": event["id"], **ids})
+    else:
+        telemetry.report(name, event_id=event["id"], **ids)

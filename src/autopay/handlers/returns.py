@@ -2,13 +2,20 @@
 
 from urllib.parse import quote, urlencode, urlsplit
 
-from autopay.adapters import clock, secret
+from autopay.adapters import secret
 from autopay.adapters.store import Store
 from autopay.handlers import pages, telemetry
 from autopay.handlers.http import Request, Response, respond
-from autopay.orders import lifecycle
 from autopay.orders.records import Order, Status
 from autopay.protocol.returns import verify_return
+
+_STATES = {
+    Status.SUCCESS: "paid",
+    Status.ON_HOLD: "on_hold",
+    Status.FAILURE: "failed",
+    Status.EXPIRED: "expired",
+    Status.CANCELLED: "cancelled",
+}
 
 
 @pages.payer_handler
@@ -28,8 +35,8 @@ def handler(request: Request) -> Response:
     if address := order.return_url or service.return_url:
         headers = {"Location": _with_status(address, order), "Referrer-Policy": "no-referrer"}
         return respond(303, "", headers=headers)
-    failed = order.status is Status.FAILURE
-    state = lifecycle.why_not_payable(order, clock.now()) or ("failed" if failed else "waiting")
+    # Not the clock but the status: a payment can still be under way when its link has run out.
+    state = _STATES.get(order.status, "waiting")
     # A failure is not final: it may be an earlier attempt's, with the SUCCESS still on its way.
     return pages.render(request, state, order, refresh=state not in ("paid", "cancelled"))
 

@@ -14,6 +14,7 @@ from autopay.adapters.aws import error_code
 NAMESPACE = "Autopay"
 
 logger = Logger(service="autopay", location=None)
+logger.remove_keys(["service"])  # too like service_id, and the same on every line
 
 
 def report(outcome: str, **fields: object) -> None:

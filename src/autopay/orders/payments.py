@@ -9,7 +9,7 @@ from autopay.orders.events import emit
 from autopay.orders.records import Entry, Order, Outcome, Source, Status
 from autopay.protocol.messages import Payment
 
-_EVENTS = {
+STATUS_EVENTS = {
     Status.PENDING: "payment.pending",
     Status.ON_HOLD: "payment.on_hold",
     Status.FAILURE: "payment.failed",
@@ -68,5 +68,10 @@ def _update(order: Order, entry: Entry, *, notify: bool) -> Order:
         return order
     late = {"late": True, "closed_as": order.closed_as} if order.closed_as else {}
     return emit(
-        order, _EVENTS[status], entry.received_at, status=status, notify_customer=notify, **late
+        order,
+        STATUS_EVENTS[status],
+        entry.received_at,
+        status=status,
+        notify_customer=notify,
+        **late,
     )

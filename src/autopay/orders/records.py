@@ -77,7 +77,7 @@ class Entry:
     remote_id: str
     status: str
     amount: Decimal
-    currency: str
+    currency: str = "PLN"
     payment_date: str
     received_at: datetime
     outcome: Outcome = Outcome.UNCHANGED

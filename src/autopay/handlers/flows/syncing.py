@@ -36,7 +36,7 @@ def sync(store: Store, gateway: Gateway, service: Service, order: Order) -> Orde
     synced = store.update(
         order, lambda o: reconciliation.reconcile(o, attempts, asked_at, model=model)
     )
-    _report_review(synced)
+    _report(order, synced)
     if failures:
         raise failures[0]
     return synced
@@ -53,11 +53,11 @@ def cancel(store: Store, gateway: Gateway, service: Service, order: Order) -> Or
     started = _cancel_attempts(gateway, service, order)
     attempts = _attempts(gateway, service, order) if started else []
     now, model = clock.now(), service.status_model
-    order = store.update(
+    synced = store.update(
         order, lambda o: reconciliation.apply_attempts(o, attempts, now, model=model)
     )
-    _report_review(order)
-    if not order.is_paid and any(attempt.status == Status.ON_HOLD for attempt in attempts):
+    _report(order, synced)
+    if not synced.is_paid and any(attempt.status == Status.ON_HOLD for attempt in attempts):
         raise ConflictError("The gateway has not released the payer's hold yet. Try again.")
     return store.update(order, lambda o: lifecycle.cancel(o, now))
 
@@ -82,6 +82,9 @@ def _attempts(gateway: Gateway, service: Service, order: Order) -> list[Payment]
         raise
 
 
-def _report_review(order: Order) -> None:
-    if lifecycle.needs_review(order):
-        telemetry.report("PaymentFlagged", service_id=order.service_id, order_id=order.order_id)
+def _report(before: Order, after: Order) -> None:
+    ids = {"service_id": after.service_id, "order_id": after.order_id}
+    if after.is_paid and not before.is_paid:
+        telemetry.report("PaymentRecovered", remote_id=after.remote_id, **ids)
+    if lifecycle.needs_review(after):
+        telemetry.report("PaymentFlagged", **ids)
