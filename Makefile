@@ -25,7 +25,7 @@ dev: $(ENV) ## Run the embedded stack with its shop page
 test: $(ENV) ## Run the tests
 	$(BIN)/pytest
 
-test-deployment: $(ENV) build .tools/ministack/.ready ## Deploy to an emulator and pay through it
+test-deployment: $(ENV) .tools/ministack/.ready build ## Deploy to an emulator and pay through it
 	$(BIN)/pytest -m deployment tests/deployment
 
 lint: $(ENV) ## Check style, types and the direction of imports
@@ -54,10 +54,10 @@ validate: .tools/sam/.ready ## Lint template.yaml
 
 build: .aws-sam/build/template.yaml ## Run sam build
 
-bench: $(ENV) build .tools/stock/.ready ## Measure the functions beside two baselines
+bench: $(ENV) .tools/stock/.ready build ## Measure the functions beside two baselines
 	@$(BIN)/python -m benchmarks.run
 
-bench-quick: $(ENV) build .tools/stock/.ready ## The six main figures, in under 45 seconds
+bench-quick: $(ENV) .tools/stock/.ready build ## The six main figures, in under 45 seconds
 	@$(BIN)/python -m benchmarks.run --quick
 
 cost: $(ENV) ## Price a million payments from counted calls
@@ -121,6 +121,6 @@ $(ENV): $(UV) requirements/dev.txt pyproject.toml
 	$(UV) pip sync --quiet --python $(@D) --require-hashes --compile-bytecode requirements/$*.txt
 	@touch $@
 
-.aws-sam/build/template.yaml: .tools/sam/.ready template.yaml $(wildcard layers/*.*) \
+.aws-sam/build/template.yaml: .tools/sam/.ready template.yaml $(wildcard layers/*) \
 		$(shell find src -type f -not -name '*.pyc')
 	PATH="$(abspath .tools/uv/bin):$$PATH" $(SAM) build
