@@ -4,7 +4,7 @@ from functools import cache
 from threading import Lock
 from typing import Any
 
-import boto3
+import botocore.session
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
@@ -19,18 +19,20 @@ _CONFIG = Config(
     max_pool_connections=32,
 )
 _creating = Lock()
+# botocore alone: boto3 makes the same clients, and imports its S3 transfer code to do so.
+_session = cache(botocore.session.get_session)
 
 
 @cache
 def client(service: Any) -> Any:
     # Clients are safe to share between threads, but creating them is not.
     with _creating:
-        return boto3.client(service, config=_CONFIG)
+        return _session().create_client(service, config=_CONFIG)
 
 
 def reset() -> None:
     """Forgets the clients, after the endpoint or the credentials have changed."""
-    boto3.setup_default_session()
+    _session.cache_clear()
     client.cache_clear()
 
 

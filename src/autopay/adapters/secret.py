@@ -21,7 +21,7 @@ _RETRY = timedelta(seconds=15)
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class _Copy:
     services: Services = field(repr=False)
     good_until: datetime

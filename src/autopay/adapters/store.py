@@ -44,7 +44,7 @@ class Store:
         return order if isinstance(order, Order) and order.exists else None
 
     def decide(self, blank: R, rule: Callable[[R], Decision[R]]) -> Decision[R]:
-        """Applies a pure rule to the stored record, or to `blank` if there is none.
+        """Applies a rule to the stored record, or to `blank` if there is none.
 
         Returns only once the decision is stored. After a lost race the rule runs again on what
         the winner left. A write that succeeded but timed out looks like a lost race too, so

@@ -18,7 +18,7 @@ class TooLargeError(Exception):
         super().__init__(f"the body is larger than {MAX_BODY_BYTES // 1024} KiB")
 
 
-@dataclass(frozen=True, slots=True, repr=False)
+@dataclass(frozen=True, repr=False)
 class Request:
     event: LambdaEvent
 

@@ -61,7 +61,7 @@ class ChargeState(StrEnum):
     REFUSED = "REFUSED"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Event:
     """An event that a record owes. Its place in the record's list is its sequence number."""
 
@@ -70,7 +70,7 @@ class Event:
     data: Mapping[str, Any]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Entry:
     """One distinct authentic notification in an order's history."""
 
@@ -90,7 +90,7 @@ class Entry:
     product: str | None = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Refund:
     refund_id: str
     message_id: str
@@ -109,7 +109,7 @@ class Refund:
     paid_late: bool = False
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Charge:
     """Marks an order as a charge under a mandate."""
 
@@ -121,7 +121,7 @@ class Charge:
     reason: str | None = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Mandate:
     """Consent to recurring payments. Stored by client hash, and copied into its order."""
 
@@ -142,7 +142,7 @@ class Mandate:
         return f"MANDATE#{self.service_id}#{hashlib.sha256(self.client_hash.encode()).hexdigest()}"
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Order:
     service_id: str
     order_id: str
@@ -187,7 +187,7 @@ class Order:
         return {**ids, "Amount": str(self.amount), **self.params}
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Settlement:
     """The reported states of one outgoing transfer."""
 
@@ -202,7 +202,7 @@ class Settlement:
         return f"SETTLEMENT#{self.service_id}#{self.digest}"
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class RefundPointer:
     """Leads from a refund's MessageID to its order, for an ISTN that names no order."""
 

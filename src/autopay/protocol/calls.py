@@ -21,7 +21,7 @@ T = TypeVar("T")
 START_PATH = "/payment"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Call(Generic[T]):
     service: Service
     path: str

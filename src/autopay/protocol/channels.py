@@ -20,7 +20,7 @@ LANGUAGES = formats.one_of(
 )
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Channel:
     gateway_id: str
     name: str

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Payment:
     """The status of one attempt to pay: an ITN, or a row of a status reply."""
 
@@ -22,7 +22,7 @@ class Payment:
     payer: Mapping[str, str] = field(default_factory=dict, repr=False)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class ProductStatus:
     """An IPN: the status of one product in a payment's basket."""
 
@@ -34,7 +34,7 @@ class ProductStatus:
     name: str | None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Activation:
     """An RPAN: the payer agreed to recurring payments."""
 
@@ -44,7 +44,7 @@ class Activation:
     card: Mapping[str, str] = field(default_factory=dict, repr=False)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Deactivation:
     """An RPDN: recurring payments have ended."""
 
@@ -53,7 +53,7 @@ class Deactivation:
     source: str
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Transfer:
     """An ISTN: money leaving the gateway, as a settlement, a payout or a refund."""
 

@@ -12,7 +12,7 @@ from autopay.protocol.services import Service, Services
 from autopay.protocol.signing import Key
 
 
-@dataclass(frozen=True, slots=True, repr=False)
+@dataclass(frozen=True, repr=False)
 class Claim:
     """A well-formed notification whose hash has not been checked. Nothing may act on it."""
 
@@ -32,7 +32,7 @@ class Claim:
         return [exact, valued, [t for t in exact if not (t.isspace() and "\n" in t)]]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Receipt:
     """The verdict on a well-formed notification. `message` is None if its hash was wrong."""
 

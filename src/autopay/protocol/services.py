@@ -11,7 +11,7 @@ from autopay.protocol.json_text import read_object
 from autopay.protocol.signing import ALGORITHMS, Key
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Service:
     service_id: str
     key: str = field(repr=False)

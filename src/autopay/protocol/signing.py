@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 ALGORITHMS = ("sha256", "sha512", "sha1", "md5")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Key:
     secret: str = field(repr=False)
     algorithm: str = "sha256"
