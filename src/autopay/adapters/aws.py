@@ -1,5 +1,7 @@
 """AWS clients, made on first use and kept for the life of the process."""
 
+import gc
+import os
 from functools import cache
 from threading import Lock
 from typing import Any
@@ -28,6 +30,17 @@ def client(service: Any) -> Any:
     # Clients are safe to share between threads, but creating them is not.
     with _creating:
         return _session().create_client(service, config=_CONFIG)
+
+
+def prepare(*services: str) -> None:
+    """On Lambda, makes clients while the function initialises and still has a whole CPU."""
+    if "AWS_LAMBDA_FUNCTION_NAME" in os.environ:
+        # All that exists by now lives as long as the process, so the collector can skip it.
+        gc.disable()
+        for service in services:
+            client(service)
+        gc.freeze()
+        gc.enable()
 
 
 def reset() -> None:

@@ -3,7 +3,7 @@
 import os
 from ipaddress import ip_address, ip_network
 
-from autopay.adapters import secret
+from autopay.adapters import aws, secret
 from autopay.adapters.store import Store
 from autopay.handlers import telemetry
 from autopay.handlers.flows import intake
@@ -11,6 +11,8 @@ from autopay.handlers.http import LambdaEvent, Request, Response, TooLargeError,
 from autopay.protocol import envelope, notifications
 from autopay.protocol.errors import MalformedError
 from autopay.protocol.notifications import Receipt
+
+aws.prepare("secretsmanager", "dynamodb")
 
 
 def handler(event: LambdaEvent, _context: object) -> Response:
