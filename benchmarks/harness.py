@@ -53,7 +53,7 @@ class Function:
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             pass_fds=[writing],
-            env={**os.environ, **variables},
+            env={**os.environ, "AWS_LAMBDA_FUNCTION_NAME": "benchmark", **variables},
             text=True,
         )
         os.close(writing)

@@ -8,6 +8,7 @@ from itertools import count
 from statistics import median
 
 from benchmarks.harness import ROOT, built, contenders, itn_event, request, seed
+from tests.support.messages import form
 
 CONFIRMED = ">CONFIRMED<"
 TARGETS = {
@@ -32,6 +33,13 @@ OTHERS = {
     "Publisher": ("stream", "[]"),
     "Reconciler": ("schedule", "{}"),
 }
+# Too large, all escapes, too deep and too wide.
+HOSTILE = [
+    b"x" * 2**20,
+    b"transactions=" + b"%2B" * 80_000,
+    form("<a>" * 50_000),
+    form("<a>" + "<b/>" * 35_000 + "</a>"),
+]
 _numbers = count()
 
 
@@ -57,32 +65,39 @@ def in_turns(names, rounds, measure):
     return {name: measured[1:] for name, measured in results.items()}
 
 
-def medians(title, results, field):
+def ratio(results, one, other, field):
+    """Taken within each round, because the machine's speed drifts between rounds."""
+    return median(a[field] / b[field] for a, b in zip(results[one], results[other], strict=True))
+
+
+def show(title, results, field):
     found = {name: median(r[field] for r in measured) for name, measured in results.items()}
     print(f"{title}: " + ", ".join(f"{name} {value:.1f}" for name, value in found.items()))
-    return found
 
 
 def compare(starters, cold_rounds, warm_rounds):
     started = in_turns(starters, cold_rounds, lambda name: cold(starters[name], new_status()))
-    cold_ms = medians(f"Cold start, ms, median of {cold_rounds}", started, "age_ms")
+    show(f"Cold start, ms, median of {cold_rounds}", started, "age_ms")
     with ExitStack() as processes:
         warm = {name: processes.enter_context(start()) for name, start in starters.items()}
         served = in_turns(warm, warm_rounds, lambda name: warm[name](new_status(), CONFIRMED))
         event = new_status()
         new, repeat = (warm["ours"](event, CONFIRMED) for _ in range(2))
         forged = warm["ours"](itn_event("bench-0", hash="0" * 64), ">NOTCONFIRMED<")
-    warm_ms = medians(f"Warm, ms, median of {warm_rounds}", served, "ms")
-    medians("  of which the function's own CPU", served, "cpu")
-    peak = medians("Peak memory, MB", {n: r[-1:] for n, r in served.items()}, "megabytes")
+        hostile = [warm["ours"](request("POST", "/itn", body), "Refused") for body in HOSTILE]
+    show(f"Warm, ms, median of {warm_rounds}", served, "ms")
+    show("  of which the function's own CPU", served, "cpu")
+    show("Peak memory, MB", {n: r[-1:] for n, r in served.items()}, "megabytes")
+    slowest, after = max(r["ms"] for r in hostile), hostile[-1]["megabytes"]
+    print(f"Hostile bodies: the slowest refused in {slowest:.0f} ms; peak memory {after:.1f} MB")
     return {
-        "cold_vs_floor": cold_ms["ours"] / cold_ms["floor"],
-        "cold_vs_stock": cold_ms["ours"] / cold_ms["stock"],
-        "warm_vs_floor": warm_ms["ours"] / warm_ms["floor"],
+        "cold_vs_floor": ratio(started, "ours", "floor", "age_ms"),
+        "cold_vs_stock": ratio(started, "ours", "stock", "age_ms"),
+        "warm_vs_floor": ratio(served, "ours", "floor", "ms"),
         "calls_new": new["calls"],
         "calls_repeat": repeat["calls"],
         "calls_forged": forged["calls"],
-        "peak_mb": peak["ours"],
+        "peak_mb": served["ours"][-1]["megabytes"],
     }
 
 
@@ -100,9 +115,7 @@ def other_cold_starts(rounds):
         event = sample(file) if file else request("GET", "/pay/1/unpaid/" + "t" * 22)
         return cold(lambda: built(f"{name}Function"), event, expected)
 
-    medians(
-        f"Other cold starts, ms, median of {rounds}", in_turns(OTHERS, rounds, measure), "age_ms"
-    )
+    show(f"Other cold starts, ms, median of {rounds}", in_turns(OTHERS, rounds, measure), "age_ms")
 
 
 def scale(rounds):
@@ -112,15 +125,15 @@ def scale(rounds):
             seed(table, map(str, range(size)))
         warm = {t: processes.enter_context(built("ItnFunction", TABLE_NAME=t)) for t in sizes}
         served = in_turns(sizes, rounds, lambda table: warm[table](new_status(table), CONFIRMED))
-    small, large = medians(f"By table size, ms, median of {rounds}", served, "ms").values()
-    return {"large_vs_small": large / small}
+    show(f"By table size, ms, median of {rounds}", served, "ms")
+    return {"large_vs_small": ratio(served, "orders-100000", "orders-1000", "ms")}
 
 
 def main(quick):
     with contenders() as starters:
         if not quick:
             other_cold_starts(7)
-        figures = compare(starters, *((7, 100) if quick else (25, 500)))
+        figures = compare(starters, *((9, 100) if quick else (25, 500)))
         figures |= {} if quick else scale(300)
     figures = {name: round(value, 3) for name, value in figures.items()}
     for name, value in figures.items():

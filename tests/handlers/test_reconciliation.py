@@ -9,10 +9,6 @@ from tests.support.messages import payment as attempt
 STATUS = "/transactionStatus"
 
 
-def asked(world):
-    return len(world.gateway.sent(STATUS))
-
-
 @pytest.mark.parametrize("model", ["full", "simplified"])
 def test_lost_itn_still_pays_once_through_the_index(world, monkeypatch, logs, model):
     world.configure(status_model=model)
@@ -117,4 +113,4 @@ def test_one_orders_failure_does_not_stop_the_others(world):
     world.link("b")
     world.set_services({"1": secret.services()["1"]})
     world.clock.advance(hours=1)
-    assert (world.reconcile(), asked(world)) == ({"failed": 1, "checked": 1}, 1)
+    assert (world.reconcile(), len(world.gateway.calls)) == ({"failed": 1, "checked": 1}, 1)
