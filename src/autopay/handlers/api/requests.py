@@ -72,7 +72,7 @@ class ChargeRequest(OrderTerms):
 class StartRequest(Input):
     gateway_id: Text | None = Field(None, description="Default: the order's, or BLIK with a code.")
     blik_code: values.BlikCode | None = Field(None, description="Never stored or logged.")
-    customer_ip: Text | None = Field(None, description="The payer's address; Autopay advises it.")
+    customer_ip: values.IpAddress | None = Field(None, description="Autopay advises sending it.")
     gateway_params: Params = Field({}, description="For this attempt alone; never stored.")
 
 

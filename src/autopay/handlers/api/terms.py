@@ -79,10 +79,6 @@ def attempt_params(order: Order, start: StartRequest) -> dict[str, str]:
         faults = {}
         if start.blik_code is not None and given["GatewayID"] not in channels.BLIK:
             faults["GatewayID"] = "must be a BLIK channel when blik_code is given"
-        if start.customer_ip and (
-            why := parameters.PARAMETERS["CustomerIP"].fault(start.customer_ip)
-        ):
-            raise InvalidValuesError({"customer_ip": why})
         return _check(given, faults)
 
 

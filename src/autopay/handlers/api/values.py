@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 from autopay.protocol import channels, formats
 from autopay.protocol.formats import Format
 from autopay.protocol.money import parse_amount
+from autopay.protocol.parameters import PARAMETERS
 from autopay.protocol.times import parse_time
 
 
@@ -76,6 +77,7 @@ Time = Annotated[datetime, BeforeValidator(_time), WithJsonSchema({"type": "stri
 ServiceId = Annotated[Text, AfterValidator(_in_format(formats.SERVICE_ID))]
 RemoteId = Annotated[Text, AfterValidator(_in_format(formats.REMOTE_ID))]
 RefundId = Annotated[Text, AfterValidator(_in_format(formats.text(1, 64)))]
+IpAddress = Annotated[Text, AfterValidator(_in_format(PARAMETERS["CustomerIP"]))]
 WebAddress = Annotated[Text, AfterValidator(_in_format(formats.WEB_ADDRESS))]
 ListLanguage = Annotated[Upper, AfterValidator(_in_format(channels.LANGUAGES))]
 BlikCode = Annotated[str, BeforeValidator(_blik_code), _TEXT_OR_NUMBER]
