@@ -10,7 +10,7 @@ from tests.support.processes import AUTOPAY, environment, eventually, run
 def test_link_blik_refund_and_tail(dev):
     command = [*AUTOPAY, "events", "tail", "--type", "refund.succeeded", "--count", "1", "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([*command, "--dev", dev.url], env=environment(), **pipes) as tail:
+    with subprocess.Popen([*command, "--dev-url", dev.url], env=environment(), **pipes) as tail:
         try:
             assert b"Waiting" in tail.stderr.readline()
             order = ("cli-1", "--service", "1")
@@ -21,16 +21,28 @@ def test_link_blik_refund_and_tail(dev):
             assert json.loads(tail.communicate(timeout=60)[0])["data"]["amount"] == "2.00"
         finally:
             tail.kill()
-    shown = run("orders", "show", *order, "--dev", dev.url).stdout
+    shown = run("orders", "show", *order, "--dev-url", dev.url).stdout
     assert ("AUTHORIZED" in shown, "SUCCEEDED" in shown) == (True, True)
-    assert "409: The order is paid" in run("orders", "cancel", *order, "--dev", dev.url).stderr
+    assert "409: The order is paid" in run("orders", "cancel", *order, "--dev-url", dev.url).stderr
+
+
+def test_repeat_of_a_failed_refund_does_not_look_like_success(dev):
+    dev.post("/links", service_id=1, order_id="cli-3", amount=10000)
+    dev.post("/orders/1/cli-3/start", blik_code="123456")
+    eventually(lambda: "payment.succeeded" in dev.types("cli-3"))
+    refund = ("orders", "refund", "--dev", "cli-3", "--service", "1", "--refund-id", "r")
+    tries = [run(*refund, "--amount", "9004.01", "--dev-url", dev.url) for _ in range(2)]
+    assert [done.returncode for done in tries] == [1, 1]
+    assert "new --refund-id" in tries[1].stderr
 
 
 def test_link_with_a_qr_code_then_channels_and_cancel(dev):
     order = ("cli-2", "--service", "2")
-    done = run("link", "1", "--order-id", *order, "--description", "Żółć", "--qr", "--dev", dev.url)
+    done = run(
+        "link", "1", "--order-id", *order, "--description", "Żółć", "--qr", "--dev-url", dev.url
+    )
     assert ("█" in done.stdout, "signed as: Zolc" in done.stderr) == (True, True)
-    assert "BLIK" in run("channels", "--service", "2", "--dev", dev.url).stdout
+    assert "BLIK" in run("channels", "--service", "2", "--dev-url", dev.url).stdout
     assert dev.json("orders", "cancel", *order)["status"] == "CANCELLED"
 
 
@@ -38,7 +50,7 @@ def test_doctor_passes_then_says_what_to_mend(dev):
     assert {finding["level"] for finding in dev.json("doctor")} == {"ok"}
     dev.json("services", "add", "9", input=b"a")
     dev.json("services", "rotate", "9", input=b"b")
-    said = run("doctor", "--dev", dev.url).stdout
+    said = run("doctor", "--dev-url", dev.url).stdout
     dev.json("services", "remove", "9")
     assert "autopay services rotate 9 --finish" in said
 
@@ -50,4 +62,4 @@ def test_explain_needs_no_stack():
 
 def test_missing_target_is_named(dev):
     assert "--stack NAME" in run("orders", "list").stderr
-    assert "is not running" in run("orders", "list", "--dev", f"{dev.url}/elsewhere").stderr
+    assert "is not running" in run("orders", "list", "--dev-url", f"{dev.url}/elsewhere").stderr

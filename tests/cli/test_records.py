@@ -66,6 +66,11 @@ def test_replay_publishes_the_same_ids_and_bodies(world, cli, selection, part):
     assert world.events() == original + original[part]
 
 
+def test_mistyped_event_type_is_not_an_empty_result(cli):
+    said = cli("events", "replay", "--since", "1d", "--type", "payment.succeded", code=2).output
+    assert "payment.succeeded" in said
+
+
 @pytest.mark.parametrize("wrap", [str.encode, form, lambda xml: base64.encodebytes(xml.encode())])
 def test_explain_shows_the_values_and_hides_the_payers(cli, wrap):
     said = cli("itn", "explain", "-", input=wrap(itn(customerData={"fName": "Łucja"}))).output
@@ -90,9 +95,10 @@ def test_explain_shows_the_values_and_hides_the_payers(cli, wrap):
         (itn(amount="12.11"), "ask Autopay to send startAmount"),
         (itn(currency="EUR"), "currency_mismatch"),
         (itn(order="12"), "unknown_order"),
+        (itn(remote="92"), "A double payment"),
         (itn(amount="11,11"), "<amount> must be"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_explain_says_why_it_fails(world, cli, xml, why):
     stored = world.items()

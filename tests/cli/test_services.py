@@ -52,7 +52,7 @@ def test_mistake_changes_nothing(cli, arguments, key, cause):
 
 def test_key_is_prompted_for_without_echo(dev):
     terminal, child = pty.openpty()
-    command = [*AUTOPAY, "services", "add", "8", "--dev", dev.url]
+    command = [*AUTOPAY, "services", "add", "8", "--dev-url", dev.url]
     streams = {"stdin": child, "stdout": child, "stderr": child}
     process = subprocess.Popen(command, env=environment(), start_new_session=True, **streams)
     os.close(child)

@@ -1,8 +1,6 @@
-import re
-
 from openapi_spec_validator import validate
 
-from autopay.contracts.events import event_schema
+from autopay.contracts.events import EVENT_TYPES, event_schema
 from autopay.contracts.openapi import openapi
 from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT
 
@@ -16,7 +14,6 @@ def test_openapi_is_valid():
 
 
 def test_every_event_type_is_in_the_manual():
-    types = set(re.findall(r"'([a-z]+\.[a-z_]+)'", str(EVENT_SCHEMA)))
     manual = (ROOT / "docs/events.md").read_text()
-    assert len(types) == 14
-    assert [name for name in types if f"`{name}`" not in manual] == []
+    assert len(EVENT_TYPES) == 14
+    assert [name for name in EVENT_TYPES if f"`{name}`" not in manual] == []

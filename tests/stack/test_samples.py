@@ -6,6 +6,8 @@ import sqlite3
 import subprocess
 import sys
 
+import pytest
+
 from autopay.adapters import aws, topic
 from autopay.local import template
 from autopay.local.emulator import dummy_credentials
@@ -60,6 +62,9 @@ def test_python_and_curl_create_the_same_link(dev):
     del env["AWS_PROFILE"]
     script = [sys.executable, ROOT / "examples/create_link.py", dev.url, "2", "100", "1,5"]
     pay_url = subprocess.check_output(script, env=env, text=True).strip()
+    assert "/pay/2/100/" in pay_url
+    if not os.environ.get("CI") and "--json" not in subprocess.getoutput("curl --help all"):
+        pytest.skip("curl 7.82 or later is not on PATH")
     link = json.loads(subprocess.check_output([ROOT / "examples/create_link.sh"], env=env))
     assert link["pay_url"] == pay_url
 

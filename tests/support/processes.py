@@ -55,7 +55,7 @@ class Dev:
         return [e["type"] for e in self.get("/_dev/events") if e["data"]["order_id"] == order_id]
 
     def json(self, *arguments, **options):
-        done = run(*arguments, "--json", "--dev", self.url, **options)
+        done = run(*arguments, "--json", "--dev-url", self.url, **options)
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
 

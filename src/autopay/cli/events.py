@@ -14,11 +14,19 @@ from autopay.adapters import queries, topic
 from autopay.adapters.subscription import Receive, subscribe
 from autopay.cli import options, output
 from autopay.cli.target import Target, targeted
+from autopay.contracts.events import EVENT_TYPES
 from autopay.orders.events import CloudEvent, cloud_events
 from autopay.orders.records import Record, order_key
 
 _json_lines = click.option("--json", "as_json", is_flag=True, help="Print one event a line.")
-_types = click.option("--type", "types", multiple=True, help="Only this type; may be repeated.")
+_types = click.option(
+    "--type",
+    "types",
+    multiple=True,
+    type=click.Choice(EVENT_TYPES),
+    metavar="TYPE",
+    help="Only this type; may be repeated.",
+)
 
 
 @click.group()

@@ -50,8 +50,8 @@ def explain(
 ) -> None:
     """Show what FILE's hash covers, and whether it verifies and matches its order.
 
-    FILE holds the XML, its Base64 or the whole form body; - is standard input. Exits 1 if the
-    notification would be refused.
+    FILE holds the XML, its Base64 or the whole form body; - is standard input. Exits 1 if
+    anything is wrong with it.
     """
     if services_file:
         services = read_services_file(services_file)
@@ -131,6 +131,9 @@ def _match(message: Message, target: Target | None) -> tuple[bool, str | None]:
     if order is None:
         return False, f"unknown_order: this stack has no order {payment.order_id}."
     reason = history.mismatch(order, history.entry_for(payment, Source.ITN, clock.now()))
+    again = order.is_paid and payment.status == "SUCCESS" and payment.remote_id != order.remote_id
+    if reason is None and again:
+        return False, f"A double payment: {order.remote_id} has already paid {order.order_id}."
     if reason is None:
         return True, f"It matches order {order.order_id}, which is {order.status}."
     said = f"{payment.amount} {payment.currency} (startAmount {payment.start_amount or 'absent'})"

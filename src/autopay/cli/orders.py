@@ -79,6 +79,7 @@ def export(target: Target, path: Path | None, polish: bool, as_json: bool, **fil
     with _destination(path, "utf-8" if as_json or not (path or polish) else "utf-8-sig") as file:
         if as_json:
             json.dump(list(rows), file, indent=2, ensure_ascii=False)
+            file.write("\n")
             return
         # With every cell quoted, a separator that the spreadsheet prefers cannot open a new one.
         writer = csv.writer(file, delimiter=";" if polish else ",", quoting=csv.QUOTE_ALL)

@@ -20,7 +20,7 @@ from autopay.cli.target import Target, targeted
 @click.option("--email", "customer_email", help="The payer's e-mail address.")
 @click.option("--channel", "gateway_id", metavar="ID", help="See `autopay channels`.")
 @click.option("--language", help="PL, EN, DE, CS, ES, FR or IT.")
-@click.option("--valid-until", "validity_time", metavar="TIME", help="ISO 8601; Warsaw by default.")
+@click.option("--valid-until", "validity_time", metavar="TIME", help="Such as 2026-07-01T12:00.")
 @click.option("--return-url", help="Where the payer goes afterwards.")
 @click.option("--qr", is_flag=True, help="Also draw the link as a QR code.")
 @options.as_json
@@ -102,7 +102,10 @@ def refund(
     target: Target, order_id: str, service_id: str | None, as_json: bool, **body: str
 ) -> None:
     """Refund all or part of a payment."""
-    _print(target.call("POST", f"{target.order_path(service_id, order_id)}/refunds", body), as_json)
+    reply = target.call("POST", f"{target.order_path(service_id, order_id)}/refunds", body)
+    _print(reply, as_json)
+    if reply["status"] == "FAILED":
+        raise click.ClickException("This refund failed. To try again, give a new --refund-id.")
 
 
 def _print(reply: dict[str, Any], as_json: bool) -> None:

@@ -95,7 +95,7 @@ def rotate(target: Target, service_id: str, finish: bool, as_json: bool) -> None
 
 @services.command()
 @click.argument("service_id")
-@click.option("--yes", is_flag=True, help="Do not ask.")
+@click.option("--yes", is_flag=True, help="Do not ask. Without a terminal it never does.")
 @options.as_json
 @targeted
 def remove(target: Target, service_id: str, yes: bool, as_json: bool) -> None:

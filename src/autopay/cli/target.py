@@ -33,7 +33,7 @@ class Target:
 
     @property
     def flag(self) -> str:
-        return f"--stack {self.stack}" if self.stack else f"--dev {self.outputs['ApiUrl']}"
+        return f"--stack {self.stack}" if self.stack else f"--dev-url {self.outputs['ApiUrl']}"
 
     def client(self, service: Any) -> Any:
         if self.stack:
@@ -117,21 +117,21 @@ def targeted(command: Callable[..., None]) -> Callable[..., None]:
 
 def optionally_targeted(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--stack", metavar="NAME", envvar="AUTOPAY_STACK", help="A deployed stack.")
-    @click.option(
-        "--dev",
-        metavar="[URL]",
-        is_flag=False,
-        flag_value=DEV_URL,
-        help=f"A running `autopay dev` (default {DEV_URL}).",
-    )
+    @click.option("--dev", is_flag=True, help=f"`autopay dev`, running at {DEV_URL}.")
+    @click.option("--dev-url", metavar="URL", help="`autopay dev`, running elsewhere.")
     @click.option("--region", help="The stack's AWS region.")
     @click.option("--profile", help="The AWS profile to use.")
     @wraps(command)
     def with_target(
-        stack: str | None, dev: str | None, region: str | None, profile: str | None, **rest: Any
+        stack: str | None,
+        dev: bool,
+        dev_url: str | None,
+        region: str | None,
+        profile: str | None,
+        **rest: Any,
     ) -> None:
-        if dev:
-            command(_embedded(dev), **rest)
+        if dev or dev_url:
+            command(_embedded((dev_url or DEV_URL).rstrip("/")), **rest)
         elif stack:
             command(
                 _deployed(stack, boto3.Session(profile_name=profile, region_name=region)), **rest
@@ -160,9 +160,6 @@ def _deployed(stack: str, session: boto3.Session) -> Target:
 
 
 def _embedded(url: str) -> Target:
-    url = f"http://127.0.0.1:{url}" if url.isdigit() else url.rstrip("/")
-    if "://" not in url:
-        raise click.UsageError(f"--dev takes a URL or a port, not {url!r}. Put --dev last.")
     try:
         outputs = fetch("GET", f"{url}/_dev/outputs").json()
         region = outputs["Region"]

@@ -1,7 +1,7 @@
 """The JSON Schema of events. The publisher builds them without pydantic; tests hold it to this."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, Field, TypeAdapter
 
@@ -104,14 +104,24 @@ class SettlementEvent(Envelope):
     data: SettlementData
 
 
+AnyEvent = (
+    PaymentEvent
+    | OrderEvent
+    | RejectionEvent
+    | RefundEvent
+    | MandateEvent
+    | ProductEvent
+    | SettlementEvent
+)
+EVENT_TYPES = [
+    name for model in get_args(AnyEvent) for name in get_args(model.model_fields["type"].annotation)
+]
+
+
 def event_schema() -> dict[str, Any]:
-    about_payments = PaymentEvent | OrderEvent | RejectionEvent | RefundEvent
-    events: TypeAdapter[Any] = TypeAdapter(
-        about_payments | MandateEvent | ProductEvent | SettlementEvent
-    )
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "autopay-serverless event",
         "description": "A CloudEvents 1.0 message. Later releases may add types and fields.",
-        **events.json_schema(),
+        **TypeAdapter(AnyEvent).json_schema(),
     }
