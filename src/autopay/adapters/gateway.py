@@ -48,6 +48,9 @@ class GatewayError(Exception):
         self.blik_aliases = blik_aliases
         self.retry_safe = call.repeatable or no_effect
 
+    def refused_as(self, *reasons: str) -> bool:
+        return self.refused and self.reason in reasons
+
 
 class Gateway:
     """Make one for each request: it holds that request's time budget."""

@@ -25,7 +25,7 @@ Item = dict[str, Any]
 FORMAT = 1
 # An index key takes 1,000 writes a second, and a payment writes an index at most twice.
 SHARDS = 16
-# An order in one of these is normally in the index "due" alone, which saves a third of its cost.
+# An order in one of these is normally in the index "due" alone, which saves index writes.
 WAITING = (Status.NEW, Status.PENDING)
 
 _KINDS: dict[str, type[Record]] = {

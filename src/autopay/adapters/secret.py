@@ -64,5 +64,13 @@ def services(*, fresh: bool = False) -> Services:
     return loaded
 
 
+def services_with(service_id: str | None) -> Services:
+    """For trusted callers: a service that the cache lacks may have been added a moment ago."""
+    cached = services()
+    return (
+        services(fresh=True) if not cached or (service_id and service_id not in cached) else cached
+    )
+
+
 def forget() -> None:
     _cache.clear()

@@ -14,16 +14,25 @@ from autopay.adapters import queries, topic
 from autopay.adapters.subscription import Receive, subscribe
 from autopay.cli import options, output
 from autopay.cli.target import Target, targeted
-from autopay.contracts.events import EVENT_TYPES
 from autopay.orders.events import CloudEvent, cloud_events
 from autopay.orders.records import Record, order_key
+
+
+def _known_types(
+    context: click.Context, option: click.Parameter, given: tuple[str, ...]
+) -> tuple[str, ...]:
+    # Imported here, or every command would wait for pydantic to build the event models.
+    from autopay.contracts.events import EVENT_TYPES
+
+    return tuple(click.Choice(EVENT_TYPES).convert(name, option, context) for name in given)
+
 
 _json_lines = click.option("--json", "as_json", is_flag=True, help="Print one event a line.")
 _types = click.option(
     "--type",
     "types",
     multiple=True,
-    type=click.Choice(EVENT_TYPES),
+    callback=_known_types,
     metavar="TYPE",
     help="Only this type; may be repeated.",
 )

@@ -4,9 +4,10 @@ import csv
 import io
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from functools import wraps
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -38,19 +39,26 @@ def _filters(command: Any) -> Any:
     return status(service(options.time_range(options.as_json(targeted(command)))))
 
 
+def for_order(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds ORDER_ID and the usual options to a command, and passes it the order's API path."""
+
+    @wraps(command)
+    def with_path(target: Target, order_id: str, service_id: str | None, **rest: Any) -> None:
+        command(target, target.order_path(service_id, order_id), **rest)
+
+    return click.argument("order_id")(options.service(options.as_json(targeted(with_path))))
+
+
 @click.group()
 def orders() -> None:
     """Read orders, and act on them."""
 
 
 @orders.command()
-@click.argument("order_id")
-@options.service
-@options.as_json
-@targeted
-def show(target: Target, order_id: str, service_id: str | None, as_json: bool) -> None:
+@for_order
+def show(target: Target, path: str, as_json: bool) -> None:
     """Show an order with its history."""
-    print_order(target.call("GET", target.order_path(service_id, order_id)), as_json)
+    print_order(target.call("GET", path), as_json)
 
 
 @orders.command("list")

@@ -8,7 +8,7 @@ import click
 import segno
 
 from autopay.cli import options, output
-from autopay.cli.orders import print_order
+from autopay.cli.orders import for_order, print_order
 from autopay.cli.target import Target, targeted
 
 
@@ -53,17 +53,12 @@ def channels(target: Target, service_id: str | None, as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("order_id")
-@options.service
 @click.option("--channel", "gateway_id", metavar="ID", help="See `autopay channels`.")
 @click.option("--blik", "blik_code", metavar="CODE", help="The payer's six-digit BLIK code.")
-@options.as_json
-@targeted
-def start(
-    target: Target, order_id: str, service_id: str | None, as_json: bool, **body: str
-) -> None:
+@for_order
+def start(target: Target, path: str, as_json: bool, **body: str) -> None:
     """Start a payment in the background."""
-    attempt = target.call("POST", f"{target.order_path(service_id, order_id)}/start", body)
+    attempt = target.call("POST", f"{path}/start", body)
     _print(
         attempt if as_json else {**attempt, "transfer": None, **(attempt["transfer"] or {})},
         as_json,
@@ -71,38 +66,27 @@ def start(
 
 
 @click.command()
-@click.argument("order_id")
-@options.service
-@options.as_json
-@targeted
-def sync(target: Target, order_id: str, service_id: str | None, as_json: bool) -> None:
+@for_order
+def sync(target: Target, path: str, as_json: bool) -> None:
     """Ask the gateway about an order and its refunds now."""
-    print_order(target.call("POST", f"{target.order_path(service_id, order_id)}/sync"), as_json)
+    print_order(target.call("POST", f"{path}/sync"), as_json)
 
 
 @click.command()
-@click.argument("order_id")
-@options.service
-@options.as_json
-@targeted
-def cancel(target: Target, order_id: str, service_id: str | None, as_json: bool) -> None:
+@for_order
+def cancel(target: Target, path: str, as_json: bool) -> None:
     """Cancel an unpaid order."""
-    print_order(target.call("POST", f"{target.order_path(service_id, order_id)}/cancel"), as_json)
+    print_order(target.call("POST", f"{path}/cancel"), as_json)
 
 
 @click.command()
-@click.argument("order_id")
-@options.service
 @click.option("--refund-id", required=True, help="Your name for it. Repeating it is safe.")
 @click.option("--amount", help="Default: all that is left.")
 @click.option("--remote-id", help="The double payment to return.")
-@options.as_json
-@targeted
-def refund(
-    target: Target, order_id: str, service_id: str | None, as_json: bool, **body: str
-) -> None:
+@for_order
+def refund(target: Target, path: str, as_json: bool, **body: str) -> None:
     """Refund all or part of a payment."""
-    reply = target.call("POST", f"{target.order_path(service_id, order_id)}/refunds", body)
+    reply = target.call("POST", f"{path}/refunds", body)
     _print(reply, as_json)
     if reply["status"] == "FAILED":
         raise click.ClickException("This refund failed. To try again, give a new --refund-id.")

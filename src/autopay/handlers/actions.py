@@ -37,7 +37,7 @@ def start_payment(request: Request) -> tuple[int, Attempt]:
     by_transfer = _is_fast_transfer(gateway, service, params.get("GatewayID", "0"))
     store.update(order, lambda o: lifecycle.begin_start(o, clock.now()))
     started = gateway.send((calls.start_transfer if by_transfer else calls.start)(service, params))
-    _report("PaymentStarted", order, remote_id=started.remote_id)
+    telemetry.report_order("PaymentStarted", order, remote_id=started.remote_id)
     return 200, Attempt(
         service_id=order.service_id,
         order_id=order.order_id,
@@ -51,7 +51,7 @@ def start_payment(request: Request) -> tuple[int, Attempt]:
 def sync_order(request: Request) -> tuple[int, OrderView]:
     """Ask the gateway about an order and its refunds now."""
     order = syncing.sync(*_open(request))
-    _report("OrderSynced", order, status=order.status)
+    telemetry.report_order("OrderSynced", order, status=order.status)
     return 200, OrderView.of(order)
 
 
@@ -79,7 +79,9 @@ def refund_order(request: Request) -> tuple[int, RefundView]:
     wanted = refunds.RefundRequest(body.refund_id, body.amount, body.remote_id)
     order, is_new = Refunding(store, gateway, service).request(order, wanted)
     refund = refunds.find(order, body.refund_id)
-    _report("RefundRequested" if is_new else "RefundRepeated", order, remote_id=refund.remote_id)
+    telemetry.report_order(
+        "RefundRequested" if is_new else "RefundRepeated", order, remote_id=refund.remote_id
+    )
     return 202 if is_new else 200, RefundView.model_validate(refund)
 
 
@@ -98,7 +100,3 @@ def _is_fast_transfer(gateway: Gateway, service: Service, gateway_id: str) -> bo
         # A redirect works for every channel: the gateway's page then shows the details.
         return False
     return any(c.gateway_id == gateway_id and c.is_fast_transfer for c in listed)
-
-
-def _report(outcome: str, order: Order, **fields: str) -> None:
-    telemetry.report(outcome, service_id=order.service_id, order_id=order.order_id, **fields)

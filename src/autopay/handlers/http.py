@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl
 
+from autopay.protocol import formats
+
 LambdaEvent = Mapping[str, Any]
 Response = dict[str, Any]
 
@@ -33,6 +35,13 @@ class Request:
     @property
     def path_params(self) -> Mapping[str, str]:
         return self.event.get("pathParameters") or {}
+
+    @property
+    def order_ids(self) -> dict[str, str]:
+        """The path's service_id and order_id. Empty unless both are in their formats."""
+        expected = {"service_id": formats.SERVICE_ID, "order_id": formats.ORDER_ID}
+        ids = {name: self.path_params.get(name, "") for name in expected}
+        return ids if all(expected[name].accepts(ids[name]) for name in ids) else {}
 
     @property
     def query(self) -> dict[str, str]:

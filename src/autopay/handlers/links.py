@@ -38,7 +38,7 @@ def create_link(request: Request) -> tuple[int, Link]:
         )
     created = order.token == draft.token
     outcome = "LinkCreated" if created else "LinkRepeated"
-    telemetry.report(outcome, service_id=order.service_id, order_id=order_id)
+    telemetry.report_order(outcome, order)
 
     fields = sign_start(order.start_params, service.signer)
     return 201 if created else 200, Link(

@@ -64,7 +64,7 @@ def charge_mandate(request: Request) -> tuple[int, OrderView]:
         )
     sent = order.charge is not None and order.charge.sender == ours.sender
     outcome = "ChargeSent" if sent else "ChargeRepeated"
-    telemetry.report(outcome, service_id=order.service_id, order_id=order.order_id)
+    telemetry.report_order(outcome, order)
     return 201 if sent else 200, OrderView.of(order)
 
 

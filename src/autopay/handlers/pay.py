@@ -9,7 +9,6 @@ from autopay.handlers import pages, telemetry
 from autopay.handlers.http import Request, Response
 from autopay.orders import lifecycle
 from autopay.orders.records import Order
-from autopay.protocol import formats
 from autopay.protocol.start import sign_start
 
 
@@ -20,23 +19,17 @@ def handler(request: Request) -> Response:
         telemetry.report("PayPageNotFound")
         return pages.render(request, "not_found", status=404)
     if why := lifecycle.why_not_payable(order, clock.now()):
-        telemetry.report("PayPageClosed", service_id=order.service_id, order_id=order.order_id)
+        telemetry.report_order("PayPageClosed", order)
         return pages.render(request, why, order)
-    service = (
-        secret.services().get(order.service_id) or secret.services(fresh=True)[order.service_id]
-    )
+    service = secret.services_with(order.service_id)[order.service_id]
     # Signed now and not when the link was made, so the link outlives a change of key.
     fields = sign_start(order.start_params, service.signer)
     return pages.render(request, "pay", order, form=pages.Form(start_url(), fields))
 
 
 def _find(request: Request) -> Order | None:
-    service_id, order_id, token = (
-        request.path_params.get(name, "") for name in ("service_id", "order_id", "token")
-    )
-    if not (formats.SERVICE_ID.accepts(service_id) and formats.ORDER_ID.accepts(order_id)):
-        return None
-    order = Store.from_environment().order(service_id, order_id)
+    ids, token = request.order_ids, request.path_params.get("token", "")
+    order = Store.from_environment().order(**ids) if ids else None
     # A charge has no token, and so no page.
     if order is None or not order.token:
         return None

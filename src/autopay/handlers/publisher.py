@@ -30,7 +30,7 @@ def _added_events(change: Mapping[str, Any]) -> list[CloudEvent]:
     if "events" not in new:
         return []
     published = int(old["events"]["N"]) if "events" in old else 0
-    return cloud_events(from_item(new))[published:]
+    return cloud_events(from_item(new), after=published)
 
 
 def _publish(event: CloudEvent) -> None:

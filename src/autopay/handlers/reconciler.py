@@ -41,16 +41,15 @@ def check(store: Store, key: str) -> str:
 
 
 def _sync(store: Store, order: Order) -> str:
-    ids = {"service_id": order.service_id, "order_id": order.order_id}
     service = secret.services().get(order.service_id)
     if service is None:
         syncing.postpone(store, order)
-        telemetry.report("ReconcileFailed", reason="SERVICE_REMOVED", **ids)
+        telemetry.report_order("ReconcileFailed", order, reason="SERVICE_REMOVED")
         return "failed"
     try:
         order = syncing.sync(store, Gateway(), service, order)
     except GatewayError as error:
-        telemetry.report("ReconcileFailed", reason=error.reason, **ids)
+        telemetry.report_order("ReconcileFailed", order, reason=error.reason)
         return "failed"
-    telemetry.report("OrderReconciled", status=order.status, remote_id=order.remote_id, **ids)
+    telemetry.report_order("OrderReconciled", order, status=order.status, remote_id=order.remote_id)
     return "checked"

@@ -30,7 +30,7 @@ def handler(request: Request) -> Response:
         return pages.render(request, "not_found", status=404)
     # An alarm compares this count with the ITNs, so a page's own refreshes stay out of it.
     if order.status is Status.NEW and pages.REFRESHES not in request.query:
-        telemetry.report("ReturnBeforeItn", service_id=order.service_id, order_id=order_id)
+        telemetry.report_order("ReturnBeforeItn", order)
 
     if address := order.return_url or service.return_url:
         headers = {"Location": _with_status(address, order), "Referrer-Policy": "no-referrer"}

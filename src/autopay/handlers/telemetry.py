@@ -10,6 +10,7 @@ from aws_lambda_powertools import Logger
 from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
 
 from autopay.adapters.aws import error_code
+from autopay.orders.records import Order
 
 NAMESPACE = "Autopay"
 
@@ -24,6 +25,10 @@ def report(outcome: str, **fields: object) -> None:
     metrics.add_metric(outcome, MetricUnit.Count, 1)
     known = {name: value for name, value in fields.items() if value is not None}
     logger.info(outcome, extra={**known, **metrics.serialize_metric_set()})
+
+
+def report_order(outcome: str, order: Order, **fields: object) -> None:
+    report(outcome, service_id=order.service_id, order_id=order.order_id, **fields)
 
 
 def report_crash(outcome: str, error: Exception, **fields: object) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+from itertools import islice
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -44,7 +45,7 @@ def blueprint(stream: Stream) -> Blueprint:
         page = render_template(
             "shop.html",
             services=secret.services().values(),
-            orders=[order for order, _ in zip(orders, range(_SHOWN), strict=False)],
+            orders=list(islice(orders, _SHOWN)),
             events=stream.events()[::-1][:_SHOWN],
             problem=problem,
         )

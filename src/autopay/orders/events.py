@@ -25,11 +25,12 @@ def emit(order: Order, event_type: str, now: datetime, **data: Any) -> Order:
     return replace(order, events=(*order.events, new_event(event_type, now, **data)))
 
 
-def cloud_events(record: Record | None) -> list[CloudEvent]:
-    """All of a record's events, oldest first. The same record always gives the same events."""
+def cloud_events(record: Record, after: int = 0) -> list[CloudEvent]:
+    """A record's events past a sequence number, oldest first. They are always the same."""
     if not isinstance(record, Order | Settlement):
         return []
-    return [_render(record, event, sequence) for sequence, event in enumerate(record.events, 1)]
+    numbered = enumerate(record.events[after:], after + 1)
+    return [_render(record, event, sequence) for sequence, event in numbered]
 
 
 def _render(record: Order | Settlement, event: Event, sequence: int) -> CloudEvent:

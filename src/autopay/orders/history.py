@@ -44,8 +44,7 @@ def mismatch(order: Order, entry: Entry) -> str | None:
         return "unknown_order"
     if entry.currency != order.currency:
         return "currency_mismatch"
-    asked = entry.amount if entry.start_amount is None else entry.start_amount
-    if asked != order.amount or entry.amount < asked:
+    if entry.asked != order.amount or entry.amount < entry.asked:
         return "amount_mismatch"
     return None
 
@@ -87,8 +86,7 @@ def _moves_money(order: Order, entry: Entry) -> bool:
 
 
 def _facts(entry: Entry) -> tuple[object, ...]:
-    asked = entry.amount if entry.start_amount is None else entry.start_amount
-    return entry.remote_id, entry.status, entry.amount, asked, entry.currency
+    return entry.remote_id, entry.status, entry.amount, entry.asked, entry.currency
 
 
 def _identity(entry: Entry) -> tuple[object, ...]:

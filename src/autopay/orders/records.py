@@ -89,6 +89,11 @@ class Entry:
     reason: str | None = None
     product: str | None = None
 
+    @property
+    def asked(self) -> Decimal:
+        """The amount without any commission that the payer bore."""
+        return self.amount if self.start_amount is None else self.start_amount
+
 
 @dataclass(frozen=True, kw_only=True)
 class Refund:

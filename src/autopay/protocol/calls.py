@@ -11,7 +11,7 @@ from autopay.protocol import formats, replies
 from autopay.protocol.documents import leaves
 from autopay.protocol.errors import MalformedError
 from autopay.protocol.fields import Field, Need, pick
-from autopay.protocol.kinds import PAYMENT_FIELDS, read_payment
+from autopay.protocol.kinds import PAYMENT_FIELDS, START_AMOUNT, read_payment
 from autopay.protocol.messages import Payment
 from autopay.protocol.services import Service
 from autopay.protocol.start import sign_start
@@ -19,6 +19,8 @@ from autopay.protocol.start import sign_start
 T = TypeVar("T")
 
 START_PATH = "/payment"
+# The gateway's word for an order or a refund that it has never seen.
+NOT_FOUND = "TRANSACTION_NOT_FOUND"
 
 
 @dataclass(frozen=True)
@@ -118,8 +120,7 @@ def status(service: Service, order_id: str) -> Call[list[Payment]]:
         attempts = []
         for attempt in root.findall("transactions/transaction"):
             replies.require_echo(attempt, {"orderID": order_id})
-            start_amount = Field("startAmount", formats.AMOUNT, Need.OPTIONAL)
-            values = pick((*PAYMENT_FIELDS, start_amount), leaves(attempt))
+            values = pick((*PAYMENT_FIELDS, START_AMOUNT), leaves(attempt))
             attempts.append(read_payment({"serviceID": service.service_id, **values}))
         # A reply of a shape we do not know must not pass for "nothing was paid".
         if len(attempts) != len(root.findall(".//paymentStatus")):

@@ -49,7 +49,7 @@ def list_channels(service: Service, message_id: str, language: str) -> Call[list
         return [_channel(entry, service.currency) for entry in entries]
 
     def read_json(body: bytes) -> list[Channel]:
-        # This reply has no hash. It is only ever shown, never acted on.
+        # This reply has no hash. It is shown and picks the kind of start, but changes no order.
         reply = replies.read_json(body)
         replies.require_echo(reply, echoes)
         try:

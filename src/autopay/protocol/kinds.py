@@ -37,7 +37,7 @@ _TRANSACTION_CONFIRMED = "transactionsConfirmations/transactionConfirmed"
 _RECURRING_CONFIRMED = "recurringConfirmations/recurringConfirmed"
 
 _SERVICE = Field("serviceID", formats.SERVICE_ID)
-_START_AMOUNT = Field("startAmount", formats.AMOUNT, Need.OPTIONAL)
+START_AMOUNT = Field("startAmount", formats.AMOUNT, Need.OPTIONAL)
 PAYMENT_FIELDS = (
     Field("orderID", formats.ORDER_ID),
     Field("remoteID", formats.REMOTE_ID),
@@ -137,7 +137,7 @@ ITN = Kind(
     core=(_SERVICE, *under(_TRANSACTION, *PAYMENT_FIELDS)),
     later=under(
         _TRANSACTION,
-        _START_AMOUNT,
+        START_AMOUNT,
         *(
             Field(f"customerData/{n}", formats.text(1, 600, "(?s:.)"), Need.COSMETIC)
             for n in _PAYER
@@ -151,7 +151,7 @@ IPN = ITN._replace(
     name="IPN",
     marker=f"{_TRANSACTION}/product",
     later=under(
-        _TRANSACTION, _START_AMOUNT, Field("product/subAmount", formats.AMOUNT, Need.OPTIONAL)
+        _TRANSACTION, START_AMOUNT, Field("product/subAmount", formats.AMOUNT, Need.OPTIONAL)
     ),
     read=_read_product,
 )
@@ -190,7 +190,7 @@ RPAN = Kind(
     marker=None,
     core=(_SERVICE, *under("transaction", *PAYMENT_FIELDS)),
     later=(
-        *under("transaction", _START_AMOUNT),
+        *under("transaction", START_AMOUNT),
         Field("recurringData/clientHash", formats.CLIENT_HASH),
         Field("recurringData/expirationDate", formats.TIMESTAMP, Need.OPTIONAL),
         *under("cardData", *_CARD),

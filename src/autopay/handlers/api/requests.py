@@ -77,7 +77,7 @@ class StartRequest(Input):
 
 
 class RefundBody(Input):
-    # An empty form field or an unset variable must not refund everything.
+    # An empty string, as from a blank form field, must not refund everything. Null does.
     never_blank = ("amount",)
 
     refund_id: values.RefundId = Field(description="Your idempotency key, unique in the order.")

@@ -12,10 +12,9 @@ from autopay.handlers.api import problems
 from autopay.handlers.api.problems import ApiError
 from autopay.handlers.http import LambdaEvent, Request, Response, respond
 from autopay.orders.records import Order
-from autopay.protocol import formats
 from autopay.protocol.errors import InvalidValuesError, MalformedError
 from autopay.protocol.json_text import read_object
-from autopay.protocol.services import Service, Services
+from autopay.protocol.services import Service
 
 M = TypeVar("M", bound=BaseModel)
 View = Callable[[Request], tuple[int, BaseModel]]
@@ -56,7 +55,7 @@ class Api:
         try:
             status, reply = route.view(request)
         except Exception as error:  # noqa: BLE001 - the one place that maps errors to HTTP
-            ids = {"route": event["routeKey"], **_path_ids(request)}
+            ids = {"route": event["routeKey"], **request.order_ids}
             return problems.answer(error, repeatable=route.repeatable, **ids)
         return respond(status, reply.model_dump_json(), "application/json")
 
@@ -83,10 +82,10 @@ def validate(model: type[M], values: Mapping[str, object]) -> M:
 
 
 def find_service(service_id: str | None) -> Service:
-    services = _services(fresh=False)
-    if not services or (service_id and service_id not in services):
-        # The caller is trusted, and may have added the service a moment ago.
-        services = _services(fresh=True)
+    try:
+        services = secret.services_with(service_id)
+    except MalformedError as error:
+        raise ApiError(503, f"The services secret cannot be read: {error}.") from None
     if not services:
         stack = os.environ.get("STACK_NAME", "NAME")
         raise ApiError(503, f"No service exists yet. Run: autopay services add ID --stack {stack}")
@@ -99,21 +98,8 @@ def find_service(service_id: str | None) -> Service:
 
 
 def find_order(request: Request, store: Store) -> Order:
-    ids = _path_ids(request)
-    order = store.order(ids["service_id"], ids["order_id"]) if ids else None
+    ids = request.order_ids
+    order = store.order(**ids) if ids else None
     if order is None:
         raise ApiError(404, "There is no such order.")
     return order
-
-
-def _services(*, fresh: bool) -> Services:
-    try:
-        return secret.services(fresh=fresh)
-    except MalformedError as error:
-        raise ApiError(503, f"The services secret cannot be read: {error}.") from None
-
-
-def _path_ids(request: Request) -> dict[str, str]:
-    expected = {"service_id": formats.SERVICE_ID, "order_id": formats.ORDER_ID}
-    ids = {name: request.path_params.get(name, "") for name in expected}
-    return ids if all(expected[name].accepts(ids[name]) for name in ids) else {}

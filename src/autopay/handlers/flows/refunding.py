@@ -65,7 +65,7 @@ class Refunding:
             try:
                 return self._ask(order, refund)
             except GatewayError as second:
-                if not (second.refused and second.reason == "TRANSACTION_NOT_FOUND"):
+                if not second.refused_as(calls.NOT_FOUND):
                     raise error from None
         self._store.update(
             order,

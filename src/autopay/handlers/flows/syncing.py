@@ -14,7 +14,6 @@ from autopay.protocol import calls
 from autopay.protocol.messages import Payment
 from autopay.protocol.services import Service
 
-_NEVER_STARTED = "TRANSACTION_NOT_FOUND"
 _NOTHING_PENDING = "INCORRECT_PAYMENT_STATUS"
 
 
@@ -67,9 +66,9 @@ def _cancel_attempts(gateway: Gateway, service: Service, order: Order) -> bool:
     try:
         gateway.send(calls.cancel(service, uuid.uuid4().hex, order.order_id))
     except GatewayError as error:
-        if not (error.refused and error.reason in (_NEVER_STARTED, _NOTHING_PENDING)):
+        if not error.refused_as(calls.NOT_FOUND, _NOTHING_PENDING):
             raise
-        return error.reason != _NEVER_STARTED
+        return error.reason != calls.NOT_FOUND
     return True
 
 
@@ -77,14 +76,13 @@ def _attempts(gateway: Gateway, service: Service, order: Order) -> list[Payment]
     try:
         return gateway.send(calls.status(service, order.order_id))
     except GatewayError as error:
-        if error.refused and error.reason == _NEVER_STARTED:
+        if error.refused_as(calls.NOT_FOUND):
             return []
         raise
 
 
 def _report(before: Order, after: Order) -> None:
-    ids = {"service_id": after.service_id, "order_id": after.order_id}
     if after.is_paid and not before.is_paid:
-        telemetry.report("PaymentRecovered", remote_id=after.remote_id, **ids)
+        telemetry.report_order("PaymentRecovered", after, remote_id=after.remote_id)
     if lifecycle.needs_review(after):
-        telemetry.report("PaymentFlagged", **ids)
+        telemetry.report_order("PaymentFlagged", after)

@@ -12,7 +12,6 @@ from autopay.local.sandbox import notices
 from autopay.local.sandbox.notices import Notice
 from autopay.local.sandbox.triggers import Trigger, triggered
 from autopay.protocol.basket import Product, decode_basket
-from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.services import Service, Services
 from autopay.protocol.start import check_start
 from autopay.protocol.times import WARSAW, parse_time
@@ -90,7 +89,7 @@ class Ledger:
             ends = [
                 parse_time(params[n]) for n in ("ValidityTime", "LinkValidityTime") if n in params
             ]
-        except (InvalidValuesError, ValueError) as error:
+        except ValueError as error:
             raise RefusedError("INVALID_FORMAT", str(error)) from None
         service = self.authenticate(
             params["ServiceID"], list(params.values()), form.get("Hash", "")
