@@ -16,10 +16,10 @@ from moto.core import DEFAULT_ACCOUNT_ID
 from moto.dynamodb.models import dynamodb_backends
 
 from autopay.adapters import aws, clock
-from autopay.adapters.items import to_item
+from autopay.adapters.table.items import to_item
 from autopay.local import emulator, template
 from autopay.local.servers import serve
-from autopay.orders import schedule
+from autopay.orders.reconcile import schedule
 from autopay.orders.records import Order, Status
 from autopay.sandbox import web
 from autopay.sandbox.ledger import Ledger

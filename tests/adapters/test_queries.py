@@ -4,7 +4,8 @@ from datetime import timedelta
 
 import pytest
 
-from autopay.adapters import aws, items, queries
+from autopay.adapters import aws
+from autopay.adapters.table import items, queries
 from autopay.orders.records import Status
 from tests.support.messages import itn
 

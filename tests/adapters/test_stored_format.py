@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from autopay.adapters import aws, items
+from autopay.adapters import aws
+from autopay.adapters.table import items
 from autopay.orders.events import cloud_events
 from tests.support.messages import itn, rpan, rpdn
 from tests.support.scripts import REFUND, START, at_rest, checks_until_rest

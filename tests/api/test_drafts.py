@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from autopay.api import terms
-from autopay.api.references import order_id_for
-from autopay.api.requests import ChargeRequest, StartRequest
-from autopay.api.routing import validate
+from autopay.api.common import drafts
+from autopay.api.common.order_terms import ChargeRequest, StartRequest
+from autopay.api.common.references import order_id_for
+from autopay.api.common.routing import validate
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.protocol.errors import InvalidValuesError
 from tests.api.support import NOW, ORDER
@@ -16,12 +16,14 @@ TOKEN = "c2VjcmV0" * 12_500
 
 
 def attempt(order=ORDER, **body):
-    return terms.draft_attempt(order, validate(StartRequest, body))
+    return drafts.draft_attempt(order, validate(StartRequest, body))
 
 
 def charge(**body):
     request = validate(ChargeRequest, {"amount": 5, **body})
-    return terms.draft_order(request, DEFAULT_SERVICES["1"], NOW, {"RecurringAction": "AUTO"}).order
+    return drafts.draft_order(
+        request, DEFAULT_SERVICES["1"], NOW, {"RecurringAction": "AUTO"}
+    ).order
 
 
 def faults(draft, **body):

@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 import pytest
 
 from autopay.adapters import aws, clock
-from autopay.flows import searching
+from autopay.flows import listing as listing_flows
 from tests.support.messages import itn
 
 
@@ -99,7 +99,7 @@ def test_reference_is_looked_up_in_every_service(world):
     [("MAX_LOOKS", 4, [[], ["d1"]]), ("MAX_STORED_BYTES", 1, [["d1"]])],
 )
 def test_work_for_one_page_is_bounded(world, monkeypatch, limit, value, expected):
-    monkeypatch.setattr(searching, limit, value)
+    monkeypatch.setattr(listing_flows, limit, value)
     assert pages(world, service_id="2") == expected
     assert [len(ids) for ids in pages(world)] == ([4, 2] if value == 4 else [1] * 6)
 

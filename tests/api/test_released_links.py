@@ -5,9 +5,9 @@ The hashes are those of commit ea0c5de, for generated requests that cover the pa
 
 from pathlib import Path
 
-from autopay.api import terms
-from autopay.api.requests import LinkRequest
-from autopay.api.routing import validate
+from autopay.api.common import drafts
+from autopay.api.common.order_terms import LinkRequest
+from autopay.api.common.routing import validate
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.protocol.json_text import read_object
 from autopay.protocol.start import sign_start
@@ -20,5 +20,5 @@ def test_released_requests_keep_their_hashes():
     for row in map(read_object, rows):
         request = validate(LinkRequest, row["request"])
         service = DEFAULT_SERVICES[request.service_id]
-        order = terms.draft_order(request, service, NOW, {}).order
+        order = drafts.draft_order(request, service, NOW, {}).order
         assert sign_start(order.start_params, service.signer)["Hash"] == row["hash"], row

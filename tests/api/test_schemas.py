@@ -5,9 +5,9 @@ import re
 import pytest
 from jsonschema import Draft202012Validator
 
-from autopay.api import terms
-from autopay.api.requests import LinkRequest, StartRequest
-from autopay.api.routing import validate
+from autopay.api.common import drafts
+from autopay.api.common.order_terms import LinkRequest, StartRequest
+from autopay.api.common.routing import validate
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.protocol.errors import InvalidValuesError
 from tests.api.support import NOW, ORDER, with_field
@@ -32,9 +32,9 @@ def is_taken(model, body):
     try:
         request = validate(model, body)
         if model is StartRequest:
-            terms.draft_attempt(ORDER, request)
+            drafts.draft_attempt(ORDER, request)
         else:
-            terms.draft_order(request, DEFAULT_SERVICES["1"], NOW, {})
+            drafts.draft_order(request, DEFAULT_SERVICES["1"], NOW, {})
     except InvalidValuesError:
         return False
     return True

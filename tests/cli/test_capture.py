@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from autopay import adapters
-from autopay.adapters import aws, captures, secret
+from autopay.adapters import aws, refused_itns, secret
 from autopay.cli import target
 from tests.support.messages import form, itn
 
@@ -43,11 +43,11 @@ def kept(cli):
 def test_while_off_a_forgery_loads_nothing_and_calls_nothing(world, kept, monkeypatch):
     secret.services()
     with monkeypatch.context() as patch:
-        patch.delitem(sys.modules, captures.__name__)
+        patch.delitem(sys.modules, refused_itns.__name__)
         patch.delattr(adapters, "captures")
         patch.setattr(aws, "client", lambda service: pytest.fail(f"{service} was called"))
         assert (world.notify(FORGED), world.post_itn("<a/>").status) == ("NOTCONFIRMED", 400)
-        assert captures.__name__ not in sys.modules
+        assert refused_itns.__name__ not in sys.modules
     assert kept() == []
 
 
@@ -103,7 +103,7 @@ def test_it_can_be_stopped_and_cleared(world, switch, kept):
 def test_flood_fills_the_slots_and_displaces_only_what_has_expired(
     world, switch, kept, monkeypatch
 ):
-    monkeypatch.setattr(captures, "SLOTS", 3)
+    monkeypatch.setattr(refused_itns, "SLOTS", 3)
     switch("--for", "30m")
     for _ in range(3):
         world.notify(FORGED)
@@ -118,7 +118,7 @@ def test_flood_fills_the_slots_and_displaces_only_what_has_expired(
 
 
 def test_writes_have_a_budget_for_each_minute(world, switch, kept, monkeypatch):
-    monkeypatch.setattr(captures, "WRITES_A_MINUTE", 1)
+    monkeypatch.setattr(refused_itns, "WRITES_A_MINUTE", 1)
     switch("--for", "30m")
     for count in (1, 2):
         world.clock.advance(minutes=1)

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from autopay.adapters import aws, items, maintenance, secret
+from autopay.adapters import aws, secret
+from autopay.adapters.table import items, maintenance
 from autopay.local import emulator, template
 from autopay.orders.events import cloud_events
 from tests.support.messages import itn

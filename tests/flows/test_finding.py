@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from autopay.adapters.queries import Search
-from autopay.flows import ordering, searching
+from autopay.adapters.table.queries import Search
+from autopay.flows import listing as listing_flows
+from autopay.flows import orders as order_flows
 from autopay.orders import encoding
 from autopay.orders.decisions import ConflictError
 from autopay.orders.states import Status
@@ -31,7 +32,7 @@ def test_settlement_under_an_alias_is_kept_under_the_orders_own_id(world):
 
 def test_id_that_only_a_notification_named_finds_no_order(world):
     world.notify(itn())
-    assert [ordering.find(world.store, "1", order_id) for order_id in ("11", "12")] == [None] * 2
+    assert [order_flows.find(world.store, "1", order_id) for order_id in ("11", "12")] == [None] * 2
 
 
 @pytest.mark.parametrize(("spare", "count"), [(0, 2), (1, 3)])
@@ -40,12 +41,14 @@ def test_page_ends_once_its_orders_fill_the_limit_of_bytes(world, monkeypatch, s
     for order_id in ids:
         world.link(order_id)
     orders = [replace(world.store.order("1", order_id), tick=0) for order_id in ids]
-    monkeypatch.setattr(searching, "MAX_STORED_BYTES", 2 * len(encoding.encode(orders[0])) + spare)
-    page = searching.among(orders, Search(frozenset(Status)), None, 50)
+    monkeypatch.setattr(
+        listing_flows, "MAX_STORED_BYTES", 2 * len(encoding.encode(orders[0])) + spare
+    )
+    page = listing_flows.among(orders, Search(frozenset(Status)), None, 50)
     assert (len(page.orders), page.last is not None) == (count, True)
 
 
 def test_order_is_replaced_only_on_request(world):
-    ordering.place(world.store, link())
+    order_flows.place(world.store, link())
     with pytest.raises(ConflictError, match="exists with other values"):
-        ordering.place(world.store, link(80))
+        order_flows.place(world.store, link(80))

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from autopay.orders import mandates
+from autopay.orders.mandates import notifications as mandate_notifications
 from tests.support.messages import CLIENT_HASH, digest, itn, rpan, rpdn
 from tests.support.scripts import (
     RATE_LIMITED,
@@ -212,7 +212,7 @@ def test_end_of_either_of_two_mandates_ends_both(world, ended):
 def test_crash_between_the_two_writes_of_an_rpdn_lets_no_charge_through(world, monkeypatch):
     world.notify(rpan())
     with monkeypatch.context() as patch:
-        patch.setattr(mandates, "mirror", None)
+        patch.setattr(mandate_notifications, "mirror", None)
         assert world.post_itn(rpdn()).status == 503
     assert (charge(world).status, world.gateway.calls) == (409, [])
     world.notify(rpdn())

@@ -6,7 +6,10 @@ import pytest
 
 from autopay.adapters import secret
 from autopay.adapters.gateway import Gateway
-from autopay.flows import asking, capturing, refunding, sending
+from autopay.flows import captures as capture_flows
+from autopay.flows import operations as operation_flows
+from autopay.flows import refunds as refund_flows
+from autopay.flows.reconcile import status_query
 from tests.support.messages import istn
 from tests.support.scripts import (
     CANCEL,
@@ -55,7 +58,7 @@ def test_refund_that_another_sent_meanwhile_is_not_sent_again(world):
     world.act("refunds", refund_id="r1")
     stale = world.store.order("1", "11")
     world.act("refunds", refund_id="r1")
-    order = refunding.follow(*tools(world), stale, stale.refunds[0])
+    order = refund_flows.follow(*tools(world), stale, stale.refunds[0])
     assert (order, len(world.gateway.sent(REFUND))) == (world.store.order("1", "11"), 2)
 
 
@@ -67,7 +70,9 @@ def test_capture_that_another_has_taken_the_place_of_is_not_sent(world):
     world.act("capture")
     world.act("capture", amount="5.00")
     current = world.store.order("1", "11")
-    assert capturing.follow(*tools(world), stale, world.clock()) == sending.Result(current)
+    assert capture_flows.follow(*tools(world), stale, world.clock()) == operation_flows.Result(
+        current
+    )
     assert (current.capture.amount, len(world.gateway.sent(CLEAR))) == (Decimal(5), 3)
 
 
@@ -78,7 +83,7 @@ def test_list_is_read_under_the_services_model_even_after_a_replacement(world, a
     stale = world.store.order("1", "11")
     world.link(amount=amount, replace=True)
     world.gateway.script(STATUS, listing(row("PENDING")))
-    assert asking.check(*tools(world), stale).history == ()
+    assert status_query.check(*tools(world), stale).history == ()
 
 
 def test_cancel_says_that_the_order_was_replaced_meanwhile(world):

@@ -2,8 +2,8 @@
 
 import pytest
 
-from autopay.adapters.store import ContentionError, Store
-from autopay.flows import checking, syncing
+from autopay.adapters.table.store import ContentionError, Store
+from autopay.flows.reconcile import checks, sync
 from tests.support.messages import ipn, itn, rpan
 from tests.support.scripts import (
     CLEAR,
@@ -111,7 +111,7 @@ def test_check_that_the_gateway_fails_gives_the_reason(world, logs):
 
 def test_order_of_a_removed_service_is_reported_and_waits(world, logs, monkeypatch):
     world.link()
-    monkeypatch.setattr(checking.secret, "services", dict)
+    monkeypatch.setattr(checks.secret, "services", dict)
     runs = [later(world, minutes=minutes) for minutes in (16, 1, 1)]
     assert runs == [{"failed": 1}, {}, {"failed": 1}]
     assert reported(logs, "ReconcileFailed") == [ORDER | {"reason": "SERVICE_REMOVED"}] * 2
@@ -124,7 +124,7 @@ def test_outage_is_told_from_a_crash_and_either_may_stop_the_deferral_too(
     world, logs, monkeypatch, failure, outcome
 ):
     world.link()
-    fail_with(monkeypatch, syncing, "sync", failure)
+    fail_with(monkeypatch, sync, "sync", failure)
     fail_with(monkeypatch, Store, "defer", ContentionError)
     assert later(world, minutes=16) == {"failed": 1}
     assert reported(logs, outcome) == [{"key": KEY, "error": failure.__name__}]
@@ -134,5 +134,5 @@ def test_key_from_a_lagging_index_is_skipped(world):
     world.link()
     world.paid("12")
     keys = (KEY, "ORDER#1#12", "ORDER#1#gone")
-    assert [checking.check(world.store, key) for key in keys] == ["skipped"] * 3
+    assert [checks.check(world.store, key) for key in keys] == ["skipped"] * 3
     assert world.gateway.sent(STATUS) == []

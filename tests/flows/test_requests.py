@@ -2,9 +2,9 @@
 
 from autopay.adapters import secret
 from autopay.adapters.gateway import Gateway
-from autopay.flows import refunding
+from autopay.flows import refunds as refund_flows
+from autopay.orders.money.refunds import RefundRequest
 from autopay.orders.records import PayoutErrors
-from autopay.orders.refunds import RefundRequest
 from tests.support.messages import document, rpan, rpdn
 from tests.support.scripts import (
     CLEAR,
@@ -59,7 +59,7 @@ def test_payout_whose_retry_is_refused_is_asked_about_at_once(world):
 def test_gateway_that_has_the_message_id_already_has_not_failed(world):
     world.paid()
     world.gateway.script(REFUND, after_the_work(error("MESSAGE_ID_NOT_UNIQUE")))
-    result, _ = refunding.request(
+    result, _ = refund_flows.request(
         world.store,
         Gateway(),
         secret.services()["1"],

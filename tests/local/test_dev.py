@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from autopay.adapters.telemetry import logger
 from autopay.cli.main import main
-from autopay.orders import status_table
+from autopay.orders.payments import status_table
 from tests.support.processes import dev_stack, eventually, invoke, run
 
 

@@ -7,8 +7,9 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders import encoding, payments, replacements
+from autopay.orders import encoding, replacements
 from autopay.orders.decisions import ConflictError
+from autopay.orders.payments import apply as payments
 from autopay.orders.records import Instruction, Order, Refund, Status
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.messages import Payment, Transfer

@@ -5,8 +5,10 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders import attempts, payments, reconciliation
-from autopay.orders.attempts import Attempt, State
+from autopay.orders.payments import apply as payments
+from autopay.orders.payments import attempts
+from autopay.orders.payments.attempts import Attempt, State
+from autopay.orders.reconcile import apply as reconciliation
 from autopay.orders.states import Outcome, Status
 from tests.orders.making import NOW, after, at, link, replaced, said, types
 from tests.support.scripts import gateway_time

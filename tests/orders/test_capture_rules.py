@@ -4,7 +4,9 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders import backoff, captures, history, instructions
+from autopay.orders.money import captures, operations
+from autopay.orders.payments import history
+from autopay.orders.reconcile import backoff
 from autopay.orders.states import Phase
 from tests.orders.making import after, at, conflict, instruction, invalid, link, replaced, said
 
@@ -104,7 +106,7 @@ def test_capture_concerns_its_own_attempt_and_message_alone():
 
 
 def test_capture_that_has_failed_is_not_waiting_though_the_money_is_held():
-    order = captures.put(reserve(), instructions.end(instruction(), Phase.FAILED))
+    order = captures.put(reserve(), operations.end(instruction(), Phase.FAILED))
     assert not captures.is_waiting(order, order.capture)
 
 

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from autopay.orders import charges, consent, mandates
+from autopay.orders.mandates import charges
+from autopay.orders.mandates import notifications as mandate_notifications
+from autopay.orders.mandates import state as mandate_state
 from autopay.orders.records import Charge, Mandate
 from autopay.orders.states import Outcome, Phase
 from autopay.protocol.messages import Activation
@@ -73,8 +75,8 @@ def test_charge_keeps_what_the_gateway_answered():
 def test_mandate_keeps_what_was_first_said_and_takes_what_is_new():
     first = rpan(said(gateway_id="1503"), card={"mask": "4242"})
     second = rpan(said(remote_id="92"), card={"mask": "1111", "issuer": "VISA"})
-    mandate = mandates.activate(
-        mandates.activate(BLANK, "11", first, NOW), "11", second, at(days=1)
+    mandate = mandate_notifications.activate(
+        mandate_notifications.activate(BLANK, "11", first, NOW), "11", second, at(days=1)
     )
     assert mandate == replace(ACTIVE, gateway_id="1503", card={"mask": "4242", "issuer": "VISA"})
 
@@ -88,81 +90,91 @@ def test_mandate_keeps_what_was_first_said_and_takes_what_is_new():
     ],
 )
 def test_mandate_without_a_date_ends_with_its_cards_last_month_in_warsaw(card, end):
-    assert mandates.activate(BLANK, "11", rpan(card=card), NOW).expires_at == end
+    assert mandate_notifications.activate(BLANK, "11", rpan(card=card), NOW).expires_at == end
 
 
 def test_stated_expiry_outlives_a_message_without_one():
     dated = replace(ACTIVE, expires_at=at(days=9))
-    assert mandates.activate(dated, "11", rpan(), NOW).expires_at == at(days=9)
+    assert mandate_notifications.activate(dated, "11", rpan(), NOW).expires_at == at(days=9)
 
 
 def test_first_deactivation_stands():
-    assert mandates.deactivate(ACTIVE, "BM_PL", NOW) == (ENDED, Outcome.UPDATED, True)
-    assert mandates.deactivate(ENDED, "SERVICE", at(days=1)) == (ENDED, Outcome.REPEATED, True)
+    assert mandate_notifications.deactivate(ACTIVE, "BM_PL", NOW) == (ENDED, Outcome.UPDATED, True)
+    assert mandate_notifications.deactivate(ENDED, "SERVICE", at(days=1)) == (
+        ENDED,
+        Outcome.REPEATED,
+        True,
+    )
 
 
 def test_first_stop_stands():
-    stopped = mandates.request_stop(link(), NOW)
-    assert mandates.request_stop(stopped, at(days=1)) == stopped
+    stopped = mandate_notifications.request_stop(link(), NOW)
+    assert mandate_notifications.request_stop(stopped, at(days=1)) == stopped
 
 
 def test_rpan_is_recorded_with_what_it_changed():
-    known = mandates.mirror(link(), ACTIVE, NOW)
-    outcomes = [mandates.apply_activation(o, rpan(), ACTIVE, NOW).outcome for o in (link(), known)]
+    known = mandate_notifications.mirror(link(), ACTIVE, NOW)
+    outcomes = [
+        mandate_notifications.apply_activation(o, rpan(), ACTIVE, NOW).outcome
+        for o in (link(), known)
+    ]
     assert outcomes == [Outcome.UPDATED, Outcome.UNCHANGED]
 
 
 @pytest.mark.parametrize(("order_id", "alias"), [("11", None), ("11-a", "11-a")])
 def test_rpan_is_recorded_with_its_alias_if_it_has_one(order_id, alias):
     news = rpan(said(order_id=order_id))
-    order = mandates.apply_activation(replaced(link(), 100), news, ACTIVE, NOW).record
+    order = mandate_notifications.apply_activation(replaced(link(), 100), news, ACTIVE, NOW).record
     assert order.history[-1].alias == alias
 
 
 def test_rpan_of_another_orders_mandate_is_rejected_as_that():
     theirs = replace(ACTIVE, order_id="10")
-    order = mandates.apply_activation(link(), rpan(), theirs, NOW).record
+    order = mandate_notifications.apply_activation(link(), rpan(), theirs, NOW).record
     assert (order.history[-1].reason, order.mandates) == ("mandate_of_another_order", ())
 
 
 def test_ended_copy_is_never_brought_back():
-    order = mandates.mirror(link(), ENDED, NOW)
+    order = mandate_notifications.mirror(link(), ENDED, NOW)
     assert types(order) == ["mandate.activated", "mandate.deactivated"]
     assert order.events[-1].data == {"remote_id": "91", "status": "INACTIVE", "source": "BM_PL"}
-    assert mandates.mirror(order, ACTIVE, NOW) == order
+    assert mandate_notifications.mirror(order, ACTIVE, NOW) == order
 
 
 def test_each_mandate_keeps_its_own_copy():
     other = replace(ACTIVE, client_hash="d", remote_id="92")
-    assert mandates.mirror(link(mandates=(ACTIVE, other)), ENDED, NOW).mandates == (ENDED, other)
+    assert mandate_notifications.mirror(link(mandates=(ACTIVE, other)), ENDED, NOW).mandates == (
+        ENDED,
+        other,
+    )
 
 
 def test_mandate_that_has_expired_already_is_announced_so():
-    (event,) = mandates.mirror(link(), replace(ACTIVE, expires_at=NOW), NOW).events
+    (event,) = mandate_notifications.mirror(link(), replace(ACTIVE, expires_at=NOW), NOW).events
     assert event.data == {"remote_id": "91", "status": "EXPIRED"}
 
 
 @pytest.mark.parametrize(("stopped", "activated"), [(NOW, at(days=-9)), (at(days=-9), NOW)])
 def test_gateway_is_told_to_stop_for_a_month_from_the_stop_or_a_later_mandate(stopped, activated):
     order = link(stop_requested_at=stopped, mandates=(replace(ACTIVE, activated_at=activated),))
-    assert [len(consent.to_stop(order, at(days=31, seconds=s))) for s in (-1, 0)] == [1, 0]
+    assert [len(mandate_state.to_stop(order, at(days=31, seconds=s))) for s in (-1, 0)] == [1, 0]
 
 
 @pytest.mark.parametrize(
     ("news", "awaited"), [((), False), ((said("FAILURE"),), False), ((said("PENDING"),), True)]
 )
 def test_mandate_is_awaited_once_an_attempt_may_bring_it(news, awaited):
-    assert consent.is_awaited(after(*news, order=link(params=INIT))) is awaited
-    assert not consent.is_awaited(after(*news))
+    assert mandate_state.is_awaited(after(*news, order=link(params=INIT))) is awaited
+    assert not mandate_state.is_awaited(after(*news))
 
 
 @pytest.mark.parametrize(("order_id", "due"), [("11", False), ("11-a", True)])
 def test_mandate_is_due_only_under_the_terms_that_asked_for_one(order_id, due):
     payment = said(order_id=order_id, client_hash="c")
     order = after(payment, order=replaced(link(), 100, params=INIT))
-    assert consent.overdue_at(order) == (at(hours=1) if due else None)
-    assert mandates.is_announced_by(order, payment) is due
-    assert consent.is_awaited(order)
+    assert mandate_state.overdue_at(order) == (at(hours=1) if due else None)
+    assert mandate_notifications.is_announced_by(order, payment) is due
+    assert mandate_state.is_awaited(order)
 
 
 def test_itn_announces_only_a_new_mandate_of_an_attempt_that_paid():
@@ -172,4 +184,4 @@ def test_itn_announces_only_a_new_mandate_of_an_attempt_that_paid():
         after(said("PENDING"), order=order),
         after(payment, order=link(params=INIT, mandates=(ACTIVE,))),
     )
-    assert not any(mandates.is_announced_by(other, payment) for other in others)
+    assert not any(mandate_notifications.is_announced_by(other, payment) for other in others)

@@ -4,11 +4,11 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.adapters.items import to_item
-from autopay.orders import instructions, refunds
+from autopay.adapters.table.items import to_item
 from autopay.orders.decisions import ConflictError
-from autopay.orders.history import MAX_HISTORY
-from autopay.orders.payments import apply_payment
+from autopay.orders.money import operations, refunds
+from autopay.orders.payments.apply import apply_payment
+from autopay.orders.payments.history import MAX_HISTORY
 from autopay.orders.records import Instruction
 from autopay.protocol.messages import Payment
 from tests.support.memory import item_bytes
@@ -72,7 +72,7 @@ def test_the_largest_order_still_takes_its_payment_and_the_ends_of_its_refunds(w
         order = applied(order, "SUCCESS", number)
     for status in ("SUCCESS", "FAILURE") * 5:
         for refund in order.refunds:
-            ended = instructions.apply_transfer(refund.instruction, status, "D" * 64, "O" * 20)
+            ended = operations.apply_transfer(refund.instruction, status, "D" * 64, "O" * 20)
             order = refunds.put(order, refund.refund_id, ended, now)
     types = Counter(event.type for event in order.events)
     assert types["refund.succeeded"] >= len(order.refunds) > 5

@@ -2,7 +2,7 @@
 
 import pytest
 
-from autopay.orders import instructions
+from autopay.orders.money import operations
 from autopay.orders.states import Phase
 from autopay.protocol.refusals import Effect
 from tests.orders.making import NOW, at, instruction
@@ -13,17 +13,17 @@ HALTED = instruction(phase=Phase.SENT, unknown_at=NOW, halted=True, reason="BALA
 
 @pytest.mark.parametrize(("seconds", "sender"), [(59, "me"), (60, "next")])
 def test_a_sender_keeps_its_turn_for_a_minute(seconds, sender):
-    assert instructions.claim(SENT, "next", at(seconds=seconds), repeatable=True).sender == sender
+    assert operations.claim(SENT, "next", at(seconds=seconds), repeatable=True).sender == sender
 
 
 def test_try_of_a_dead_sender_counts_as_unknown():
-    claimed = instructions.claim(SENT, "next", at(minutes=5), repeatable=True)
+    claimed = operations.claim(SENT, "next", at(minutes=5), repeatable=True)
     assert (claimed.unknown_at, claimed.sent_at) == (NOW, at(minutes=5))
 
 
 def test_answer_to_a_try_that_lost_its_turn_counts_only_if_it_was_taken():
-    assert instructions.conclude(SENT, "other", Effect.REFUSED, "NO", NOW) == SENT
-    accepted = instructions.conclude(SENT, "other", Effect.TAKEN, None, NOW)
+    assert operations.conclude(SENT, "other", Effect.REFUSED, "NO", NOW) == SENT
+    accepted = operations.conclude(SENT, "other", Effect.TAKEN, None, NOW)
     assert accepted == instruction(phase=Phase.ACCEPTED)
 
 
@@ -42,32 +42,32 @@ def test_answer_to_a_try_that_lost_its_turn_counts_only_if_it_was_taken():
     ],
 )
 def test_it_is_sent_again_for_three_days(effect, now, progress):
-    concluded = instructions.conclude(SENT, "me", effect, "WHY", now)
+    concluded = operations.conclude(SENT, "me", effect, "WHY", now)
     assert concluded == instruction(reason="WHY", **progress)
 
 
 def test_not_there_is_evidence_a_day_after_the_last_unknown_try():
-    assert instructions.never_arrived(HALTED, at(days=1, seconds=-1)) == HALTED
+    assert operations.never_arrived(HALTED, at(days=1, seconds=-1)) == HALTED
     failed = instruction(phase=Phase.FAILED, reason="BALANCE_ERROR")
-    assert instructions.never_arrived(HALTED, at(days=1)) == failed
+    assert operations.never_arrived(HALTED, at(days=1)) == failed
 
 
 def test_not_there_is_no_evidence_while_it_is_still_being_sent():
     unknown = instruction(phase=Phase.SENT, unknown_at=NOW)
-    assert instructions.never_arrived(unknown, at(days=2)) == unknown
+    assert operations.never_arrived(unknown, at(days=2)) == unknown
 
 
 def test_it_is_overdue_after_a_week_unless_it_has_ended():
-    overdue = [instructions.is_overdue(SENT, at(days=7, seconds=past)) for past in (0, 1)]
+    overdue = [operations.is_overdue(SENT, at(days=7, seconds=past)) for past in (0, 1)]
     assert overdue == [False, True]
-    assert not instructions.is_overdue(instruction(phase=Phase.FAILED), at(days=8))
+    assert not operations.is_overdue(instruction(phase=Phase.FAILED), at(days=8))
 
 
 @pytest.mark.parametrize(
     ("phase", "worth"), [(Phase.STORED, False), (Phase.SENT, True), (Phase.SUCCEEDED, False)]
 )
 def test_only_what_the_gateway_may_have_and_has_not_ended_is_asked_about(phase, worth):
-    assert instructions.is_worth_asking(instruction(phase=phase)) is worth
+    assert operations.is_worth_asking(instruction(phase=phase)) is worth
 
 
 @pytest.mark.parametrize(
@@ -76,18 +76,18 @@ def test_only_what_the_gateway_may_have_and_has_not_ended_is_asked_about(phase, 
 )
 def test_last_word_of_a_status_ends_it_and_names_its_transfer(word, phase, reason):
     ended = instruction(phase=phase, reason=reason, remote_out_id="OUT1")
-    assert instructions.apply_status(HALTED, word, "OUT1") == ended
+    assert operations.apply_status(HALTED, word, "OUT1") == ended
 
 
 @pytest.mark.parametrize(("details", "reason"), [("CLOSED", "CLOSED"), (None, "FAILURE")])
 def test_failed_transfer_always_has_a_reason(details, reason):
-    assert instructions.apply_transfer(SENT, "FAILURE", details, None).reason == reason
+    assert operations.apply_transfer(SENT, "FAILURE", details, None).reason == reason
 
 
 def test_each_reversal_is_counted_and_all_but_the_first_return_are_doubted():
     moving, seen = SENT, []
     for status in ("SUCCESS", "FAILURE", "SUCCESS", "FAILURE"):
-        moving = instructions.apply_transfer(moving, status, None, None)
+        moving = operations.apply_transfer(moving, status, None, None)
         seen.append((moving.reversals, moving.doubted))
     assert seen == [(0, False), (1, False), (2, True), (3, True)]
-    assert instructions.apply_status(moving, "CANCELED_MANUALLY", None).doubted is False
+    assert operations.apply_status(moving, "CANCELED_MANUALLY", None).doubted is False

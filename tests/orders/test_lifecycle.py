@@ -5,7 +5,8 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders import lifecycle, replacements, review, terms
+from autopay.orders import lifecycle, replacements, terms
+from autopay.orders.payments import review
 from autopay.orders.records import Capture, Charge, Verification
 from autopay.orders.states import Phase, Source, Status
 from autopay.protocol.times import to_gateway

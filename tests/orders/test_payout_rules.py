@@ -5,7 +5,8 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders import encoding, payouts
+from autopay.orders import encoding
+from autopay.orders.money import payouts
 from autopay.orders.records import Payout, PayoutErrors
 from autopay.orders.states import Phase
 from tests.orders.making import NOW, at, conflict, instruction

@@ -5,9 +5,11 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders import attempts, backoff, refunds, returned, settlements
+from autopay.orders.money import refund_totals, refunds, settlements
+from autopay.orders.money.refunds import RefundRequest
+from autopay.orders.payments import attempts
+from autopay.orders.reconcile import backoff
 from autopay.orders.records import Capture, Payout
-from autopay.orders.refunds import RefundRequest
 from autopay.orders.states import Outcome, Phase, Status
 from tests.orders.making import (
     NOW,
@@ -168,30 +170,33 @@ def test_panel_refund_counts_beside_ours_if_an_id_or_its_amount_tells_them_apart
 )
 def test_panel_refund_stands_at_its_last_word(statuses, surely, possibly):
     order = settled(PAID, *(transfer(status, remote_out_id="A") for status in statuses.split()))
-    assert (returned.surely(order, "91"), returned.possibly(order, "91")) == (surely, possibly)
+    assert (refund_totals.surely(order, "91"), refund_totals.possibly(order, "91")) == (
+        surely,
+        possibly,
+    )
 
 
 def test_panel_refunds_of_one_amount_are_told_apart_by_their_ids():
     order = settled(PAID, *(transfer(remote_out_id=out_id) for out_id in (None, "A", "B", "A")))
-    assert returned.surely(order, "91") == 90
+    assert refund_totals.surely(order, "91") == 90
 
 
 @pytest.mark.parametrize(("remote_id", "back"), [(None, [30, 0]), ("92", [0, 30])])
 def test_panel_refund_is_of_the_payment_that_it_names_or_else_of_the_sale(remote_id, back):
     order = settled(TWICE, transfer(remote_id=remote_id))
-    assert [returned.surely(order, payment) for payment in ("91", "92")] == back
+    assert [refund_totals.surely(order, payment) for payment in ("91", "92")] == back
 
 
 def test_panel_refund_stays_with_the_only_payment_that_there_was():
     order = settled(after(said(amount=30), said("FAILURE", "90")), transfer("PENDING"))
     order = settled(after(said(remote_id="92"), order=order), transfer())
-    assert [returned.surely(order, payment) for payment in ("91", "92")] == [30, 0]
+    assert [refund_totals.surely(order, payment) for payment in ("91", "92")] == [30, 0]
 
 
 def test_panel_refund_that_may_be_of_either_stray_payment_is_of_neither():
     strays = after(said("PENDING"), said(amount=30), said("SUCCESS", "92", 30))
     order = settled(strays, transfer())
-    assert [returned.surely(order, payment) for payment in ("91", "92")] == [0, 0]
+    assert [refund_totals.surely(order, payment) for payment in ("91", "92")] == [0, 0]
 
 
 def test_panel_refund_plans_no_check_for_an_order_that_does_not_exist():

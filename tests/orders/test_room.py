@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from autopay.orders import encoding, history, refunds, replacements, settlements
+from autopay.orders import encoding, replacements
 from autopay.orders.encoding import ROOM_FOR_MONEY, ROOM_FOR_NEWS, ROOM_FOR_REQUESTS
+from autopay.orders.money import refunds, settlements
+from autopay.orders.payments import history
 from autopay.orders.states import Outcome, Phase, Source
 from tests.orders.making import (
     NOW,

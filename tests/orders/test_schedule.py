@@ -5,7 +5,9 @@ from datetime import timedelta
 
 import pytest
 
-from autopay.orders import attempts, backoff, schedule, starts, terms
+from autopay.orders import terms
+from autopay.orders.payments import attempts, starts
+from autopay.orders.reconcile import backoff, schedule
 from autopay.orders.states import Status
 from autopay.protocol.times import to_gateway
 from tests.orders.making import NOW, after, at, link, said

@@ -2,7 +2,7 @@
 
 import pytest
 
-from autopay.orders import attempts, starts
+from autopay.orders.payments import attempts, starts
 from autopay.orders.records import Charge
 from tests.orders.making import INIT, NOW, conflict, instruction, invalid, link, replaced
 

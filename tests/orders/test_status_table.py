@@ -2,7 +2,7 @@
 
 import pytest
 
-from autopay.orders.status_table import SPECIFICATION
+from autopay.orders.payments.status_table import SPECIFICATION
 from tests.support.messages import itn
 
 # order, ITN, remote id, notify, fulfil, answer, update: the specification's columns (5.1).

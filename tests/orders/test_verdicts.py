@@ -2,7 +2,7 @@
 
 import pytest
 
-from autopay.orders import verification
+from autopay.orders.payments import verification
 from tests.orders.making import NOW, after, link, replaced, said
 
 

@@ -4,9 +4,9 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders import checkout
-from autopay.orders.checkout import LimitError
 from autopay.orders.decisions import ConflictError
+from autopay.orders.payments import checkout
+from autopay.orders.payments.checkout import LimitError
 from autopay.orders.records import Entry, Order, PageStart, Status
 from autopay.protocol.channels import Channel
 

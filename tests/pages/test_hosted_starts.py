@@ -7,7 +7,7 @@ import pytest
 from urllib3.exceptions import ConnectTimeoutError
 
 from autopay.adapters import aws
-from autopay.flows import starting
+from autopay.flows import starts as start_flows
 from autopay.orders.decisions import ConflictError
 from autopay.protocol.calls import Started
 from autopay.protocol.errors import InvalidValuesError
@@ -109,7 +109,7 @@ def test_attempt_is_followed_after_its_link_has_run_out_but_no_other_starts(worl
 
 
 def test_start_that_fails_at_once_is_explained_at_once(world, monkeypatch):
-    monkeypatch.setattr(starting, "start", lambda *_: Started("R1", failure="BAD_PIN"))
+    monkeypatch.setattr(start_flows, "start", lambda *_: Started("R1", failure="BAD_PIN"))
     assert "The PIN" in hosted(world).pay(blik_code=CODE).problem
 
 
@@ -141,7 +141,7 @@ def test_start_that_our_own_rules_refuse_says_so(world, monkeypatch, logs, error
     def refuse(*_):
         raise error
 
-    monkeypatch.setattr(starting, "start", refuse)
+    monkeypatch.setattr(start_flows, "start", refuse)
     assert "nothing was charged" in hosted(world).pay(blik_code=CODE).problem
     assert reported(logs, "CheckoutStartFailed") == [{**IDS, "reason": type(error).__name__}]
 
@@ -150,7 +150,7 @@ def test_outage_around_the_call_leaves_a_code_s_outcome_open(world, monkeypatch)
     def down(*_):
         raise aws_error("InternalServerError")
 
-    monkeypatch.setattr(starting, "start", down)
+    monkeypatch.setattr(start_flows, "start", down)
     assert hosted(world).pay(blik_code=CODE).state == "confirm"
 
 
@@ -162,7 +162,7 @@ def test_answer_that_cannot_be_stored_does_not_fail_the_payment(world, monkeypat
         monkeypatch.setattr(aws.client("dynamodb"), "put_item", down)
         return Started("R1", redirect_url="https://bank.invalid/")
 
-    monkeypatch.setattr(starting, "start", start)
+    monkeypatch.setattr(start_flows, "start", start)
     assert hosted(world).choose("106").location == "https://bank.invalid/"
     assert reported(logs, "CheckoutNotRecorded") == [{**IDS, "error": "InternalServerError"}]
 

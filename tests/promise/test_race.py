@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from autopay.adapters import store
+from autopay.adapters.table import store
 from tests.support.messages import itn
 
 pytestmark = pytest.mark.moto

@@ -2,8 +2,12 @@ from itertools import count
 
 import pytest
 
-from autopay.adapters import store, topic
-from autopay.orders import charges, history, instructions, returned, schedule
+from autopay.adapters import topic
+from autopay.adapters.table import store
+from autopay.orders.mandates import charges
+from autopay.orders.money import operations, refund_totals
+from autopay.orders.payments import history
+from autopay.orders.reconcile import schedule
 from autopay.protocol import replies
 from autopay.protocol.refusals import Effect
 from autopay.sandbox.temperament import Trait
@@ -75,16 +79,16 @@ FAULTS = {
     "lost publish": (topic, "publish", forgetful, PLAIN, "never published"),
     "lost write": (store.Store, "_write", forgetful, PLAIN, "was not stored"),
     "amount unchecked": (history, "mismatch", any_amount_matches, PLAIN, "wrong amount"),
-    "refund unchecked": (returned, "possibly", returning(0), PLAIN, "refunds exceed"),
+    "refund unchecked": (refund_totals, "possibly", returning(0), PLAIN, "refunds exceed"),
     "PROCESSING taken for DONE": (
-        *(instructions, "apply_status", processing_is_done),
+        *(operations, "apply_status", processing_is_done),
         *(PLAIN, "announced before"),
     ),
     "unknown error taken for a refusal": (
         *(replies, "effect_of", returning(Effect.REFUSED)),
         *(PLAIN, "paid out after a 502"),
     ),
-    "charge resent": (instructions, "is_due", always_repeatable, MANDATE, "charged twice"),
+    "charge resent": (operations, "is_due", always_repeatable, MANDATE, "charged twice"),
     "stop ignored": (charges, "require_consent", returning(None), MANDATE, "after a stop"),
     "endless checks": (schedule, "_is_under_way", returning(True), PLAIN, "never at rest"),
 }

@@ -10,7 +10,8 @@ from types import SimpleNamespace
 from unittest.mock import patch
 from urllib.parse import parse_qsl
 
-from autopay.adapters import clock, gateway, store
+from autopay.adapters import clock, gateway
+from autopay.adapters.table import store
 from autopay.handlers import reconciler
 from autopay.local import api_gateway
 from autopay.protocol.services import Service

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from urllib.parse import parse_qsl, urlsplit
 
 from autopay.adapters import aws, clock, secret
-from autopay.adapters.store import Store
+from autopay.adapters.table.store import Store
 from autopay.local import api_gateway, template
 from autopay.sandbox import answers
 from autopay.sandbox.ledger import Ledger

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, WithJsonSchema
 
-from autopay.api import values
-from autopay.api.requests import Input
+from autopay.api.common import values
+from autopay.api.common.order_terms import Input
 
 
 def _not_zero(amount: Decimal) -> Decimal:

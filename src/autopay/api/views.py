@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
-from autopay.orders import consent
+from autopay.orders.mandates import state as mandate_state
 from autopay.orders.records import Mandate, Order, Status
 from autopay.protocol import formats
 
@@ -85,7 +85,7 @@ class MandateView(View):
 
     @classmethod
     def of(cls, order: Order, mandate: Mandate | None, now: datetime) -> Self:
-        status = consent.state_of(mandate, now) if mandate else "INACTIVE"
+        status = mandate_state.state_of(mandate, now) if mandate else "INACTIVE"
         mandate = mandate or Mandate(
             service_id=order.service_id, client_hash="", order_id=order.order_id
         )

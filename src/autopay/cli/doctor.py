@@ -7,7 +7,8 @@ from urllib.parse import urlencode
 
 import click
 
-from autopay.adapters import aws, clock, queries
+from autopay.adapters import aws, clock
+from autopay.adapters.table import queries
 from autopay.cli import options, output
 from autopay.cli.target import Target, explain, fetch, targeted
 from autopay.protocol.errors import MalformedError

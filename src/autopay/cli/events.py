@@ -10,8 +10,9 @@ from time import sleep
 
 import click
 
-from autopay.adapters import queries, topic
+from autopay.adapters import topic
 from autopay.adapters.subscription import Receive, subscribe
+from autopay.adapters.table import queries
 from autopay.cli import options, output
 from autopay.cli.target import Target, targeted
 from autopay.orders.events import CloudEvent, cloud_events

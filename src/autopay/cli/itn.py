@@ -10,12 +10,14 @@ from typing import Any, BinaryIO
 import click
 
 from autopay.adapters import clock
-from autopay.cli import captures, options, output
+from autopay.cli import options, output, refused_itns
 from autopay.cli.dev import read_services_file
 from autopay.cli.target import Target, optionally_targeted
-from autopay.flows import ordering
-from autopay.orders import history, mandates, payments, products
+from autopay.flows import orders as order_flows
 from autopay.orders.decisions import Decision
+from autopay.orders.mandates import notifications as mandate_notifications
+from autopay.orders.payments import apply as payments
+from autopay.orders.payments import history, products
 from autopay.orders.records import Order, Outcome, Source
 from autopay.protocol import envelope, notifications
 from autopay.protocol.errors import MalformedError, WrongHashError
@@ -31,7 +33,7 @@ _PUBLIC = re.compile(
 )
 
 
-@click.group(commands=[captures.capture])
+@click.group(commands=[refused_itns.capture])
 def itn() -> None:
     """Examine the gateway's notifications."""
 
@@ -71,7 +73,7 @@ def explain(
         report = _examine(file.read(), _xml_of, services, target, reveal)
     elif captured and target and not file:
         # Read as the function read it: a body in another wrapping was refused for that.
-        body = captures.find(target, captured).body
+        body = refused_itns.find(target, captured).body
         report = _examine(body, envelope.unwrap, services, target, reveal)
     else:
         raise click.UsageError("Give either FILE, or --captured ID with --stack or --dev.")
@@ -149,7 +151,7 @@ def _match(message: Message, service: Service, target: Target | None) -> tuple[b
     payment = getattr(message, "payment", message)
     if target is None or not isinstance(payment, Payment):
         return True, None
-    order = ordering.find(target.store(), payment.service_id, payment.order_id)
+    order = order_flows.find(target.store(), payment.service_id, payment.order_id)
     if order is None:
         return False, f"unknown_order: this stack has no order {payment.order_id}."
     entry = history.entry_for(payment, Source.ITN, clock.now(), order.order_id)
@@ -174,7 +176,7 @@ def _rehearse(
     if isinstance(message, ProductStatus):
         return products.apply_product(order, message, now)
     if isinstance(message, Activation):
-        return mandates.apply_activation(order, message, None, now)
+        return mandate_notifications.apply_activation(order, message, None, now)
     return payments.apply_payment(order, payment, now, model=service.status_model)
 
 

@@ -13,10 +13,11 @@ from typing import Any, TextIO
 
 import click
 
-from autopay.adapters import queries
+from autopay.adapters.table import queries
 from autopay.cli import options, output
 from autopay.cli.target import Target, targeted
-from autopay.orders import attempts, refunds
+from autopay.orders.money import refunds
+from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Status
 from autopay.protocol.times import to_iso
 

@@ -6,8 +6,8 @@ import click
 from botocore.exceptions import BotoCoreError, ClientError
 
 from autopay.cli import (
-    catalogue,
     certify,
+    channels,
     demo,
     dev,
     doctor,
@@ -30,7 +30,7 @@ from autopay.protocol.errors import InvalidValuesError, MalformedError
 _COMMANDS = (
     *(demo.demo, dev.dev, doctor.doctor, events.events, itn.itn, services.services),
     *(links.link, orders.orders, mandates.mandates, payouts.payouts, payouts.balance),
-    *(catalogue.channels, catalogue.legal_texts, certify.certify, table.table),
+    *(channels.channels, channels.legal_texts, certify.certify, table.table),
 )
 _ORDER_COMMANDS = (
     *(listing.list_orders, listing.export, payments.start, payments.sync, payments.cancel),

@@ -57,7 +57,7 @@ def order_id_of(reference: str) -> str:
     # Imported here, or every command would wait for pydantic.
     from pydantic import TypeAdapter
 
-    from autopay.api import references, values
+    from autopay.api.common import references, values
 
     try:
         return references.order_id_for(TypeAdapter(values.Reference).validate_python(reference))

@@ -8,10 +8,11 @@ from typing import Any
 
 import click
 
-from autopay.adapters import maintenance, secret
-from autopay.adapters.items import Item
-from autopay.adapters.maintenance import Result
-from autopay.adapters.store import Store
+from autopay.adapters import secret
+from autopay.adapters.table import maintenance
+from autopay.adapters.table.items import Item
+from autopay.adapters.table.maintenance import Result
+from autopay.adapters.table.store import Store
 from autopay.cli import options, output
 from autopay.cli.target import Target, targeted
 from autopay.protocol.services import Services

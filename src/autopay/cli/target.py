@@ -14,7 +14,7 @@ from botocore.exceptions import ClientError, NoRegionError
 from urllib3.exceptions import HTTPError
 
 from autopay.adapters import aws, secret
-from autopay.adapters.store import Store
+from autopay.adapters.table.store import Store
 from autopay.client import ApiError, Client, NoReplyError
 from autopay.client.transport import Body
 from autopay.protocol.services import Services

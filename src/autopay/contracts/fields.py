@@ -7,8 +7,15 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from autopay.api.requests import ELSEWHERE, OWN_FIELDS, BlikAlias, Input, StartRequest, Verification
-from autopay.api.values import Sets
+from autopay.api.common.order_terms import (
+    ELSEWHERE,
+    OWN_FIELDS,
+    BlikAlias,
+    Input,
+    StartRequest,
+    Verification,
+)
+from autopay.api.common.values import Sets
 from autopay.orders.lifecycle import KSEF
 from autopay.protocol.parameters import RULES
 

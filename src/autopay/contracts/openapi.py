@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
-from autopay.api import problems
-from autopay.api.routing import Route
+from autopay.api.common import problems
+from autopay.api.common.routing import Route
 from autopay.contracts.public_routes import PUBLIC_ROUTES
 from autopay.handlers import actions, channels, links, listing, mandates, orders
 from autopay.protocol import formats

@@ -7,11 +7,12 @@ from collections.abc import Mapping
 from autopay.adapters import channel_cache, clock, telemetry
 from autopay.adapters.aws import error_code
 from autopay.adapters.gateway import Gateway, GatewayError
-from autopay.adapters.store import OUTAGES, Store
-from autopay.flows import legal, starting
-from autopay.orders import checkout
+from autopay.adapters.table.store import OUTAGES, Store
+from autopay.flows import legal
+from autopay.flows import starts as start_flows
 from autopay.orders.decisions import ConflictError
 from autopay.orders.frozen import replace
+from autopay.orders.payments import checkout
 from autopay.orders.records import Order, PageStart
 from autopay.protocol.channels import Channel
 from autopay.protocol.errors import InvalidValuesError
@@ -73,7 +74,7 @@ def _send(
     store: Store, service: Service, order: Order, claimed: PageStart, attempt: Mapping[str, str]
 ) -> PageStart:
     try:
-        started = starting.start(store, Gateway(), service, order, attempt)
+        started = start_flows.start(store, Gateway(), service, order, attempt)
     except GatewayError as error:
         cause, no_effect, refused = error.reason, error.no_effect, error.refused_as(error.reason)
     except (ConflictError, InvalidValuesError, *OUTAGES) as error:

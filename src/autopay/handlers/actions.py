@@ -5,16 +5,23 @@ import os
 from autopay.adapters import aws, clock, telemetry
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
-from autopay.adapters.store import Store
-from autopay.api import problems, terms
+from autopay.adapters.table.store import Store
 from autopay.api.commands import CaptureBody, PayoutBody, RefundBody, ReviewBody
-from autopay.api.order_views import CaptureView, OrderView, PayoutView, RefundView
-from autopay.api.problems import ApiError
-from autopay.api.requests import StartRequest
-from autopay.api.routing import Api, find_order, find_payout, find_service, read_body
+from autopay.api.common import drafts, problems
+from autopay.api.common.order_terms import StartRequest
+from autopay.api.common.problems import ApiError
+from autopay.api.common.routing import Api, find_order, find_payout, find_service, read_body
+from autopay.api.orders import CaptureView, OrderView, PayoutView, RefundView
 from autopay.api.views import Attempt, TransferDetails
-from autopay.flows import cancelling, capturing, ordering, paying_out, refunding, starting, syncing
-from autopay.orders import refunds, review
+from autopay.flows import cancellations
+from autopay.flows import captures as capture_flows
+from autopay.flows import orders as order_flows
+from autopay.flows import payouts as payout_flows
+from autopay.flows import refunds as refund_flows
+from autopay.flows import starts as start_flows
+from autopay.flows.reconcile import sync
+from autopay.orders.money import refunds
+from autopay.orders.payments import review
 from autopay.orders.records import Order
 from autopay.protocol.services import Service
 
@@ -43,11 +50,11 @@ def start_payment(request: Request) -> tuple[int, Attempt]:
     """Start a payment in the background: by redirect, BLIK, wallet or fast transfer."""
     store, gateway, service, order = _open(request)
     body = read_body(request, StartRequest)
-    params, warnings = terms.draft_attempt(order, body)
-    with terms.faults_by_field():
+    params, warnings = drafts.draft_attempt(order, body)
+    with drafts.faults_by_field():
         if body.accepted_texts:
-            params |= starting.acceptance(gateway, service, order, params, body.accepted_texts)
-        started = starting.start(store, gateway, service, order, params)
+            params |= start_flows.acceptance(gateway, service, order, params, body.accepted_texts)
+        started = start_flows.start(store, gateway, service, order, params)
     return 200, Attempt(
         service_id=order.service_id,
         order_id=order.order_id,
@@ -63,7 +70,7 @@ def start_payment(request: Request) -> tuple[int, Attempt]:
 @api.route(f"{_ORDER}/sync", OrderView, {200: "The order, up to date.", **_FAILED})
 def sync_order(request: Request) -> tuple[int, OrderView]:
     """Ask the gateway about an order and its refunds now."""
-    order = syncing.sync(*_open(request))
+    order = sync.sync(*_open(request))
     telemetry.report_order("OrderSynced", order, status=order.status)
     return 200, OrderView.of(order, request.public_url)
 
@@ -75,7 +82,7 @@ def sync_order(request: Request) -> tuple[int, OrderView]:
 )
 def cancel_order(request: Request) -> tuple[int, OrderView]:
     """Cancel an unpaid order, release its hold, and close its pay page."""
-    return 200, OrderView.of(cancelling.cancel(*_open(request)), request.public_url)
+    return 200, OrderView.of(cancellations.cancel(*_open(request)), request.public_url)
 
 
 @api.route(
@@ -87,7 +94,7 @@ def cancel_order(request: Request) -> tuple[int, OrderView]:
 def refund_order(request: Request) -> tuple[int, RefundView]:
     """Refund all or part of a payment."""
     wanted = refunds.RefundRequest(**dict(read_body(request, RefundBody)))
-    result, is_new = refunding.request(*_open(request), wanted)
+    result, is_new = refund_flows.request(*_open(request), wanted)
     view = RefundView.of(refunds.find(result.record, wanted.refund_id))
     outcome = "RefundRequested" if is_new else "RefundRepeated"
     telemetry.report_order(outcome, result.record, remote_id=view.remote_id, reason=view.reason)
@@ -103,7 +110,7 @@ def refund_order(request: Request) -> tuple[int, RefundView]:
 def capture_order(request: Request) -> tuple[int, CaptureView]:
     """Capture all or part of a card hold, or confirm a held payment."""
     body = read_body(request, CaptureBody)
-    result, is_new = capturing.request(*_open(request), body.amount, body.products or {})
+    result, is_new = capture_flows.request(*_open(request), body.amount, body.products or {})
     if result.record.capture is None:
         raise ApiError(409, "Nothing is held for this order.")
     view = CaptureView.of(result.record.capture)
@@ -122,7 +129,7 @@ def review_order(request: Request) -> tuple[int, OrderView]:
     body, store = read_body(request, ReviewBody), Store.from_environment()
     decide = review.accept if body.decision == "accept" else review.dismiss
     order = find_order(request, store)
-    order = ordering.update(store, order, lambda o: decide(o, body.remote_id, clock.now()))
+    order = order_flows.update(store, order, lambda o: decide(o, body.remote_id, clock.now()))
     telemetry.report_order("OrderReviewed", order, remote_id=body.remote_id, decision=body.decision)
     return 200, OrderView.of(order, request.public_url)
 
@@ -139,7 +146,7 @@ def create_payout(request: Request) -> tuple[int, PayoutView]:
         raise ApiError(403, "Payouts are off. Deploy the stack with EnablePayouts=true.")
     body = read_body(request, PayoutBody)
     store, service = Store.from_environment(), find_service(body.service_id)
-    result, is_new = paying_out.request(store, Gateway(), service, body.payout_id, body.amount)
+    result, is_new = payout_flows.request(store, Gateway(), service, body.payout_id, body.amount)
     view = PayoutView.of(result.record)
     outcome = "PayoutRequested" if is_new else "PayoutRepeated"
     telemetry.report(outcome, service_id=view.service_id, payout_id=view.payout_id)

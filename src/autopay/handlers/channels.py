@@ -5,7 +5,7 @@ import uuid
 from autopay.adapters import channel_cache, telemetry
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
-from autopay.api.catalogue import (
+from autopay.api.channels import (
     BalanceView,
     Channels,
     ChannelsQuery,
@@ -15,7 +15,7 @@ from autopay.api.catalogue import (
     LegalTextView,
     ServiceQuery,
 )
-from autopay.api.routing import Api, find_service, validate
+from autopay.api.common.routing import Api, find_service, validate
 from autopay.protocol.balance import get_balance
 
 api = Api()

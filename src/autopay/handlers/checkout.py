@@ -2,7 +2,7 @@
 
 from autopay.adapters import aws, secret, telemetry
 from autopay.adapters.http import Request, Response, TooLargeError
-from autopay.adapters.store import Store
+from autopay.adapters.table.store import Store
 from autopay.pages import cards, document, hosted, visits
 from autopay.pages.visits import OrderVisit, Visit
 

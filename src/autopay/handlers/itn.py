@@ -5,8 +5,8 @@ from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 
 from autopay.adapters import aws, secret, telemetry
 from autopay.adapters.http import LambdaEvent, Request, Response, TooLargeError, respond
-from autopay.adapters.store import Store
-from autopay.flows import intake
+from autopay.adapters.table.store import Store
+from autopay.flows import notifications as notification_flows
 from autopay.protocol import envelope, notifications
 from autopay.protocol.errors import MalformedError, WrongHashError
 from autopay.protocol.notifications import Receipt
@@ -52,9 +52,11 @@ def _record(receipt: Receipt) -> bool:
     if receipt.message is None:
         telemetry.report("NotificationWrongHash", **ids)
         return False
-    ids |= intake.identify(receipt.message)
+    ids |= notification_flows.identify(receipt.message)
     try:
-        decision = intake.record(Store.from_environment(), receipt.service, receipt.message)
+        decision = notification_flows.record(
+            Store.from_environment(), receipt.service, receipt.message
+        )
     except Exception:
         telemetry.logger.error("NotificationNotStored", extra=ids)
         raise
@@ -70,9 +72,9 @@ def _allowed_networks() -> list[IPv4Network | IPv6Network]:
 def _capture(request: Request, cause: str) -> None:
     try:
         if secret.is_capturing():
-            from autopay.adapters import captures
+            from autopay.adapters import refused_itns
 
-            captures.keep(request.body(), request.source_ip, cause)
+            refused_itns.keep(request.body(), request.source_ip, cause)
     except Exception as error:  # noqa: BLE001 - the answer must not depend on it
         telemetry.report_crash("RefusalNotKept", error)
 

@@ -5,12 +5,12 @@ from urllib.parse import quote, urlencode
 from autopay.adapters import aws, clock, telemetry
 from autopay.adapters.addresses import start_url
 from autopay.adapters.http import Request
-from autopay.adapters.store import Store
-from autopay.api import advice, terms
-from autopay.api.requests import LinkRequest
-from autopay.api.routing import Api, find_service, read_body
+from autopay.adapters.table.store import Store
+from autopay.api.common import drafts, link_warnings
+from autopay.api.common.order_terms import LinkRequest
+from autopay.api.common.routing import Api, find_service, read_body
 from autopay.api.views import Form, Link
-from autopay.flows import ordering
+from autopay.flows import orders as order_flows
 from autopay.protocol.start import sign_start
 
 aws.prepare("secretsmanager", "dynamodb")
@@ -33,9 +33,9 @@ def create_link(request: Request) -> tuple[int, Link]:
     """Create an order and its signed link."""
     body = read_body(request, LinkRequest)
     service = find_service(body.service_id)
-    draft, adapted = terms.draft_order(body, service, clock.now(), fixed={})
-    with terms.faults_by_field():
-        order = ordering.place(Store.from_environment(), draft, replacing=body.replace)
+    draft, adapted = drafts.draft_order(body, service, clock.now(), fixed={})
+    with drafts.faults_by_field():
+        order = order_flows.place(Store.from_environment(), draft, replacing=body.replace)
     created = order.token == draft.token
     repeated = "LinkReplaced" if order.replaced_at == draft.created_at else "LinkRepeated"
     telemetry.report_order("LinkCreated" if created else repeated, order)
@@ -51,5 +51,5 @@ def create_link(request: Request) -> tuple[int, Link]:
         pay_url=f"{request.public_url}{order.pay_path}",
         gateway_url=f"{start_url()}?{urlencode(fields, quote_via=quote)}",
         form=Form(action=start_url(), fields=fields),
-        warnings=[*adapted, *advice.warnings(order)],
+        warnings=[*adapted, *link_warnings.warnings(order)],
     )

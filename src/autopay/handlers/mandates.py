@@ -3,15 +3,17 @@
 from autopay.adapters import aws, clock, telemetry
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
-from autopay.adapters.store import Store
-from autopay.api import advice, terms
-from autopay.api.order_views import ChargedOrder
-from autopay.api.problems import ApiError
-from autopay.api.requests import ChargeRequest
-from autopay.api.routing import Api, find_order, find_service, read_body
+from autopay.adapters.table.store import Store
+from autopay.api.common import drafts, link_warnings
+from autopay.api.common.order_terms import ChargeRequest
+from autopay.api.common.problems import ApiError
+from autopay.api.common.routing import Api, find_order, find_service, read_body
+from autopay.api.orders import ChargedOrder
 from autopay.api.views import MandateView
-from autopay.flows import charging, mandating, stopping
-from autopay.orders import consent
+from autopay.flows import charges as charge_flows
+from autopay.flows import mandate_stops
+from autopay.flows import mandates as mandate_flows
+from autopay.orders.mandates import state as mandate_state
 from autopay.orders.records import Mandate, Order
 from autopay.protocol import channel_ids
 from autopay.protocol.errors import InvalidValuesError
@@ -54,13 +56,15 @@ def charge_mandate(request: Request) -> tuple[int, ChargedOrder]:
         "RecurringAcceptanceState": "NOT_APPLICABLE",
         "RecurringAction": "MANUAL" if body.mode == "one_click" else "AUTO",
     }
-    draft, adapted = terms.draft_order(body, service, clock.now(), fixed)
-    with terms.faults_by_field():
-        order, sent, error = charging.charge(store, Gateway(), service, activating, mandate, draft)
+    draft, adapted = drafts.draft_order(body, service, clock.now(), fixed)
+    with drafts.faults_by_field():
+        order, sent, error = charge_flows.charge(
+            store, Gateway(), service, activating, mandate, draft
+        )
     if error:
         raise error
     telemetry.report_order("ChargeSent" if sent else "ChargeRepeated", order)
-    warnings = [*adapted, *advice.warnings(order)]
+    warnings = [*adapted, *link_warnings.warnings(order)]
     return 201 if sent else 200, ChargedOrder.of(order, request.public_url, warnings=warnings)
 
 
@@ -73,18 +77,18 @@ def stop_mandate(request: Request) -> tuple[int, MandateView]:
     """Stop a mandate for good."""
     store = Store.from_environment()
     order = find_order(request, store)
-    if not (order.mandates or consent.is_awaited(order)):
+    if not (order.mandates or mandate_state.is_awaited(order)):
         raise ApiError(404, _NONE)
-    stopping.stop(
-        store, Gateway(), find_service(order.service_id), mandating.refreshed(store, order)
+    mandate_stops.stop(
+        store, Gateway(), find_service(order.service_id), mandate_flows.refreshed(store, order)
     )
     order = find_order(request, store)
-    return 200, MandateView.of(order, consent.current(order), clock.now())
+    return 200, MandateView.of(order, mandate_state.current(order), clock.now())
 
 
 def _find(request: Request, store: Store) -> tuple[Order, Mandate]:
-    order = mandating.refreshed(store, find_order(request, store))
-    mandate = consent.current(order)
+    order = mandate_flows.refreshed(store, find_order(request, store))
+    mandate = mandate_state.current(order)
     if mandate is None:
         raise ApiError(404, _NONE)
     return order, mandate

@@ -2,9 +2,9 @@
 
 from autopay.adapters import aws
 from autopay.adapters.http import Request
-from autopay.adapters.store import Store
-from autopay.api.order_views import OrderView
-from autopay.api.routing import Api, find_order
+from autopay.adapters.table.store import Store
+from autopay.api.common.routing import Api, find_order
+from autopay.api.orders import OrderView
 
 aws.prepare("dynamodb")
 

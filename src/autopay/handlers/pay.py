@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from autopay.adapters import aws, clock, secret, telemetry
 from autopay.adapters.http import Request, Response
-from autopay.adapters.store import Store
+from autopay.adapters.table.store import Store
 from autopay.orders import lifecycle
 from autopay.orders.records import Order
 from autopay.pages import addresses, cards, document, visits

@@ -6,10 +6,10 @@ from typing import Any
 
 from autopay.adapters import aws, telemetry, topic
 from autopay.adapters.http import LambdaEvent
-from autopay.adapters.items import from_item
-from autopay.adapters.maintenance import COPIED
+from autopay.adapters.table.items import from_item
+from autopay.adapters.table.maintenance import COPIED
 from autopay.orders.events import CloudEvent, cloud_events
-from autopay.orders.payments import STATUS_EVENTS
+from autopay.orders.payments.apply import STATUS_EVENTS
 
 _LOGGED_IDS = ("service_id", "order_id", "remote_id", "payout_id")
 

@@ -5,9 +5,10 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
-from autopay.adapters import aws, clock, queries, telemetry
-from autopay.adapters.store import Store
-from autopay.flows import checking
+from autopay.adapters import aws, clock, telemetry
+from autopay.adapters.table import queries
+from autopay.adapters.table.store import Store
+from autopay.flows.reconcile import checks
 
 aws.prepare("secretsmanager", "dynamodb")
 
@@ -23,7 +24,7 @@ def handler(_event: object, _context: object) -> dict[str, int]:
     with ThreadPoolExecutor(_WORKERS) as pool:
         results = Counter(
             pool.map(
-                lambda key: checking.check(store, key) if time.monotonic() < deadline else "left",
+                lambda key: checks.check(store, key) if time.monotonic() < deadline else "left",
                 keys,
             )
         )

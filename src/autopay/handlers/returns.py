@@ -2,8 +2,9 @@
 
 from autopay.adapters import aws, clock, secret, telemetry
 from autopay.adapters.http import Request, Response
-from autopay.adapters.store import OUTAGES, Store
-from autopay.flows import ordering, returning
+from autopay.adapters.table.store import OUTAGES, Store
+from autopay.flows import orders as order_flows
+from autopay.flows.reconcile import returns
 from autopay.orders.records import Order, Status
 from autopay.pages import addresses, cards, document, returned
 from autopay.pages.visits import OrderVisit, Visit
@@ -20,7 +21,7 @@ def handler(request: Request) -> Response:
         return cards.show(Visit(request), "bad_return", 400)
     service, gateway_order_id = verified
     store = Store.from_environment()
-    order = ordering.find(store, service.service_id, gateway_order_id)
+    order = order_flows.find(store, service.service_id, gateway_order_id)
     if order is None:
         return cards.show(Visit(request), "not_found", 404)
     if request.method == "GET" and document.REFRESHES not in request.query:
@@ -35,7 +36,7 @@ def _note_arrival(store: Store, order: Order) -> None:
     if order.status is Status.NEW:
         telemetry.report_order("ReturnBeforeItn", order)
     try:
-        returning.note_return(store, order)
+        returns.note_return(store, order)
     except OUTAGES as error:
         # It only brings a check forward, and the payer must get to the shop all the same.
         telemetry.report_order("ReturnNotNoted", order, error=aws.error_code(error))

@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
-from autopay.orders import instructions
 from autopay.orders.decisions import ConflictError
+from autopay.orders.money import operations
 from autopay.orders.records import Instruction, Order, Payout, Record
 
 # Each tier leaves room for those after it. The rest is for what can never be turned away: the
@@ -25,13 +25,13 @@ def encode(record: Record) -> bytes:
 
 def fits(record: Order | Payout, room: int) -> bool:
     refunds = record.refunds if isinstance(record, Order) else ()
-    under_way = sum(not instructions.has_ended(refund.instruction) for refund in refunds)
+    under_way = sum(not operations.has_ended(refund.instruction) for refund in refunds)
     return len(encode(record)) + under_way * _OWED_TO_A_REFUND < room
 
 
 def may_announce(record: Order | Payout, before: Instruction, after: Instruction) -> bool:
     """Whether the step is an end with room for its event. A first end always has that."""
-    ends = instructions.has_ended(after) and after.phase is not before.phase
+    ends = operations.has_ended(after) and after.phase is not before.phase
     return ends and (after.reversals == 0 or fits(record, ROOM_FOR_MONEY))
 
 

@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 
-from autopay.orders import attempts, instructions, replacements, schedule, terms
+from autopay.orders import replacements, terms
 from autopay.orders.decisions import ConflictError
 from autopay.orders.events import emit
 from autopay.orders.frozen import replace
+from autopay.orders.money import operations
+from autopay.orders.payments import attempts
+from autopay.orders.reconcile import schedule
 from autopay.orders.records import Order
 from autopay.orders.states import Status
 from autopay.protocol import channel_ids
@@ -87,7 +90,7 @@ def why_not_cancellable(order: Order) -> str | None:
         return "The order is paid. Refund it instead."
     if attempts.needs_review(order):
         return "The gateway reports a payment for this order, which needs review."
-    if order.capture and not instructions.has_ended(order.capture.instruction):
+    if order.capture and not operations.has_ended(order.capture.instruction):
         return "The order's hold is being captured."
     return None
 

@@ -4,10 +4,11 @@ The gateway forbids the reuse of an OrderID, so both give the order an alias. Th
 that alias in the table first, which is why no order can ever have it as its id.
 """
 
-from autopay.orders import encoding, schedule, terms
-from autopay.orders.attempts import Attempt, State
+from autopay.orders import encoding, terms
 from autopay.orders.decisions import ConflictError
 from autopay.orders.frozen import replace
+from autopay.orders.payments.attempts import Attempt, State
+from autopay.orders.reconcile import schedule
 from autopay.orders.records import Entry, Order
 from autopay.orders.states import Status
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from autopay.adapters import clock
-from autopay.orders import checkout
-from autopay.orders.checkout import Stage
+from autopay.orders.payments import checkout
+from autopay.orders.payments.checkout import Stage
 from autopay.pages import addresses, cards, document, frame, posted
 from autopay.pages.document import Page
 from autopay.pages.markup import Html, Node, el, hidden

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 
-from autopay.orders.checkout import Stage
+from autopay.orders.payments.checkout import Stage
 from autopay.orders.records import PageStart
 from autopay.pages import document, frame
 from autopay.pages.document import Page

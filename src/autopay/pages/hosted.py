@@ -8,11 +8,12 @@ from datetime import timedelta
 from autopay.adapters import clock, telemetry
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Response
-from autopay.adapters.store import Store
+from autopay.adapters.table.store import Store
 from autopay.flows import checkout as flow
-from autopay.orders import checkout, lifecycle
-from autopay.orders.checkout import LimitError, Stage
+from autopay.orders import lifecycle
 from autopay.orders.decisions import ConflictError
+from autopay.orders.payments import checkout
+from autopay.orders.payments.checkout import LimitError, Stage
 from autopay.orders.records import PageStart
 from autopay.pages import cards, choosing, document, following, reasons, visits
 from autopay.pages.choosing import Step

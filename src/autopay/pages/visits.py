@@ -5,7 +5,7 @@ from functools import cached_property
 from urllib.parse import urlencode, urlsplit
 
 from autopay.adapters.http import Request
-from autopay.adapters.store import Store
+from autopay.adapters.table.store import Store
 from autopay.orders.records import Order
 from autopay.pages import languages
 from autopay.protocol.services import Service

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import click
 
-from autopay.cli import captures
+from autopay.cli import refused_itns
 from autopay.cli.certification import payments
 from autopay.cli.certification.trial import AMOUNT, EMAIL, Trial, new_order_id
 from autopay.cli.certification.verdicts import (
@@ -95,7 +95,7 @@ def outcome_of_itn(trial: Trial, order_id: str, status: str = "SUCCESS") -> Verd
 
 def refused(trial: Trial, order_id: str, having: bytes = b"") -> Verdict | None:
     """A notification about the order that `autopay itn capture` has kept."""
-    for capture in captures.kept(trial.target):
+    for capture in refused_itns.kept(trial.target):
         with suppress(MalformedError):
             xml = envelope.unwrap(capture.body)
             if order_id.encode() in xml and having in xml:

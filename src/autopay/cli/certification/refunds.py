@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from autopay.adapters import queries
 from autopay.adapters.gateway import GatewayError
+from autopay.adapters.table import queries
 from autopay.cli.certification import payments
 from autopay.cli.certification.trial import AMOUNT, Trial, new_message_id
 from autopay.cli.certification.verdicts import (

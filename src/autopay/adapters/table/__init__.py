@@ -1,0 +1,1 @@
+"""The orders table in DynamoDB."""

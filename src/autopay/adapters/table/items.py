@@ -1,0 +1,82 @@
+"""How a record is laid out as a DynamoDB item.
+
+pk        the record's key
+format    the version of this layout
+version   rises with each write; the condition of the next
+data      the record, as JSON
+events    how many events it owes, if any; the stream is filtered on it
+due_*     keys of the index "due": what waits for the gateway, by time of next check
+list_*    keys of the index "list": orders, by status and time of creation
+crashes   how many checks in a row could not even write it, if any
+copied    set by `autopay table restore`, so that its write publishes nothing
+"""
+
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from autopay.adapters.table import migrations
+from autopay.orders import encoding
+from autopay.orders.payments import attempts
+from autopay.orders.records import Mandate, Order, Payout, PayoutErrors, Pointer, Record, Settlement
+from autopay.protocol.times import to_iso
+
+Item = dict[str, Any]
+
+FORMAT = 2
+# An index key takes 1,000 writes a second, and a payment writes an index a few times.
+SHARDS = 16
+DUE_SHARDS = tuple(f"DUE#{shard}" for shard in range(SHARDS))
+# Format 1 left NEW and PENDING orders out of the index "list". Until each is written again,
+# within 12 hours, it is found under these keys of the index "due".
+FORMAT_1_DUE_SHARDS = tuple(map(str, range(SHARDS)))
+# Orders under review are few, and are listed here in place of under their status.
+REVIEW_SHARD = "REVIEW"
+
+_KINDS: dict[str, type[Record]] = {
+    "ORDER": Order,
+    "MANDATE": Mandate,
+    "SETTLEMENT": Settlement,
+    "REFUND": Pointer,
+    "PAYOUT": Payout,
+    "PAYOUT-ERRORS": PayoutErrors,
+}
+
+
+class NewerFormatError(Exception):
+    """A later release wrote the item. Writing it back would lose what this one cannot read."""
+
+
+def to_item(record: Record, version: int) -> Item:
+    item = {
+        "pk": {"S": record.key},
+        "format": {"N": str(FORMAT)},
+        "version": {"N": str(version)},
+        "data": {"S": encoding.encode(record).decode()},
+    }
+    if isinstance(record, Order | Settlement | Payout) and record.events:
+        item["events"] = {"N": str(len(record.events))}
+    shard = zlib.crc32(record.key.encode()) % SHARDS
+    if isinstance(record, Order | Payout) and record.check_at:
+        item |= {"due_shard": {"S": DUE_SHARDS[shard]}, "due_at": {"S": to_iso(record.check_at)}}
+    if isinstance(record, Order) and not record.alias_of:
+        reviewed = record.exists and attempts.needs_review(record)
+        item["list_shard"] = {"S": REVIEW_SHARD if reviewed else f"{record.status}#{shard}"}
+        item["list_at"] = {"S": list_at(record)}
+    return item
+
+
+def from_item(item: Mapping[str, Any]) -> Record:
+    stored_as, data = int(item["format"]["N"]), item["data"]["S"]
+    if stored_as > FORMAT:
+        raise NewerFormatError(f"{item['pk']['S']} has format {stored_as}")
+    kind = _KINDS[item["pk"]["S"].partition("#")[0]]
+    if stored_as == 1 and kind is Order:
+        data = msgspec.json.encode(migrations.order_from_format_1(msgspec.json.decode(data)))
+    return msgspec.json.decode(data, type=kind)
+
+
+def list_at(order: Order) -> str:
+    return to_iso(order.created_at) + (f"{order.tick:07}" if order.tick else "")

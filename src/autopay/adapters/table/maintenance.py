@@ -1,0 +1,114 @@
+"""Work on every item of a table: copying another table in, and rewriting old formats.
+
+Both are safe beside a running stack and safe to repeat: each write is on condition of the version
+that was read.
+"""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import Any
+
+from botocore.exceptions import ClientError
+
+from autopay.adapters import aws
+from autopay.adapters.table.items import FORMAT, Item, NewerFormatError, from_item, to_item
+from autopay.adapters.table.store import Store
+from autopay.orders.events import cloud_events
+
+# Marks an item that was copied in. The stack's own next write drops it, as it drops all that it
+# does not know.
+COPIED = "copied"
+
+_UNREADABLE = (NewerFormatError, LookupError, ValueError)
+
+
+class Result(StrEnum):
+    COPIED = "copied"
+    REWRITTEN = "rewritten"
+    UNCHANGED = "unchanged"
+    # The stack holds a later state of the same record.
+    NEWER = "newer"
+    # The stack holds something else under this key. Only a person can say which is right.
+    CONFLICT = "conflict"
+    UNREADABLE = "unreadable"
+
+
+def all_items(store: Store) -> Iterator[Item]:
+    pages = store.client.get_paginator("scan").paginate(TableName=store.table, ConsistentRead=True)
+    return (item for page in pages for item in page["Items"])
+
+
+def copy_in(store: Store, item: Item, *, overwrite: bool, dry_run: bool) -> Result:
+    """Copies an item without decoding it, so that nothing is lost and no event's id can change."""
+    if not {"pk", "format", "version", "data"} <= item.keys():
+        return Result.UNREADABLE
+    while True:
+        key = {"pk": item["pk"]}
+        reply = store.client.get_item(TableName=store.table, Key=key, ConsistentRead=True)
+        held = reply.get("Item")
+        result = _compare(item, held, overwrite=overwrite) if held else Result.COPIED
+        if result is not Result.COPIED or dry_run:
+            return result
+        # A version must never come round again, or a writer that read it would win its race.
+        version = max(_version(item), _version(held) + 1)
+        if _put(store, item | {"version": {"N": str(version)}, COPIED: {"BOOL": True}}, held):
+            return result
+
+
+def rewrite(store: Store, item: Item, *, dry_run: bool) -> Result:
+    """Stores an item of an older format in today's, with the index keys that it would get today."""
+    try:
+        if int(item["format"]["N"]) == FORMAT:
+            return Result.UNCHANGED
+        rewritten = to_item(from_item(item), _version(item) + 1)
+    except _UNREADABLE:
+        return Result.UNREADABLE
+    # Whoever wins a race against this write has stored today's format too.
+    return Result.REWRITTEN if dry_run or _put(store, rewritten, item) else Result.UNCHANGED
+
+
+def _compare(item: Item, held: Item, *, overwrite: bool) -> Result:
+    if _content(item) == _content(held):
+        return Result.UNCHANGED
+    outdated_copy = COPIED in held and _version(held) < _version(item)
+    if overwrite or outdated_copy:
+        return Result.COPIED
+    return Result.NEWER if _follows(held, item) else Result.CONFLICT
+
+
+def _follows(later: Item, earlier: Item) -> bool:
+    """Two tables count their versions apart, so a higher one does not show a common past."""
+    try:
+        (born, events), (first_born, first_events) = _past(later), _past(earlier)
+    except _UNREADABLE:
+        return False
+    same_past = born == first_born and events[: len(first_events)] == first_events
+    return same_past and _version(later) > _version(earlier)
+
+
+def _past(item: Item) -> tuple[object, list[str]]:
+    record = from_item(item)
+    return getattr(record, "created_at", None), [event["id"] for event in cloud_events(record)]
+
+
+def _content(item: Item) -> Item:
+    return {name: value for name, value in item.items() if name not in ("version", COPIED)}
+
+
+def _version(item: Item | None) -> int:
+    return int(item["version"]["N"]) if item and "version" in item else 0
+
+
+def _put(store: Store, item: Item, read: Item | None) -> bool:
+    # An item that was damaged may be there and yet have no version.
+    unchanged: dict[str, Any] = {"ConditionExpression": "attribute_not_exists(version)"}
+    if read and "version" in read:
+        unchanged["ConditionExpression"] = "version = :read"
+        unchanged["ExpressionAttributeValues"] = {":read": read["version"]}
+    try:
+        store.client.put_item(TableName=store.table, Item=item, **unchanged)
+    except ClientError as error:
+        if aws.error_code(error) != "ConditionalCheckFailedException":
+            raise
+        return False
+    return True

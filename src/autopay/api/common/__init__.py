@@ -1,0 +1,1 @@
+"""What the routes share: routing, errors, value types and start parameters."""

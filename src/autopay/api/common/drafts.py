@@ -1,0 +1,174 @@
+"""Turns the API's fields into the gateway's start parameters, and its faults back."""
+
+import secrets
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from autopay.api.common import baskets
+from autopay.api.common.order_terms import (
+    OWN_FIELDS,
+    ChargeRequest,
+    LinkRequest,
+    OrderTerms,
+    StartRequest,
+)
+from autopay.api.common.references import order_id_for
+from autopay.api.common.start_params import Sheet
+from autopay.orders.records import Order, Status
+from autopay.protocol import money
+from autopay.protocol.errors import InvalidValuesError
+from autopay.protocol.parameters import PARAMETERS
+from autopay.protocol.plain_text import one_line, shortened
+from autopay.protocol.services import Service
+from autopay.protocol.spelling import language_code
+from autopay.protocol.start import check_start
+
+_HOLD_SWITCHES = {"card": "Hold", "confirmation": "MerchantConfirmationRequired"}
+# The order is one item, and has to leave room for its history.
+_MAX_STORED_BYTES = 32 * 1024
+_MAX_DESCRIPTION = 1000
+# The gateway wants a label with every alias.
+_DEFAULT_BLIK_LABEL = "BLIK"
+
+
+class Draft(NamedTuple):
+    order: Order
+    # What was adapted or left out on the way to the gateway.
+    warnings: list[str]
+
+
+class AttemptDraft(NamedTuple):
+    # For this attempt alone, by the gateway's names. They go over the order's own.
+    params: dict[str, str]
+    warnings: list[str]
+
+
+def draft_order(
+    terms: LinkRequest | ChargeRequest, service: Service, now: datetime, fixed: Mapping[str, str]
+) -> Draft:
+    """The order that the terms ask for. `fixed` holds parameters that the route itself sets."""
+    amount, sheet = money.to_cents(terms.amount), Sheet(settled=fixed)
+    if amount != terms.amount:
+        sheet.warnings.append(
+            f"amount: off by less than a millionth, as floats are; signed as: {amount}"
+        )
+    sheet.add_fields(terms)
+    if terms.hold:
+        sheet.add("hold", _HOLD_SWITCHES[terms.hold], "true")
+    sheet.add_gateway_params(terms.gateway_params)
+    _add_defaults(sheet, terms, service)
+    _add_basket(sheet, terms, amount)
+    sheet.faults |= _id_faults(terms, sheet.faults)
+    sheet.faults |= _order_faults(terms, amount, service, {**sheet.params, **fixed})
+    given = {**sheet.finish(), **fixed, "ServiceID": service.service_id, "Amount": str(amount)}
+    with faults_by_field():
+        params = check_start(given)
+    order = Order(
+        service_id=params.pop("ServiceID"),
+        order_id=params.pop("OrderID"),
+        amount=Decimal(params.pop("Amount")),
+        currency=service.currency,
+        params=params,
+        status=Status.NEW,
+        created_at=now,
+        token=secrets.token_urlsafe(16),
+        return_url=terms.return_url,
+        metadata=terms.metadata,
+        reference=terms.reference,
+        description=_own_description(terms.description, params),
+        language=_own_language(terms.language, params),
+        lines=baskets.for_pages(terms.products),
+    )
+    if isinstance(terms, LinkRequest):
+        order = replace(order, cancel_url=terms.cancel_url, checkout=terms.checkout)
+    return Draft(order, sheet.warnings)
+
+
+def draft_attempt(order: Order, start: StartRequest) -> AttemptDraft:
+    """The parameters that one background start adds to the order's."""
+    sheet = Sheet(settled=order.params)
+    sheet.add_gateway_params(start.gateway_params)
+    # Last, because these may overrule the order, as when the payer picks another channel.
+    sheet.add_fields(start)
+    if start.blik_alias and "BlikUIDLabel" not in {**order.params, **sheet.params}:
+        sheet.params["BlikUIDLabel"] = _DEFAULT_BLIK_LABEL
+        sheet.warnings.append(f"blik_alias.label: is needed; signed as: {_DEFAULT_BLIK_LABEL}")
+    has_alias = start.blik_alias or "BlikUIDKey" in {**order.params, **sheet.params}
+    if start.blik_app and not has_alias:
+        sheet.faults["blik_app"] = "needs the blik_alias that it chooses an app for"
+    return AttemptDraft(sheet.finish(), sheet.warnings)
+
+
+@contextmanager
+def faults_by_field() -> Iterator[None]:
+    """Renames faults from the gateway's parameters to the fields that the caller sent."""
+    try:
+        yield
+    except InvalidValuesError as error:
+        names = {name: f"gateway_params.{name}" for name in PARAMETERS} | OWN_FIELDS
+        raise InvalidValuesError(
+            {names.get(n, n): why for n, why in error.faults.items()}
+        ) from None
+
+
+def _add_defaults(sheet: Sheet, terms: OrderTerms, service: Service) -> None:
+    if "OrderID" not in sheet.params:
+        # Never 32 letters and digits, which would also be a valid MessageID.
+        generated = order_id_for(terms.reference) if terms.reference else uuid.uuid4().hex[:24]
+        sheet.params["OrderID"] = generated
+    if service.currency != "PLN":
+        sheet.params.setdefault("Currency", service.currency)
+    if terms.hold == "card":
+        # The kind for an estimate, since a capture may take less than was held.
+        sheet.params.setdefault("HoldType", "PREAUTHORIZATION")
+
+
+def _add_basket(sheet: Sheet, terms: OrderTerms, amount: Decimal) -> None:
+    if not terms.products:
+        return
+    try:
+        sheet.params["Products"], warnings = baskets.for_gateway(terms.products, amount)
+        sheet.warnings += warnings
+    except InvalidValuesError as error:
+        sheet.faults |= error.faults
+
+
+def _id_faults(terms: OrderTerms, found: Mapping[str, str]) -> dict[str, str]:
+    if terms.order_id and terms.reference:
+        return {"reference": "cannot be combined with order_id, which is derived from it"}
+    if "order_id" in found:
+        return {"order_id": f"{found['order_id']}; send any other order number as reference"}
+    if isinstance(terms, ChargeRequest) and not (terms.order_id or terms.reference):
+        return {"order_id": "is required, unless reference is given"}
+    return {}
+
+
+def _order_faults(
+    terms: OrderTerms, amount: Decimal, service: Service, given: Mapping[str, str]
+) -> dict[str, str]:
+    faults = {}
+    if given.get("Currency", service.currency) != service.currency:
+        faults["currency"] = f"must be {service.currency}, the currency of this service"
+    if (amount == 0) != (given.get("RecurringAction") == "INIT_WITHOUT_PAYMENT"):
+        zero = "must be 0.00 with RecurringAction INIT_WITHOUT_PAYMENT"
+        faults["amount"] = "must be more than zero" if amount == 0 else zero
+    if terms.hold and all(given.get(name) == "true" for name in _HOLD_SWITCHES.values()):
+        faults["hold"] = "cannot be combined with the other kind of hold in gateway_params"
+    if sum(len(value.encode()) for value in given.values()) > _MAX_STORED_BYTES:
+        faults["gateway_params"] = "exceed 32 KiB; send a token as payment_token to a start"
+    return faults
+
+
+def _own_description(given: object, params: Mapping[str, str]) -> str | None:
+    if not isinstance(given, str) or given == params.get("Description"):
+        return None
+    return shortened(one_line(given), _MAX_DESCRIPTION) or None
+
+
+def _own_language(given: object, params: Mapping[str, str]) -> str | None:
+    return language_code(given) if isinstance(given, str) and "Language" not in params else None

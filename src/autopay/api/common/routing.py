@@ -1,0 +1,126 @@
+"""Routes of the merchant's API. What a route declares here also writes the OpenAPI file."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
+from urllib.parse import parse_qs
+
+from pydantic import BaseModel, ValidationError
+
+from autopay.adapters import secret
+from autopay.adapters.http import LambdaEvent, Request, Response, respond
+from autopay.adapters.table.store import Store
+from autopay.api.common import problems
+from autopay.api.common.problems import ApiError
+from autopay.orders.records import Order, Payout
+from autopay.protocol import formats
+from autopay.protocol.errors import InvalidValuesError, MalformedError
+from autopay.protocol.json_text import read_object
+from autopay.protocol.services import Service
+
+M = TypeVar("M", bound=BaseModel)
+View = Callable[[Request], tuple[int, BaseModel]]
+
+
+class Route(NamedTuple):
+    view: View
+    reply: type[BaseModel]
+    # What each status means, beyond the errors that any route can give.
+    statuses: Mapping[int, str]
+    body: type[BaseModel] | None
+    query: type[BaseModel] | None
+    repeatable: bool
+
+
+class Api:
+    def __init__(self) -> None:
+        self.routes: dict[str, Route] = {}
+
+    def route(
+        self,
+        key: str,
+        reply: type[BaseModel],
+        statuses: Mapping[int, str],
+        *,
+        body: type[BaseModel] | None = None,
+        query: type[BaseModel] | None = None,
+        repeatable: bool = True,
+    ) -> Callable[[View], View]:
+        def register(view: View) -> View:
+            self.routes[key] = Route(view, reply, statuses, body, query, repeatable)
+            return view
+
+        return register
+
+    def handle(self, event: LambdaEvent, _context: object) -> Response:
+        request, route = Request(event), self.routes[event["routeKey"]]
+        try:
+            if route.query:
+                _require_single(event.get("rawQueryString") or "")
+            status, reply = route.view(request)
+        except Exception as error:  # noqa: BLE001 - the one place that maps errors to HTTP
+            ids = {"route": event["routeKey"], **request.order_ids}
+            return problems.answer(error, repeatable=route.repeatable, **ids)
+        return respond(status, reply.model_dump_json(), "application/json")
+
+
+def _require_single(query: str) -> None:
+    """Keeping one of a parameter's values would silently answer another question."""
+    repeated = [name[:100] for name, given in parse_qs(query).items() if len(set(given)) > 1]
+    if repeated:
+        why = "is given twice; where several values are allowed, join them with commas"
+        raise InvalidValuesError(dict.fromkeys(repeated, why))
+
+
+def read_body(request: Request, model: type[M]) -> M:
+    body = request.body()
+    try:
+        return validate(model, read_object(body) if body.strip() else {})
+    except MalformedError as error:
+        raise ApiError(400, f"The body is {error}.") from None
+
+
+def validate(model: type[M], values: Mapping[str, object]) -> M:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        faults = {}
+        for fault in error.errors(include_input=False):
+            steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])
+            known = {"missing": "is required", "extra_forbidden": "is not a known field"}
+            why = known.get(fault["type"], fault["msg"].removeprefix("Value error, "))
+            faults["".join(steps).lstrip(".")[:100] or "body"] = why
+        raise InvalidValuesError(faults) from None
+
+
+def find_service(service_id: str | None) -> Service:
+    try:
+        services = secret.services_with(service_id)
+    except MalformedError as error:
+        raise ApiError(503, f"The services secret cannot be read: {error}.") from None
+    if not services:
+        stack = os.environ.get("STACK_NAME", "NAME")
+        raise ApiError(503, f"No service exists yet. Run: autopay services add ID --stack {stack}")
+    if service_id is None and len(services) == 1:
+        return next(iter(services.values()))
+    if service_id is None or service_id not in services:
+        why = "is required" if service_id is None else "is unknown"
+        raise InvalidValuesError({"service_id": f"{why}; the services are {', '.join(services)}"})
+    return services[service_id]
+
+
+def find_order(request: Request, store: Store) -> Order:
+    ids = request.order_ids
+    order = store.order(**ids) if ids else None
+    if order is None:
+        raise ApiError(404, "There is no such order.")
+    return order
+
+
+def find_payout(request: Request, store: Store) -> Payout:
+    service_id, payout_id = (request.path_params.get(n, "") for n in ("service_id", "payout_id"))
+    named = formats.SERVICE_ID.accepts(service_id) and formats.PAYOUT_ID.accepts(payout_id)
+    payout = store.payout(service_id, payout_id) if named else None
+    if payout is None:
+        raise ApiError(404, "There is no such payout.")
+    return payout

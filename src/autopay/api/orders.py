@@ -1,0 +1,203 @@
+"""An order and its parts, as the merchant's routes return them."""
+
+from datetime import datetime
+from typing import Any, Literal, Self
+
+from pydantic import Field
+
+from autopay.api.views import Money, View, attributes
+from autopay.orders import terms
+from autopay.orders.money import captures, operations, refunds
+from autopay.orders.payments import attempts, verification
+from autopay.orders.payments.attempts import State
+from autopay.orders.records import Capture, Charge, Instruction, Order, Payout, Refund
+from autopay.orders.states import Outcome, Phase, Source, Status
+
+
+class HistoryEntry(View):
+    source: Source
+    remote_id: str
+    status: str
+    details: str | None
+    amount: Money
+    start_amount: Money | None
+    currency: str
+    gateway_id: str | None
+    payment_date: str = Field(description="As the gateway wrote it. Do not sort by it.")
+    received_at: datetime
+    outcome: Outcome
+    reason: str | None
+    confirmed: bool
+    product: str | None
+
+
+class InstructionView(View):
+    """A request that moves money."""
+
+    amount: Money
+    status: Literal["PENDING", "SUCCEEDED", "FAILED"]
+    reason: str | None = Field(description="Why it failed, or why the gateway has not taken it.")
+    message_id: str
+    created_at: datetime
+
+
+class RefundView(InstructionView):
+    refund_id: str
+    remote_id: str
+    product_id: str | None
+    note: str | None
+    remote_out_id: str | None
+    paid_late: bool = Field(description="It failed, and the gateway paid it out after all.")
+
+    @classmethod
+    def of(cls, refund: Refund) -> Self:
+        instruction = refund.instruction
+        paid_late = instruction.phase is Phase.SUCCEEDED and instruction.reversals > 0
+        return cls.model_validate(_flat(refund, instruction) | {"paid_late": paid_late})
+
+
+class CaptureView(InstructionView):
+    remote_id: str
+
+    @classmethod
+    def of(cls, capture: Capture) -> Self:
+        return cls.model_validate(_flat(capture, capture.instruction))
+
+
+class PayoutView(InstructionView):
+    service_id: str
+    payout_id: str
+    currency: str
+    remote_out_id: str | None
+
+    @classmethod
+    def of(cls, payout: Payout) -> Self:
+        return cls.model_validate(_flat(payout, payout.instruction))
+
+
+class ChargeView(View):
+    mandate_order_id: str
+    state: Literal["UNKNOWN", "ACCEPTED", "REFUSED"] = Field(
+        description="Whether the gateway took it; not whether it is paid."
+    )
+    redirect_url: str | None = Field(description="Where the payer must confirm it, if anywhere.")
+    reason: str | None
+
+    @classmethod
+    def of(cls, charge: Charge) -> Self:
+        states = {Phase.SENT: "UNKNOWN", Phase.ACCEPTED: "ACCEPTED"}
+        state = states.get(charge.instruction.phase, "REFUSED")
+        return cls.model_validate(_flat(charge, charge.instruction) | {"state": state})
+
+
+class PaymentView(View):
+    remote_id: str
+    gateway_id: str | None = Field(description="The channel that it was paid by.")
+    payment_date: str | None
+    amount: Money = Field(validation_alias="brought")
+
+
+class AttemptView(View):
+    remote_id: str
+    state: State = Field(description="STRAY: money that paid nothing, and is not under review.")
+    amount: Money = Field(description="What it brought in.")
+    currency: str
+    refundable: Money
+
+
+class HoldView(View):
+    kind: Literal["card", "confirmation"]
+    remote_id: str
+    amount: Money
+    lapses_at: datetime = Field(description="The earliest that the gateway may release it.")
+
+
+class VerificationView(View):
+    status: Literal["PENDING", "POSITIVE", "NEGATIVE"]
+    reasons: list[str]
+
+
+class OrderView(View):
+    service_id: str
+    order_id: str
+    reference: str | None
+    gateway_order_id: str = Field(description="The OrderID that the gateway now knows it by.")
+    amount: Money
+    currency: str
+    status: Status
+    pay_url: str | None = Field(description="Null for a charge.")
+    remote_id: str | None
+    description: str | None = Field(description="As the gateway got it.")
+    original_description: str | None = Field(description="As our pages show it.")
+    gateway_id: str | None = Field(description="The channel that the link asks for.")
+    customer_email: str | None
+    language: str | None
+    return_url: str | None
+    cancel_url: str | None
+    metadata: dict[str, str]
+    created_at: datetime
+    valid_until: datetime
+    needs_review: bool = Field(description="Money reached the gateway, and did not pay the order.")
+    payment: PaymentView | None = Field(description="The one that paid the order.")
+    attempts: list[AttemptView]
+    history: list[HistoryEntry]
+    history_omitted: int = Field(description="Notifications past the bound, counted but not kept.")
+    refunds: list[RefundView]
+    refunded: Money = Field(description="Of the payment that paid the order, by any road.")
+    refundable: Money
+    hold: HoldView | None
+    capture: CaptureView | None
+    verification: VerificationView | None
+    charge: ChargeView | None
+    payer: dict[str, str] | None = Field(description="Kept only with StorePayerData.")
+
+    @classmethod
+    def of(cls, order: Order, public_url: str, **more: object) -> Self:
+        derived = {
+            "gateway_order_id": order.gateway_order_id,
+            "pay_url": order.pay_path and public_url + order.pay_path,
+            "description": order.params.get("Description"),
+            "original_description": order.shown_description,
+            "gateway_id": order.params.get("GatewayID"),
+            "customer_email": order.params.get("CustomerEmail"),
+            "language": order.params.get("Language"),
+            "valid_until": terms.valid_until(order),
+            "needs_review": attempts.needs_review(order),
+            "payment": attempts.paying(order),
+            "attempts": [_attempt(order, attempt) for attempt in attempts.of(order)],
+            "history_omitted": order.omitted,
+            "refunds": [RefundView.of(refund) for refund in order.refunds],
+            "refunded": refunds.refunded(order),
+            "refundable": refunds.refundable(order, attempts.paying(order)),
+            "hold": captures.hold(order),
+            "capture": order.capture and CaptureView.of(order.capture),
+            "verification": verification.shown(order),
+            "charge": order.charge and ChargeView.of(order.charge),
+            "payer": order.payer or None,
+        }
+        return cls.model_validate(attributes(order) | derived | more)
+
+
+class ChargedOrder(OrderView):
+    warnings: list[str] = Field(description="What was adapted or left out for the gateway.")
+
+
+class OrderPage(View):
+    orders: list[OrderView]
+    next_cursor: str | None = Field(description="Null on the last page. A page may be short.")
+
+
+def _flat(owner: object, instruction: Instruction) -> dict[str, Any]:
+    return (
+        attributes(owner) | attributes(instruction) | {"status": operations.status_of(instruction)}
+    )
+
+
+def _attempt(order: Order, attempt: attempts.Attempt) -> AttemptView:
+    return AttemptView(
+        remote_id=attempt.remote_id,
+        state=attempt.state,
+        amount=attempt.brought,
+        currency=attempt.entry.currency if attempt.entry else order.currency,
+        refundable=refunds.refundable(order, attempt),
+    )

@@ -1,0 +1,100 @@
+"""autopay itn capture: switches the keeping of refused notifications, and lists those kept."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+import click
+
+from autopay.adapters import clock, refused_itns, secret
+from autopay.adapters.refused_itns import Capture
+from autopay.cli import options, output
+from autopay.cli.durations import Duration
+from autopay.cli.target import Target, targeted
+from autopay.protocol.times import to_iso
+
+_LONGEST = timedelta(hours=24)
+_COLUMNS = ("id", "received_at", "source_ip", "bytes", "cause")
+
+
+@click.command()
+@click.option(
+    "--for",
+    "duration",
+    type=Duration(_LONGEST),
+    help="Switch it on for this long, such as 30m; at most 24h.",
+)
+@click.option("--stop", is_flag=True, help="Switch it off now.")
+@click.option("--clear", is_flag=True, help="Delete those that were kept.")
+@options.as_json
+@targeted
+def capture(
+    target: Target, duration: timedelta | None, stop: bool, clear: bool, as_json: bool
+) -> None:
+    """Keep refused notifications for a while, and list them for `explain`.
+
+    With no option it only lists. Up to 50 are kept, for 24 hours each.
+    """
+    if duration and stop:
+        raise click.UsageError("Give --for or --stop, not both.")
+    if "CapturesTableName" not in target.outputs:
+        raise click.ClickException("This stack has no table for captures. Deploy it again.")
+    if clear:
+        _delete_all(target)
+    place = target.client("secretsmanager"), target.outputs["SecretArn"]
+    if duration or stop:
+        secret.switch_capture(*place, clock.now() + duration if duration else None)
+    until = secret.load(*place).capturing_until()
+    rows = [_row(found) for found in kept(target)]
+    if as_json:
+        output.print_json({"until": until and to_iso(until), "captures": rows})
+    else:
+        _print(target, until, rows, switched=bool(duration or stop))
+
+
+def kept(target: Target) -> list[Capture]:
+    """Newest first."""
+    found = (Capture.from_item(item) for item in _items(target))
+    live = [one for one in found if one.expires_at > clock.now()]
+    return sorted(live, key=lambda one: one.received_at, reverse=True)
+
+
+def find(target: Target, capture_id: str) -> Capture:
+    for found in kept(target):
+        if found.id == capture_id.strip().lower():
+            return found
+    raise click.ClickException(f"None with that id is kept. See: autopay itn capture {target.flag}")
+
+
+def _items(target: Target) -> list[dict[str, Any]]:
+    if not (table := target.outputs.get("CapturesTableName")):
+        return []
+    scan = target.client("dynamodb").get_paginator("scan")
+    pages = scan.paginate(TableName=table, ConsistentRead=True)
+    return [item for page in pages for item in page["Items"]]
+
+
+def _delete_all(target: Target) -> None:
+    dynamodb = target.client("dynamodb")
+    for item in _items(target):
+        dynamodb.delete_item(TableName=target.outputs["CapturesTableName"], Key={"pk": item["pk"]})
+
+
+def _row(found: Capture) -> dict[str, object]:
+    values = (found.id, to_iso(found.received_at), found.source_ip, len(found.body), found.cause)
+    return dict(zip(_COLUMNS, values, strict=True))
+
+
+def _print(
+    target: Target, until: datetime | None, rows: list[dict[str, object]], *, switched: bool
+) -> None:
+    state = f"on until {to_iso(until)}" if until else "off"
+    late = switched and target.stack
+    wait = f" That takes effect within {secret.CACHE_SECONDS} seconds." if late else ""
+    click.echo(f"Capturing is {state}.{wait}")
+    if not rows:
+        click.echo(f"Nothing is kept. To look again: autopay itn capture {target.flag}")
+        return
+    output.print_table(rows, _COLUMNS)
+    click.echo(f"Next: autopay itn explain --captured {rows[0]['id']} {target.flag}")
+    if len(rows) == refused_itns.SLOTS:
+        click.echo("There is no room for more. --clear makes room.")

@@ -1,0 +1,44 @@
+"""Sends a charge under a mandate, at most once."""
+
+from autopay.adapters import clock
+from autopay.adapters.gateway import Gateway
+from autopay.adapters.table.store import Store
+from autopay.flows import mandates as mandate_flows
+from autopay.flows import operations as operation_flows
+from autopay.flows import orders as order_flows
+from autopay.flows.operations import Errand, Result
+from autopay.orders.frozen import replace
+from autopay.orders.mandates import charges
+from autopay.orders.records import Charge, Mandate, Order
+from autopay.protocol import calls
+from autopay.protocol.services import Service
+
+
+def charge(
+    store: Store,
+    gateway: Gateway,
+    service: Service,
+    activating: Order,
+    mandate: Mandate,
+    draft: Order,
+) -> Result[Order]:
+    ours = Charge(
+        mandate_order_id=activating.order_id, instruction=operation_flows.new_instruction()
+    )
+    draft = order_flows.stamped(replace(draft, charge=ours, token=""))
+    # The gateway may require an e-mail address. It is added here, as it is no part of the request.
+    params = {
+        "CustomerEmail": activating.params.get("CustomerEmail", ""),
+        **draft.start_params,
+        "ClientHash": mandate.client_hash,
+    }
+    errand: Errand[Order] = Errand(
+        call=calls.start(service, params),
+        get=lambda o: charges.get(o, clock.now()),
+        put=lambda o, instruction, _now: charges.put(o, instruction),
+        taken=lambda o, s, now: charges.taken(o, s.remote_id, s.redirect_url, s.failure, now),
+    )
+    order = order_flows.update(store, draft, lambda o: charges.reserve(o, draft, activating))
+    result = operation_flows.send(store, gateway, order, errand)
+    mandate_flows.heed_charge(store, result.record)
+    return result

@@ -1,0 +1,30 @@
+"""Stops an order's mandates. Charges end with the first write, whatever the gateway then says."""
+
+import uuid
+
+from autopay.adapters import clock
+from autopay.adapters.gateway import Gateway, GatewayError
+from autopay.adapters.table.store import Store
+from autopay.flows import mandates as mandate_flows
+from autopay.orders.mandates import notifications as mandate_notifications
+from autopay.orders.mandates import state as mandate_state
+from autopay.orders.records import Mandate, Order
+from autopay.protocol import calls
+from autopay.protocol.refusals import MANDATE_INACTIVE
+from autopay.protocol.services import Service
+
+
+def stop(store: Store, gateway: Gateway, service: Service, order: Order) -> None:
+    order = store.update(order, lambda o: mandate_notifications.request_stop(o, clock.now()))
+    for mandate in mandate_state.live(order):
+        stop_at_gateway(store, gateway, service, mandate)
+
+
+def stop_at_gateway(store: Store, gateway: Gateway, service: Service, mandate: Mandate) -> None:
+    try:
+        gateway.send(calls.stop_recurring(service, uuid.uuid4().hex, mandate.client_hash))
+    except GatewayError as error:
+        if not error.refused_as(MANDATE_INACTIVE):
+            raise
+    # The reply is proof enough, and the RPDN will be a repeat.
+    mandate_flows.deactivate(store, mandate.service_id, mandate.client_hash, "SERVICE")

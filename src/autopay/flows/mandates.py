@@ -1,0 +1,56 @@
+"""Keeps a mandate's own record and its order's copy in step. The record is written first."""
+
+from functools import reduce
+
+from autopay.adapters import clock
+from autopay.adapters.table.store import Store, blank_order
+from autopay.orders.decisions import Decision
+from autopay.orders.mandates import charges
+from autopay.orders.mandates import notifications as mandate_notifications
+from autopay.orders.mandates import state as mandate_state
+from autopay.orders.records import Mandate, Order
+from autopay.protocol.messages import Activation
+from autopay.protocol.refusals import MANDATE_INACTIVE
+
+
+def activate(store: Store, order: Order, activation: Activation) -> Mandate:
+    """Writes the record alone. Writing it again changes nothing."""
+    blank = Mandate(service_id=order.service_id, client_hash=activation.client_hash)
+    return store.update(
+        blank, lambda m: mandate_notifications.activate(m, order.order_id, activation, clock.now())
+    )
+
+
+def deactivate(store: Store, service_id: str, client_hash: str, source: str) -> Decision[Mandate]:
+    blank = Mandate(service_id=service_id, client_hash=client_hash)
+    decision = store.decide(
+        blank, lambda m: mandate_notifications.deactivate(m, source, clock.now())
+    )
+    mirror(store, decision.record)
+    return decision
+
+
+def mirror(store: Store, mandate: Mandate) -> None:
+    if mandate.order_id:
+        order = blank_order(mandate.service_id, mandate.order_id)
+        store.update(order, lambda o: mandate_notifications.mirror(o, mandate, clock.now()))
+
+
+def refreshed(store: Store, order: Order) -> Order:
+    """The order with what its mandates' records say: a crash can come between the two writes."""
+    records = (store.find(copy.key) for copy in mandate_state.live(order))
+    ended = [m for m in records if isinstance(m, Mandate) and m.deactivated_at]
+    if not ended:
+        return order
+    now = clock.now()
+    return store.update(
+        order, lambda o: reduce(lambda o, m: mandate_notifications.mirror(o, m, now), ended, o)
+    )
+
+
+def heed_charge(store: Store, order: Order) -> None:
+    """A charge that finds its mandate inactive stands in for the RPDN that never came."""
+    if order.charge and charges.found_mandate_inactive(order):
+        activating = store.order(order.service_id, order.charge.mandate_order_id)
+        if mandate := activating and mandate_state.current(activating):
+            deactivate(store, order.service_id, mandate.client_hash, MANDATE_INACTIVE)

@@ -1,0 +1,116 @@
+"""Stores a verified notification. After a crash the gateway sends it again, and it completes."""
+
+import os
+from datetime import datetime
+from typing import Any
+
+from autopay.adapters import clock
+from autopay.adapters.table.store import Store
+from autopay.flows import mandates as mandate_flows
+from autopay.flows import orders as order_flows
+from autopay.orders.decisions import Decision
+from autopay.orders.frozen import replace
+from autopay.orders.mandates import notifications as mandate_notifications
+from autopay.orders.money import settlements
+from autopay.orders.payments import apply as payments
+from autopay.orders.payments import products, verification
+from autopay.orders.records import Order, Outcome, Pointer
+from autopay.protocol.kinds import activation_in
+from autopay.protocol.messages import (
+    Activation,
+    Deactivation,
+    Message,
+    Payment,
+    ProductStatus,
+    Transfer,
+)
+from autopay.protocol.services import Service
+
+
+def record(store: Store, service: Service, message: Message) -> Decision[Any]:
+    now = clock.now()
+    match message:
+        case Payment():
+            return _payment(store, service, message, now)
+        case ProductStatus():
+            ids = service.service_id, message.payment.order_id
+            return order_flows.decide(
+                store, *ids, lambda o: products.apply_product(o, message, now)
+            )
+        case Transfer():
+            return _transfer(store, message, now)
+        case Activation():
+            return _activation(store, message, now)
+        case Deactivation():
+            ids = service.service_id, message.client_hash
+            return mandate_flows.deactivate(store, *ids, message.source)
+
+
+def identify(message: Message) -> dict[str, str]:
+    """The ids to log."""
+    source = message.payment if isinstance(message, ProductStatus | Activation) else message
+    names = ("order_id", "remote_id", "status")
+    return {name: value for name in names if (value := getattr(source, name, None))}
+
+
+def _payment(store: Store, service: Service, payment: Payment, now: datetime) -> Decision[Order]:
+    keep_payer = os.environ.get("STORE_PAYER_DATA") == "true"
+
+    def rule(order: Order) -> Decision[Order]:
+        decision = payments.apply_payment(order, payment, now, model=service.status_model)
+        if decision.confirmed:
+            decision = decision._replace(
+                record=verification.apply_verdict(decision.record, payment, now)
+            )
+        return payments.with_payer(decision, payment) if keep_payer else decision
+
+    decision = order_flows.decide(store, payment.service_id, payment.order_id, rule)
+    order = decision.record
+    if payment.client_hash and mandate_notifications.is_announced_by(order, payment):
+        activation = activation_in(payment, payment.client_hash)
+        mandate_flows.mirror(store, mandate_flows.activate(store, order, activation))
+    mandate_flows.heed_charge(store, order)
+    return decision
+
+
+def _activation(store: Store, message: Activation, now: datetime) -> Decision[Order]:
+    def rule(order: Order) -> Decision[Order]:
+        activates = mandate_notifications.activates(order, message, now)
+        mandate = mandate_flows.activate(store, order, message) if activates else None
+        return mandate_notifications.apply_activation(order, message, mandate, now)
+
+    return order_flows.decide(store, message.payment.service_id, message.payment.order_id, rule)
+
+
+def _transfer(store: Store, transfer: Transfer, now: datetime) -> Decision[Any]:
+    settlement, service_id = settlements.blank_settlement(transfer), transfer.service_id
+    pointer = None if transfer.order_id else _pointer(store, transfer)
+    ours = False
+    if payout := pointer and pointer.payout_id and store.payout(service_id, pointer.payout_id):
+        payout = store.update(payout, lambda p: settlements.settle_payout(p, transfer, now))
+        ours = settlements.is_of_payout(payout, transfer)
+    elif order_id := transfer.order_id or (pointer and pointer.order_id):
+        order = order_flows.decide(
+            store,
+            service_id,
+            order_id,
+            lambda o: Decision(settlements.settle_refund(o, transfer, now), Outcome.UPDATED),
+        ).record
+        ours = settlements.refund_of(order, transfer) is not None
+        if transfer.order_id:
+            # The shop knows the order by its own id, and not by an alias.
+            transfer = replace(transfer, order_id=order.order_id)
+            settlement = replace(settlement, order_id=order.order_id)
+    # A refund or a payout has events of its own.
+    return store.decide(
+        settlement, lambda s: settlements.report(s, transfer, now, announce=not ours)
+    )
+
+
+def _pointer(store: Store, transfer: Transfer) -> Pointer | None:
+    if transfer.order_out_id is None:
+        return None
+    found = store.find(
+        Pointer(service_id=transfer.service_id, message_id=transfer.order_out_id).key
+    )
+    return found if isinstance(found, Pointer) else None

@@ -1,0 +1,102 @@
+"""Stores orders, and finds and changes them by any OrderID that they have had."""
+
+import secrets
+from collections.abc import Callable
+
+from autopay.adapters import clock, telemetry
+from autopay.adapters.table.store import Store, blank_order
+from autopay.orders import lifecycle, replacements
+from autopay.orders.decisions import Decision
+from autopay.orders.frozen import replace
+from autopay.orders.payments import attempts
+from autopay.orders.records import Order, Outcome, order_key
+from autopay.orders.states import Phase
+
+
+def place(store: Store, draft: Order, *, replacing: bool = False) -> Order:
+    """Opens the draft's order. With `replacing`, an unpaid one takes the draft's terms."""
+
+    def rule(order: Order) -> Order:
+        if not (replacing and order.exists):
+            return lifecycle.open_order(order, draft)
+        if lifecycle.must_replace(order, draft):
+            return replacements.with_new_terms(order, draft, _claim_alias(store, order))
+        return order
+
+    draft = stamped(draft)
+    return update(store, draft, rule)
+
+
+def stamped(draft: Order) -> Order:
+    return replace(draft, tick=clock.microseconds_since(draft.created_at))
+
+
+def find(store: Store, service_id: str, gateway_order_id: str) -> Order | None:
+    order = store.find(order_key(service_id, gateway_order_id))
+    if isinstance(order, Order) and order.alias_of:
+        return store.order(service_id, order.alias_of)
+    return order if isinstance(order, Order) and order.exists else None
+
+
+def decide(
+    store: Store, service_id: str, gateway_order_id: str, rule: Callable[[Order], Decision[Order]]
+) -> Decision[Order]:
+    """Applies a rule to the order that the gateway names. Only an alias costs a further read."""
+
+    def unless_alias(order: Order) -> Decision[Order]:
+        return Decision(order, Outcome.SKIPPED) if order.alias_of else rule(order)
+
+    decision = _decide(store, blank_order(service_id, gateway_order_id), unless_alias)
+    if order_id := decision.record.alias_of:
+        return _decide(store, blank_order(service_id, order_id), rule)
+    return decision
+
+
+def update(store: Store, order: Order, rule: Callable[[Order], Order]) -> Order:
+    blank = blank_order(order.service_id, order.order_id)
+    return _decide(store, blank, lambda o: Decision(rule(o), Outcome.UPDATED)).record
+
+
+def _decide(
+    store: Store, blank: Order, rule: Callable[[Order], Decision[Order]]
+) -> Decision[Order]:
+    """What follows from any change: a new OrderID for a dead one, and alarms."""
+    read = []
+
+    def whole_rule(order: Order) -> Decision[Order]:
+        read.append(order)
+        decision = rule(order)
+        if replacements.wants_new_id(decision.record):
+            renewed = replacements.with_new_id(decision.record, _claim_alias(store, order))
+            return decision._replace(record=renewed)
+        return decision
+
+    decision = store.decide(blank, whole_rule)
+    report_changes(read[0], decision.record)
+    return decision
+
+
+def report_changes(before: Order, after: Order) -> None:
+    """Raises the alarms for what has newly come to need a person."""
+    if after is before:
+        return
+    if stray := _under_review(after):
+        for remote_id in stray - _under_review(before):
+            telemetry.report_order("PaymentFlagged", after, remote_id=remote_id)
+    capture = after.capture
+    if capture and capture != before.capture and capture.instruction.phase is Phase.FAILED:
+        telemetry.report_order("CaptureFailed", after, reason=capture.instruction.reason)
+
+
+def _under_review(order: Order) -> set[str]:
+    waiting = attempts.in_state(order, attempts.State.UNDER_REVIEW) if order.exists else []
+    return {attempt.remote_id for attempt in waiting}
+
+
+def _claim_alias(store: Store, order: Order) -> str:
+    """An alias takes an order's place in the table. One that is never used does no harm."""
+    while True:
+        alias = replacements.alias_for(order.order_id, secrets.token_hex())
+        claim = replace(blank_order(order.service_id, alias), alias_of=order.order_id)
+        if store.create(claim):
+            return alias

@@ -1,0 +1,1 @@
+"""Asks the gateway for what its notifications have not told us."""

@@ -1,0 +1,13 @@
+"""A payer's return is a sign of an attempt, whose ITN may have been lost."""
+
+from autopay.adapters import clock
+from autopay.adapters.table.store import Store
+from autopay.orders.reconcile import schedule
+from autopay.orders.records import Order
+
+
+def note_return(store: Store, order: Order) -> None:
+    """Calls nothing unless it brings the order's next check forward."""
+    now = clock.now()
+    if schedule.after_return(order, now) != order:
+        store.update(order, lambda o: schedule.after_return(o, now))

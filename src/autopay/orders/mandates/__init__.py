@@ -1,0 +1,1 @@
+"""Rules for recurring payments: mandates and the charges under them."""

@@ -1,0 +1,119 @@
+"""Mandates for recurring payments (RPAN, RPDN).
+
+An RPDN names only a client hash, so a mandate has a record of its own under that hash. Its
+order keeps a copy and owes the events. Both only ever move forward, so the two writes can be
+repeated, reordered or interrupted.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime
+
+from autopay.orders.decisions import Decision
+from autopay.orders.events import emit
+from autopay.orders.frozen import replace
+from autopay.orders.mandates import state as mandate_state
+from autopay.orders.payments import attempts, history
+from autopay.orders.payments.attempts import State
+from autopay.orders.reconcile import backoff, schedule
+from autopay.orders.records import Entry, Mandate, Order, Outcome, Source, Status
+from autopay.protocol.messages import Activation, Payment
+from autopay.protocol.times import WARSAW, parse_time
+
+
+def activates(order: Order, activation: Activation, now: datetime) -> bool:
+    entry = _entry(order, activation, now)
+    settled = history.screen(order, entry)
+    return entry.status == Status.SUCCESS and (settled is None or settled.confirmed)
+
+
+def is_announced_by(order: Order, payment: Payment) -> bool:
+    """Whether an ITN names a mandate that its order lacks. The RPAN may never come."""
+    if payment.client_hash in (None, *(mandate.client_hash for mandate in order.mandates)):
+        return False
+    paid = attempts.find(order, payment.remote_id)
+    if paid is None or paid.entry is None or paid.state is not State.PAID:
+        return False
+    return mandate_state.is_activating(order, paid.entry.alias)
+
+
+def activate(mandate: Mandate, order_id: str, activation: Activation, now: datetime) -> Mandate:
+    """An ITN and an RPAN can both tell of it, and each may know what the other does not."""
+    if mandate.order_id not in (None, order_id):
+        return mandate
+    card = {**activation.card, **mandate.card}
+    return replace(
+        mandate,
+        order_id=order_id,
+        remote_id=mandate.remote_id or activation.payment.remote_id,
+        gateway_id=mandate.gateway_id or activation.payment.gateway_id,
+        card=card,
+        expires_at=_stated_expiry(activation) or mandate.expires_at or _end_of(card),
+        activated_at=mandate.activated_at or now,
+    )
+
+
+def request_stop(order: Order, now: datetime) -> Order:
+    """Ends the charges at once. The gateway is told until it has agreed."""
+    if mandate_state.stopped_at(order):
+        return order
+    return backoff.restart(replace(order, stop_requested_at=now), now)
+
+
+def deactivate(mandate: Mandate, source: str, now: datetime) -> Decision[Mandate]:
+    if mandate.deactivated_at:
+        return Decision(mandate, Outcome.REPEATED)
+    return Decision(replace(mandate, deactivated_at=now, deactivated_by=source), Outcome.UPDATED)
+
+
+def apply_activation(
+    order: Order, activation: Activation, mandate: Mandate | None, now: datetime
+) -> Decision[Order]:
+    """Records an RPAN, with its stored mandate if it activates one. It never pays the order."""
+    entry = _entry(order, activation, now)
+    ours = mandate if mandate and mandate.order_id == order.order_id else None
+    mirrored = mirror(order, ours, now) if ours else order
+    if settled := history.screen(mirrored, entry):
+        return settled
+    if mandate and not ours:
+        return history.reject(order, entry, "mandate_of_another_order")
+    outcome = Outcome.UNCHANGED if mirrored == order else Outcome.UPDATED
+    return history.record(order, mirrored, replace(entry, outcome=outcome))
+
+
+def mirror(order: Order, mandate: Mandate, now: datetime) -> Order:
+    """Brings the order's copy up to date, and owes the events that it had not yet."""
+    known = next((m for m in order.mandates if m.client_hash == mandate.client_hash), None)
+    if known and (known == mandate or known.deactivated_at):
+        return order
+    facts = {"remote_id": mandate.remote_id, "status": mandate_state.state_of(mandate, now)}
+    # One that comes after a stop is never of use, so the shop hears nothing of it.
+    if known is None and not mandate_state.stopped_at(order):
+        order = emit(order, "mandate.activated", now, **facts)
+    if mandate.deactivated_at and _was_announced(order, mandate):
+        order = emit(order, "mandate.deactivated", now, **facts, source=mandate.deactivated_by)
+    copies = [mandate if m is known else m for m in order.mandates] + ([] if known else [mandate])
+    return schedule.plan(replace(order, mandates=tuple(copies)), now)
+
+
+def _was_announced(order: Order, mandate: Mandate) -> bool:
+    told = (event.data["remote_id"] for event in order.events if event.type == "mandate.activated")
+    return mandate.remote_id in told
+
+
+def _entry(order: Order, activation: Activation, now: datetime) -> Entry:
+    return history.entry_for(activation.payment, Source.RPAN, now, order.order_id)
+
+
+def _stated_expiry(activation: Activation) -> datetime | None:
+    with suppress(ValueError):
+        return parse_time(activation.expiration_date or "")
+    return None
+
+
+def _end_of(card: Mapping[str, str]) -> datetime | None:
+    """The end of the card's last month."""
+    if card.keys() >= {"validityYear", "validityMonth"}:
+        years, month = divmod(int(card["validityMonth"]), 12)
+        return datetime(int(card["validityYear"]) + years, month + 1, 1, tzinfo=WARSAW)
+    return None

@@ -1,0 +1,60 @@
+"""What an order's mandates amount to. To the shop they are one consent, and a stop is final."""
+
+from datetime import datetime, timedelta
+
+from autopay.orders import terms
+from autopay.orders.payments import attempts
+from autopay.orders.records import Mandate, Order
+
+# An RPAN follows its payment within seconds, and is retried every three minutes.
+_RPAN_OVERDUE = timedelta(hours=1)
+
+
+def current(order: Order) -> Mandate | None:
+    """An order that was paid twice can have two mandates. The end of either ends both."""
+    ended = (mandate for mandate in order.mandates if mandate.deactivated_at)
+    return next(ended, order.mandates[0] if order.mandates else None)
+
+
+def state_of(mandate: Mandate, now: datetime) -> str:
+    if mandate.deactivated_at:
+        return "INACTIVE"
+    return "EXPIRED" if mandate.expires_at and now >= mandate.expires_at else "ACTIVE"
+
+
+def stopped_at(order: Order) -> datetime | None:
+    times = (order.stop_requested_at, *(mandate.deactivated_at for mandate in order.mandates))
+    return min(filter(None, times), default=None)
+
+
+def live(order: Order) -> list[Mandate]:
+    """The mandates that the gateway may still honour."""
+    return [mandate for mandate in order.mandates if mandate.deactivated_at is None]
+
+
+def to_stop(order: Order, now: datetime) -> list[Mandate]:
+    """Those that outlive a stop. After a month of refusals they are only never used."""
+    stopped = stopped_at(order)
+    return [
+        mandate
+        for mandate in live(order)
+        if stopped and now < max(stopped, mandate.activated_at or stopped) + terms.LONGEST_VALIDITY
+    ]
+
+
+def is_activating(order: Order, alias: str | None) -> bool:
+    return (terms.recurring_action(order, alias) or "").startswith("INIT_")
+
+
+def is_awaited(order: Order) -> bool:
+    """Whether a mandate may be on its way."""
+    begun = any(attempt.state is not attempts.State.FAILED for attempt in attempts.of(order))
+    return begun and is_activating(order, order.alias)
+
+
+def overdue_at(order: Order) -> datetime | None:
+    """When the mandate of a paid order counts as missing, if it is due one and has none."""
+    paid = None if order.mandates else attempts.paying(order)
+    if paid and paid.entry and is_activating(order, paid.entry.alias):
+        return paid.heard_at + _RPAN_OVERDUE
+    return None

@@ -1,0 +1,1 @@
+"""Rules for requests that move money: refunds, captures and payouts."""

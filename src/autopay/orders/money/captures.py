@@ -1,0 +1,121 @@
+"""Holds, and the request that takes their money. Only the gateway's SUCCESS pays the order."""
+
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import NamedTuple
+
+from autopay.orders import terms
+from autopay.orders.decisions import ConflictError
+from autopay.orders.frozen import replace
+from autopay.orders.money import operations
+from autopay.orders.payments import attempts
+from autopay.orders.payments.attempts import State
+from autopay.orders.reconcile import backoff
+from autopay.orders.records import Capture, Instruction, Order
+from autopay.orders.states import Phase, Status
+from autopay.protocol.errors import InvalidValuesError
+from autopay.protocol.money import ZERO
+
+_CONFIRMATION_LASTS = timedelta(minutes=120)
+_MASTERCARD_LASTS = timedelta(days=30)
+# Visa's, which are the shortest, stand for any other card too.
+_CARD_LASTS, _AUTOMATIC_CARD_LASTS = timedelta(days=10), timedelta(days=5)
+
+
+class Hold(NamedTuple):
+    kind: str
+    remote_id: str
+    amount: Decimal
+    lapses_at: datetime
+
+
+def hold(order: Order) -> Hold | None:
+    attempt = attempts.find(order, order.remote_id) if order.status is Status.ON_HOLD else None
+    if attempt is None or attempt.entry is None or attempt.state is not State.HELD:
+        return None
+    asked = terms.under(order, attempt.entry.alias)
+    if asked.hold == "confirmation":
+        lasts = _CONFIRMATION_LASTS
+    elif attempt.entry.issuer == "MASTERCARD":
+        lasts = _MASTERCARD_LASTS
+    else:
+        lasts = _AUTOMATIC_CARD_LASTS if asked.recurring_action == "AUTO" else _CARD_LASTS
+    placed = attempt.heard_at if attempts.predates(order, attempt.paid_at) else attempt.paid_at
+    return Hold(asked.hold or "card", attempt.remote_id, order.amount, placed + lasts)
+
+
+def reserve(
+    order: Order,
+    amount: Decimal | None,
+    products: Mapping[str, Decimal],
+    lines: Mapping[str, Decimal],
+    instruction: Instruction,
+) -> Order:
+    """Adds the capture, unless the request repeats one. `lines` is the basket, by productID."""
+    amount = order.amount if amount is None else amount
+    if (earlier := order.capture) and earlier.instruction.phase is not Phase.FAILED:
+        if (amount, products) != (earlier.amount, earlier.products):
+            raise ConflictError(f"A capture of {earlier.amount} {order.currency} exists.")
+        return order
+    held = hold(order)
+    if held is None:
+        raise ConflictError("Nothing is held for this order.")
+    if amount > held.amount:
+        raise ConflictError(f"Only {held.amount} {order.currency} is held.")
+    if held.kind == "confirmation" and amount != held.amount:
+        raise ConflictError("A payment that waits for confirmation can only be taken whole.")
+    if products or (len(lines) > 1 and amount != held.amount):
+        _require_lines(products, lines, amount)
+    capture = Capture(
+        kind=held.kind,
+        remote_id=held.remote_id,
+        amount=amount,
+        products=products,
+        instruction=instruction,
+    )
+    return backoff.restart(replace(order, capture=capture), instruction.created_at)
+
+
+def is_waiting(order: Order, capture: Capture) -> bool:
+    """Whether the capture has not ended, and its money is still held."""
+    held = (attempt.remote_id for attempt in attempts.in_state(order, State.HELD))
+    return not operations.has_ended(capture.instruction) and capture.remote_id in held
+
+
+def get(order: Order, message_id: str) -> Instruction | None:
+    ours = order.capture and order.capture.instruction.message_id == message_id
+    return order.capture.instruction if order.capture and ours else None
+
+
+def put(order: Order, instruction: Instruction) -> Order:
+    return replace(order, capture=order.capture and replace(order.capture, instruction=instruction))
+
+
+def follow_attempt(order: Order) -> Order:
+    """A capture ends as its attempt does."""
+    if order.capture is None or operations.has_ended(order.capture.instruction):
+        return order
+    attempt = attempts.find(order, order.capture.remote_id)
+    if attempt is None or attempt.is_live or attempt.state is State.UNDER_REVIEW:
+        return order
+    if attempt.entry and attempt.entry.captured:
+        return put(order, operations.end(order.capture.instruction, Phase.SUCCEEDED))
+    reason = attempt.details if attempt.state is State.FAILED else None
+    failed = operations.end(order.capture.instruction, Phase.FAILED, reason or "HOLD_ENDED")
+    return put(order, failed)
+
+
+def _require_lines(
+    products: Mapping[str, Decimal], lines: Mapping[str, Decimal], amount: Decimal
+) -> None:
+    """Their amounts decide refunds and settlement, so a part is never spread by guessing."""
+    if products.keys() != lines.keys():
+        why = "must give the amount to take of each productID in the basket, and of no other"
+    elif any(products[product_id] > held for product_id, held in lines.items()):
+        why = "cannot take more of a line than is held"
+    elif (added := sum(products.values(), ZERO)) != amount:
+        why = f"add up to {added}, but the amount is {amount}"
+    else:
+        return
+    raise InvalidValuesError({"products": why})

@@ -1,0 +1,64 @@
+"""Payouts from the balance at the gateway to the merchant's own account."""
+
+from datetime import datetime, timedelta
+
+from autopay.orders import encoding
+from autopay.orders.decisions import ConflictError
+from autopay.orders.events import new_event
+from autopay.orders.frozen import replace
+from autopay.orders.money import operations
+from autopay.orders.reconcile import backoff
+from autopay.orders.records import Instruction, Payout, PayoutErrors
+from autopay.orders.states import Phase
+
+# The gateway blocks the caller's address for this long after three errors in a row.
+BLOCK = timedelta(minutes=10)
+_SAFE_ERRORS = 2
+
+
+def reserve(stored: Payout, draft: Payout) -> Payout:
+    """`stored` is the draft itself if there is no such payout yet."""
+    if stored is draft:
+        return backoff.restart(draft, draft.instruction.created_at)
+    if stored.amount != draft.amount:
+        raise ConflictError(f"Payout {draft.payout_id} exists with another amount.")
+    return stored
+
+
+def put(payout: Payout, instruction: Instruction, now: datetime) -> Payout:
+    """Moves a payout on. Each end is announced, so the newest event gives its state."""
+    before, payout = payout.instruction, replace(payout, instruction=instruction)
+    if encoding.may_announce(payout, before, instruction):
+        event = new_event(
+            f"payout.{instruction.phase.lower()}",
+            now,
+            payout_id=payout.payout_id,
+            amount=payout.amount,
+            currency=payout.currency,
+            status=instruction.phase,
+            **({"reason": instruction.reason} if instruction.phase is Phase.FAILED else {}),
+        )
+        payout = replace(payout, events=(*payout.events, event))
+    if not operations.is_open(instruction):
+        return backoff.rest(payout)
+    return payout if payout.check_at else backoff.restart(payout, now)
+
+
+def ask_to_call(errors: PayoutErrors, sender: str, now: datetime) -> PayoutErrors:
+    """After an error, calls go one at a time, and each counts as another until it succeeds."""
+    paused = errors.count >= _SAFE_ERRORS and errors.at is not None and now <= errors.at + BLOCK
+    if errors.count == 0 or paused:
+        return errors
+    return replace(errors, count=errors.count + 1, at=now, sender=sender)
+
+
+def may_call(errors: PayoutErrors, sender: str) -> bool:
+    return errors.count == 0 or errors.sender == sender
+
+
+def after_call(errors: PayoutErrors, sender: str, now: datetime, *, failed: bool) -> PayoutErrors:
+    if not failed:
+        return PayoutErrors(service_id=errors.service_id)
+    if errors.sender == sender:
+        return errors
+    return replace(errors, count=errors.count + 1, at=now, sender=sender)

@@ -1,0 +1,144 @@
+"""Refunds. Each holds its amount from the moment it is stored until it is known to have failed."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from autopay.orders import encoding, terms
+from autopay.orders.decisions import ConflictError
+from autopay.orders.events import emit
+from autopay.orders.frozen import replace
+from autopay.orders.money import refund_totals
+from autopay.orders.payments import apply as payments
+from autopay.orders.payments import attempts
+from autopay.orders.payments.attempts import Attempt
+from autopay.orders.reconcile import backoff
+from autopay.orders.records import Instruction, Order, Refund
+from autopay.orders.states import Phase
+from autopay.protocol.errors import InvalidValuesError
+from autopay.protocol.money import ZERO
+
+MAX_REFUNDS = 100
+
+
+class RefundRequest(NamedTuple):
+    refund_id: str
+    amount: Decimal | None = None
+    remote_id: str | None = None
+    product_id: str | None = None
+    note: str | None = None
+
+
+def find(order: Order, refund_id: str) -> Refund:
+    return next(refund for refund in order.refunds if refund.refund_id == refund_id)
+
+
+def refundable(order: Order, attempt: Attempt | None) -> Decimal:
+    """What one attempt brought in, less what has gone or may have gone back."""
+    if attempt is None or attempt.entry is None or payments.is_auto_refunded(order, attempt.entry):
+        return ZERO
+    return max(attempt.brought - refund_totals.possibly(order, attempt.remote_id), ZERO)
+
+
+def refunded(order: Order) -> Decimal:
+    """What went back of the sale. A double payment that was returned is no part of it."""
+    paid = attempts.paying(order)
+    return min(refund_totals.surely(order, paid.remote_id), paid.brought) if paid else ZERO
+
+
+def currency_of(order: Order, remote_id: str) -> str:
+    """Money under review may have come in another currency than the order's."""
+    attempt = attempts.find(order, remote_id)
+    return attempt.entry.currency if attempt and attempt.entry else order.currency
+
+
+def reserve(
+    order: Order, request: RefundRequest, lines: Mapping[str, Decimal], instruction: Instruction
+) -> Order:
+    """Adds the refund, unless the request repeats one. `lines` is the basket, by productID."""
+    remote_id = request.remote_id or (order.remote_id if order.is_paid else None)
+    if any(refund.refund_id == request.refund_id for refund in order.refunds):
+        _require_repeat(find(order, request.refund_id), request._replace(remote_id=remote_id))
+        return order
+    remote_id = _require_payment(order, remote_id, request.product_id)
+    left = _left(order, remote_id, request.product_id, lines)
+    amount = left if request.amount is None else request.amount
+    if not 0 < amount <= left:
+        what = "line" if request.product_id else "payment"
+        currency = currency_of(order, remote_id)
+        raise ConflictError(f"Only {left} {currency} of this {what} is left to refund.")
+    if len(order.refunds) >= MAX_REFUNDS:
+        raise ConflictError(f"An order can have at most {MAX_REFUNDS} refunds.")
+    refund = Refund(
+        refund_id=request.refund_id,
+        remote_id=remote_id,
+        amount=amount,
+        of_rest=request.amount is None,
+        product_id=request.product_id,
+        note=request.note,
+        instruction=instruction,
+    )
+    reserved = encoding.require_room(replace(order, refunds=(*order.refunds, refund)))
+    return backoff.restart(reserved, instruction.created_at)
+
+
+def put(order: Order, refund_id: str, instruction: Instruction, now: datetime) -> Order:
+    """Moves a refund on. Each end is announced, so the newest event gives its state."""
+    before = find(order, refund_id)
+    if instruction == before.instruction:
+        return order
+    refund = replace(before, instruction=instruction)
+    order = replace(order, refunds=tuple(refund if r is before else r for r in order.refunds))
+    if encoding.may_announce(order, before.instruction, instruction):
+        optional = {"product_id": refund.product_id, "note": refund.note}
+        optional["reason"] = instruction.reason if instruction.phase is Phase.FAILED else None
+        order = emit(
+            order,
+            f"refund.{instruction.phase.lower()}",
+            now,
+            refund_id=refund_id,
+            remote_id=refund.remote_id,
+            amount=refund.amount,
+            currency=currency_of(order, refund.remote_id),
+            status=instruction.phase,
+            **{name: value for name, value in optional.items() if value},
+        )
+    return payments.settle(order, now)
+
+
+def _require_repeat(refund: Refund, request: RefundRequest) -> None:
+    same_amount = refund.of_rest if request.amount is None else request.amount == refund.amount
+    asked = (request.remote_id, request.product_id, request.note)
+    if not same_amount or asked != (refund.remote_id, refund.product_id, refund.note):
+        raise ConflictError(f"Refund {request.refund_id} exists with other values.")
+
+
+def _require_payment(order: Order, remote_id: str | None, product_id: str | None) -> str:
+    if remote_id is None:
+        hint = " Name a payment under review by remote_id." if attempts.needs_review(order) else ""
+        raise ConflictError(f"The order is not paid, so there is nothing to refund.{hint}")
+    attempt = attempts.find(order, remote_id)
+    if attempt is None or attempt.entry is None or not attempt.brought:
+        raise ConflictError(f"Remote id {remote_id} did not pay this order.")
+    if payments.is_auto_refunded(order, attempt.entry):
+        raise ConflictError("The gateway returns an INIT_WITH_REFUND payment by itself.")
+    if product_id and terms.under(order, attempt.entry.alias).basket != terms.current(order).basket:
+        raise ConflictError("It was paid with an earlier basket. Refund an amount, not a product.")
+    return remote_id
+
+
+def _left(
+    order: Order, remote_id: str, product_id: str | None, lines: Mapping[str, Decimal]
+) -> Decimal:
+    left = refundable(order, attempts.find(order, remote_id))
+    if product_id is None:
+        return left
+    if product_id not in lines:
+        raise InvalidValuesError({"product_id": "is not the productID of a line of this order"})
+    capture = order.capture
+    if capture and capture.remote_id == remote_id and capture.instruction.phase is Phase.SUCCEEDED:
+        lines = capture.products or lines
+    return max(
+        min(left, lines[product_id] - refund_totals.possibly(order, remote_id, product_id)), ZERO
+    )

@@ -1,0 +1,125 @@
+"""Outgoing transfers (ISTN): one settles its refund or payout, or is announced by itself."""
+
+import hashlib
+from dataclasses import asdict
+from datetime import datetime
+from decimal import Decimal
+
+from autopay.orders import encoding
+from autopay.orders.decisions import Decision
+from autopay.orders.events import new_event
+from autopay.orders.frozen import replace
+from autopay.orders.money import operations, payouts, refunds
+from autopay.orders.payments import apply as payments
+from autopay.orders.payments import attempts
+from autopay.orders.records import Instruction, Order, OutsideRefund, Payout, Refund, Settlement
+from autopay.orders.states import Outcome, Status
+from autopay.protocol.messages import Transfer
+
+MAX_REPORTS = 100
+
+
+def settle_refund(order: Order, transfer: Transfer, now: datetime) -> Order:
+    if refund := refund_of(order, transfer):
+        return refunds.put(order, refund.refund_id, _applied(refund.instruction, transfer), now)
+    # Counted for an order that does not exist too: it may be created, with this money in review.
+    return _count_outside(order, transfer, now) if transfer.is_refund else order
+
+
+def settle_payout(payout: Payout, transfer: Transfer, now: datetime) -> Payout:
+    if is_of_payout(payout, transfer):
+        return payouts.put(payout, _applied(payout.instruction, transfer), now)
+    return payout
+
+
+def refund_of(order: Order, transfer: Transfer) -> Refund | None:
+    for refund in order.refunds:
+        if _names(transfer, refund.instruction, refund.amount):
+            same_currency = transfer.currency == refunds.currency_of(order, refund.remote_id)
+            return refund if same_currency else None
+    return None
+
+
+def is_of_payout(payout: Payout, transfer: Transfer) -> bool:
+    named = _names(transfer, payout.instruction, payout.amount)
+    return named and transfer.currency == payout.currency
+
+
+def blank_settlement(transfer: Transfer) -> Settlement:
+    return Settlement(
+        service_id=transfer.service_id, digest=_digest(transfer), order_id=transfer.order_id
+    )
+
+
+def report(
+    settlement: Settlement, transfer: Transfer, now: datetime, *, announce: bool
+) -> Decision[Settlement]:
+    said = f"{transfer.status}|{transfer.details or ''}|{transfer.transfer_date or ''}"
+    # The last word counts, even if it was said before. An old PENDING is never that.
+    heard = settlement.reports if transfer.status == Status.PENDING else settlement.reports[-1:]
+    if said in heard or len(settlement.reports) >= MAX_REPORTS:
+        return Decision(settlement, Outcome.REPEATED)
+    settlement = replace(settlement, reports=(*settlement.reports, said))
+    if announce:
+        event = new_event("settlement.updated", now, **asdict(transfer))
+        settlement = replace(settlement, events=(*settlement.events, event))
+    return Decision(settlement, Outcome.UPDATED)
+
+
+def _names(transfer: Transfer, instruction: Instruction, amount: Decimal) -> bool:
+    """Only an id ties the two. An equal amount does not: refunds are also made in the panel."""
+    known = instruction.remote_out_id
+    named = transfer.order_out_id == instruction.message_id or (
+        known is not None and transfer.remote_out_id == known
+    )
+    return named and transfer.amount == amount
+
+
+def _applied(instruction: Instruction, transfer: Transfer) -> Instruction:
+    return operations.apply_transfer(
+        instruction, transfer.status, transfer.details, transfer.remote_out_id
+    )
+
+
+def _count_outside(order: Order, transfer: Transfer, now: datetime) -> Order:
+    digest, remote_id = _digest(transfer), transfer.remote_id or _only_payment(order)
+    nameless = transfer.remote_out_id is None and transfer.order_out_id is None
+    if nameless and any(refund.amount == transfer.amount for refund in order.refunds):
+        return order
+    # A transfer may get its id only once it has been made.
+    early = _digest(replace(transfer, remote_out_id=None))
+    same = [
+        other
+        for other in order.outside_refunds
+        if other.digest == digest or (other.digest, other.status) == (early, Status.PENDING)
+    ]
+    if same and transfer.status in (same[-1].status, Status.PENDING):
+        return order
+    if not same and not encoding.fits(order, encoding.ROOM_FOR_MONEY):
+        return order
+    others = (other for other in order.outside_refunds if other not in same)
+    outside = OutsideRefund(
+        digest=digest,
+        amount=transfer.amount,
+        status=transfer.status,
+        remote_id=same[-1].remote_id if same else remote_id,
+        remote_out_id=transfer.remote_out_id,
+        product_id=transfer.product_id,
+    )
+    order = replace(order, outside_refunds=(*others, outside))
+    return payments.settle(order, now) if order.exists else order
+
+
+def _only_payment(order: Order) -> str | None:
+    """The attempt that an ISTN with no remoteID must mean, if only one has brought money."""
+    paid = [attempt.remote_id for attempt in attempts.of(order) if attempt.brought]
+    return paid[0] if len(paid) == 1 else None
+
+
+def _digest(transfer: Transfer) -> str:
+    # Every id is optional, and one transfer can be reported once for each payment in it.
+    identity = (
+        *(transfer.remote_out_id, transfer.order_out_id, transfer.order_id),
+        *(transfer.remote_id, transfer.product_id, str(transfer.amount)),
+    )
+    return hashlib.sha256("|".join(part or "" for part in identity).encode()).hexdigest()[:32]

@@ -1,0 +1,1 @@
+"""Rules for money that comes in: attempts, their history and review."""

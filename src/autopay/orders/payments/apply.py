@@ -1,0 +1,153 @@
+"""Applies a payment status to its order. This is the only place where an order becomes paid."""
+
+from datetime import datetime
+
+from autopay.orders import replacements, terms
+from autopay.orders.decisions import Decision
+from autopay.orders.events import emit
+from autopay.orders.frozen import replace
+from autopay.orders.money import captures, refund_totals
+from autopay.orders.payments import attempts, history, status_table
+from autopay.orders.payments.attempts import Attempt, State
+from autopay.orders.reconcile import backoff, schedule
+from autopay.orders.records import Entry, Order
+from autopay.orders.states import Outcome, Source, Status
+from autopay.protocol.messages import Payment
+
+STATUS_EVENTS = {
+    Status.PENDING: "payment.pending",
+    Status.ON_HOLD: "payment.on_hold",
+    Status.FAILURE: "payment.failed",
+    Status.SUCCESS: "payment.succeeded",
+}
+
+
+def apply_payment(
+    order: Order, payment: Payment, now: datetime, *, model: str, source: Source = Source.ITN
+) -> Decision[Order]:
+    entry = history.entry_for(payment, source, now, order.order_id)
+    before = attempts.find(order, entry.remote_id)
+    decision = history.screen(order, entry) or _decide(order, before, entry, model)
+    changed = replacements.heed(decision.record, before, entry)
+    if changed == order or not order.exists:
+        return decision
+    after = attempts.find(changed, entry.remote_id)
+    if before is None and after and after.is_live:
+        changed = backoff.restart(changed, now)
+    return decision._replace(record=settle(changed, now))
+
+
+def pay(order: Order, entry: Entry) -> Order:
+    """Pays the order with an entry that no rule would take, on the shop's word."""
+    entry = replace(entry, outcome=Outcome.PAID)
+    return history.record(order, _update(order, entry, notify=True), entry).record
+
+
+def settle(order: Order, now: datetime) -> Order:
+    """Brings all that follows from the attempts in line with them: status, capture, next check."""
+    return schedule.plan(captures.follow_attempt(_follow_holds(order, now)), now)
+
+
+def with_payer(decision: Decision[Order], payment: Payment) -> Decision[Order]:
+    """Keeps the data of whoever paid. It can come late, in a repeat of the SUCCESS."""
+    order = decision.record
+    if not payment.payer or not decision.confirmed or payment.remote_id != order.remote_id:
+        return decision
+    if order.payer and payment.status != order.status:
+        return decision
+    return decision._replace(record=replace(order, payer=payment.payer))
+
+
+def is_auto_refunded(order: Order, entry: Entry) -> bool:
+    return terms.recurring_action(order, entry.alias) == "INIT_WITH_REFUND"
+
+
+def note_only(order: Order, attempt: Attempt | None, entry: Entry) -> Order:
+    """Keeps of an entry only whether its attempt must be followed."""
+    if entry.status == Status.FAILURE:
+        status, wanted = Status.FAILURE, attempt is not None
+    else:
+        status, wanted = Status.PENDING, entry.source is Source.STATUS_QUERY
+    if not wanted:
+        return order
+    return attempts.note(order, entry.remote_id, status, entry.received_at, entry.details)
+
+
+def _decide(order: Order, attempt: Attempt | None, entry: Entry, model: str) -> Decision[Order]:
+    status, simplified = Status(entry.status), model == "simplified"
+    # A hold cannot be captured unless it is stored.
+    if simplified and status is not Status.SUCCESS and not terms.under(order, entry.alias).hold:
+        return Decision(note_only(order, attempt, entry), Outcome.SKIPPED)
+    row = status_table.look_up(
+        order.status, status, same_attempt=entry.remote_id == order.remote_id
+    )
+    changed, outcome = order, Outcome.UNCHANGED
+    if _is_news(order, attempt, entry):
+        if status is Status.SUCCESS:
+            entry = replace(entry, captured=history.captured(order, entry.remote_id))
+        if row.update:
+            changed = _update(order, entry, notify=row.notify)
+            outcome = Outcome.PAID if row.fulfil else Outcome.UPDATED
+        elif status is Status.SUCCESS:
+            changed, outcome = _announce(order, "payment.duplicated", entry), Outcome.DUPLICATED
+    entry = replace(entry, outcome=outcome, confirmed=row.confirm or simplified)
+    return history.record(order, changed, entry)
+
+
+def _is_news(order: Order, attempt: Attempt | None, entry: Entry) -> bool:
+    """Whether the entry moves its attempt forward, in a way that concerns the order as it is."""
+    if entry.status == Status.SUCCESS:
+        return attempt is None or _may_pay(order, attempt)
+    held = attempt is not None and attempt.state is State.HELD
+    if entry.status != Status.ON_HOLD and entry.alias != order.alias and not held:
+        return False
+    if attempt is None:
+        return True
+    if entry.status == Status.FAILURE:
+        # One that only a note has ended has not been announced.
+        return attempt.entry is None or attempt.entry.status in (Status.PENDING, Status.ON_HOLD)
+    return attempt.state is State.OPEN
+
+
+def _may_pay(order: Order, attempt: Attempt) -> bool:
+    """Money that the shop has sent back or set aside pays nothing, even if it comes to match."""
+    if not attempt.is_stray:
+        return attempt.state is not State.PAID
+    return not (
+        attempt.remote_id in order.dismissed or refund_totals.possibly(order, attempt.remote_id)
+    )
+
+
+def _follow_holds(order: Order, now: datetime) -> Order:
+    """An unpaid order is on hold exactly while one of its attempts is."""
+    if order.is_paid:
+        return order
+    held = attempts.in_state(order, State.HELD)
+    if order.status is Status.ON_HOLD and all(a.remote_id != order.remote_id for a in held):
+        ended = attempts.find(order, order.remote_id)
+        if ended and ended.entry and ended.state is not State.UNDER_REVIEW:
+            failure = replace(ended.entry, status=Status.FAILURE, details=ended.details)
+            order = _update(order, replace(failure, received_at=now), notify=True)
+    if order.status is not Status.ON_HOLD and held and (entry := held[-1].entry):
+        return _update(order, replace(entry, received_at=now), notify=False)
+    return order
+
+
+def _update(order: Order, entry: Entry, *, notify: bool) -> Order:
+    status = Status(entry.status)
+    # A hold that fails leaves a closed order as closed as it was.
+    shown = order.closed_as if order.closed_as and status is Status.FAILURE else status
+    order = replace(order, status=shown, remote_id=entry.remote_id)
+    if status is Status.SUCCESS and order.amount == 0:
+        # Only a mandate was activated. Nothing was paid, so nothing is to be fulfilled.
+        return order
+    late = {"late": True, "closed_as": order.closed_as} if order.closed_as else {}
+    return _announce(order, STATUS_EVENTS[status], entry, notify_customer=notify, **late)
+
+
+def _announce(order: Order, event_type: str, entry: Entry, **data: object) -> Order:
+    if entry.captured:
+        data["amount"] = entry.captured
+    if entry.status == Status.SUCCESS and is_auto_refunded(order, entry):
+        data["auto_refunded"] = True
+    return emit(order, event_type, entry.received_at, **history.facts_for_event(entry), **data)

@@ -1,0 +1,130 @@
+"""The hosted page's rules: which channels suit an order, and how often it may be started."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from enum import StrEnum
+from typing import NamedTuple
+
+from autopay.orders import lifecycle
+from autopay.orders.decisions import ConflictError
+from autopay.orders.frozen import replace
+from autopay.orders.payments import attempts
+from autopay.orders.records import Order, PageStart
+from autopay.protocol import channel_ids
+from autopay.protocol.channels import Channel
+
+PER_HOUR = 10
+# Past 50 attempts the gateway answers no status query, and the shop's own starts count too.
+IN_ALL = 30
+# Our own reason, for a start that came to nothing without the gateway saying why.
+NOT_STARTED = "NOT_STARTED"
+
+_HOUR = timedelta(hours=1)
+# The same form within this time is a double click. No request lives as long.
+_REPEAT_WITHIN = timedelta(minutes=1)
+# A BLIK code lasts two minutes.
+_CONFIRM_WITHIN = timedelta(minutes=2)
+# Only the newest starts keep their address or transfer details, so the item stays small.
+_FOLLOWED = 3
+
+
+class LimitError(Exception):
+    """Too many starts. `wait` is the time until the next is allowed, or None if none will be."""
+
+    def __init__(self, wait: timedelta | None) -> None:
+        self.wait = wait
+
+
+class Stage(StrEnum):
+    STARTING = "starting"
+    REDIRECT = "redirect"
+    TRANSFER = "transfer"
+    CONFIRM = "confirm"
+    OVERDUE = "overdue"
+    FAILED = "failed"
+
+
+class Progress(NamedTuple):
+    stage: Stage
+    reason: str | None = None
+
+
+def suitable(order: Order, listed: Iterable[Channel]) -> list[Channel]:
+    """The channels that are up, and that can take this order on its own terms."""
+    return [
+        channel
+        for channel in listed
+        if channel.state == "OK"
+        and channel.takes(order.amount)
+        and all(name in order.start_params for name in channel.required_params)
+        and _allows(order, channel.gateway_id)
+    ]
+
+
+def nonce_for(order: Order, digest: str) -> str:
+    """It names the amount, since a start for an earlier one must not be shown again."""
+    return f"{order.amount}/{digest}"
+
+
+def claim(order: Order, start: PageStart) -> Order:
+    """Adds a start that is about to be sent, unless it repeats one or passes a limit."""
+    if repeated(order, start):
+        return order
+    if lifecycle.why_not_payable(order, start.at) or not _is_current(order, start):
+        raise ConflictError
+    if len(order.page_starts) >= IN_ALL:
+        raise LimitError(None)
+    recent = sorted(made.at for made in order.page_starts if made.at > start.at - _HOUR)
+    if len(recent) >= PER_HOUR:
+        raise LimitError(recent[-PER_HOUR] + _HOUR - start.at)
+    starts = (*order.page_starts, start)
+    older = (replace(made, redirect_url=None, transfer={}) for made in starts[:-_FOLLOWED])
+    return replace(order, page_starts=(*older, *starts[-_FOLLOWED:]))
+
+
+def repeated(order: Order, start: PageStart) -> PageStart | None:
+    """The stored start that the same form made a moment ago. It may be this very one."""
+    recent = (made for made in order.page_starts if start.at < made.at + _REPEAT_WITHIN)
+    return next((made for made in recent if made.nonce == start.nonce), None)
+
+
+def record(order: Order, answered: PageStart) -> Order:
+    """Puts the gateway's answer in the place of its claim."""
+    starts = (answered if made.sender == answered.sender else made for made in order.page_starts)
+    return replace(order, page_starts=tuple(starts))
+
+
+def followed(order: Order) -> list[PageStart]:
+    """The starts that a page can still show, newest first."""
+    return [made for made in reversed(order.page_starts[-_FOLLOWED:]) if _is_current(order, made)]
+
+
+def progress(order: Order, start: PageStart, now: datetime) -> Progress:
+    """Where a start stands, while its order is unpaid. Other attempts' failures are not its own."""
+    attempt = attempts.find(order, start.remote_id)
+    if attempt and attempt.state is attempts.State.FAILED:
+        return Progress(Stage.FAILED, attempt.details)
+    if start.reason:
+        return Progress(Stage.FAILED, start.reason)
+    if start.redirect_url:
+        return Progress(Stage.REDIRECT)
+    if start.transfer:
+        return Progress(Stage.TRANSFER)
+    # A code may have reached the bank though no answer reached us, so silence is no failure.
+    if start.remote_id or start.gateway_id in channel_ids.BLIK:
+        return Progress(Stage.CONFIRM if now < start.at + _CONFIRM_WITHIN else Stage.OVERDUE)
+    if now < start.at + _REPEAT_WITHIN:
+        return Progress(Stage.STARTING)
+    return Progress(Stage.FAILED, NOT_STARTED)
+
+
+def _is_current(order: Order, start: PageStart) -> bool:
+    return start.nonce.startswith(nonce_for(order, ""))
+
+
+def _allows(order: Order, gateway_id: str) -> bool:
+    if named := int(order.params.get("GatewayID", 0)):
+        return int(gateway_id) == named
+    if order.params.get("Hold") == "true" and gateway_id not in channel_ids.HOLDING:
+        return False
+    return (gateway_id in channel_ids.RECURRING) == ("RecurringAction" in order.params)

@@ -1,0 +1,148 @@
+"""An order's history, and the checks that every notification about an order passes first."""
+
+from datetime import datetime
+from decimal import Decimal
+
+from autopay.orders import encoding, terms
+from autopay.orders.decisions import Decision
+from autopay.orders.events import emit
+from autopay.orders.frozen import replace
+from autopay.orders.money import operations
+from autopay.orders.payments import attempts
+from autopay.orders.payments.attempts import State
+from autopay.orders.records import Entry, Order
+from autopay.orders.states import Outcome, Source, Status
+from autopay.protocol.messages import Payment
+
+MAX_HISTORY = 500
+# So few entries fit beside anything else, which spares the usual ITN the weighing.
+_SURELY_FIT = 10
+_UNSETTLED = (Outcome.REJECTED, Outcome.FLAGGED)
+
+
+def entry_for(payment: Payment, source: Source, now: datetime, order_id: str = "") -> Entry:
+    """`order_id` is the order's own, which the payment does not name after a replacement."""
+    return Entry(
+        source=source,
+        remote_id=payment.remote_id,
+        status=payment.status,
+        details=payment.details,
+        amount=payment.amount,
+        start_amount=payment.start_amount,
+        currency=payment.currency,
+        gateway_id=payment.gateway_id,
+        payment_date=payment.payment_date,
+        received_at=now,
+        alias=payment.order_id if order_id not in ("", payment.order_id) else None,
+        issuer=payment.card.get("issuer") if payment.status == Status.ON_HOLD else None,
+    )
+
+
+def screen(order: Order, entry: Entry) -> Decision[Order] | None:
+    """Settles a repeat or a mismatch. Returns None for news that matches the order.
+
+    What was rejected is judged afresh each time: the order may have come to exist.
+    """
+    identity = _identity(entry)
+    twins = [earlier for earlier in order.history if _identity(earlier) == identity]
+    if taken := next((twin for twin in twins if twin.outcome not in _UNSETTLED), None):
+        return Decision(order, Outcome.REPEATED, taken.confirmed)
+    reason = mismatch(order, entry)
+    return reject(order, entry, reason) if reason else None
+
+
+def mismatch(order: Order, entry: Entry) -> str | None:
+    if not order.exists:
+        return "unknown_order"
+    if entry.currency != order.currency:
+        return "currency_mismatch"
+    if entry.asked == order.amount and entry.amount >= entry.asked:
+        return None
+    return None if _has_other_terms(order, entry) else "amount_mismatch"
+
+
+def captured(order: Order, remote_id: str) -> Decimal | None:
+    """What the shop has asked to take of an attempt's hold, if the gateway may know of that."""
+    capture = order.capture
+    if capture and capture.remote_id == remote_id:
+        return capture.amount if operations.may_have_arrived(capture.instruction) else None
+    return None
+
+
+def reject(order: Order, entry: Entry, reason: str) -> Decision[Order]:
+    rejections = [earlier for earlier in order.history if earlier.outcome is Outcome.REJECTED]
+    if any(_identity(earlier) == _identity(entry) for earlier in rejections):
+        return Decision(order, Outcome.REPEATED, confirmed=False)
+    changed = order
+    # New details, or the same facts in another kind of message, are not a second rejection.
+    if not any(e.reason == reason and _facts(e) == _facts(entry) for e in rejections):
+        changed = emit(
+            order,
+            "payment.rejected",
+            entry.received_at,
+            **facts_for_event(entry),
+            amount=entry.amount,
+            currency=entry.currency,
+            reason=reason,
+            # Kept in the event: an unknown order can be created later, with metadata.
+            **({} if order.exists else {"metadata": {}}),
+        )
+    entry = replace(entry, outcome=Outcome.REJECTED, confirmed=False, reason=reason)
+    return record(order, changed, entry)
+
+
+def facts_for_event(entry: Entry) -> dict[str, str | None]:
+    return {
+        "remote_id": entry.remote_id,
+        "status": entry.status,
+        "gateway_id": entry.gateway_id,
+        "details": entry.details,
+        "payment_date": entry.payment_date,
+    }
+
+
+def record(before: Order, after: Order, entry: Entry) -> Decision[Order]:
+    """Commits a change with its entry. One that there is no room for is only counted."""
+    if not _has_room(before, entry):
+        counted = replace(before, omitted=before.omitted + 1)
+        return Decision(counted, Outcome.SKIPPED, entry.confirmed)
+    return Decision(replace(after, history=(*after.history, entry)), entry.outcome, entry.confirmed)
+
+
+def _has_other_terms(order: Order, entry: Entry) -> bool:
+    """Whether the entry is right for its attempt, though not for what the order asks."""
+    if taken := captured(order, entry.remote_id):
+        return entry.asked in (taken, order.amount) and entry.amount >= taken
+    if entry.status in (Status.PENDING, Status.FAILURE):
+        return entry.amount >= entry.asked == terms.under(order, entry.alias).amount
+    accepted = (earlier for earlier in order.history if earlier.source is Source.REVIEW)
+    return any(_facts(earlier) == _facts(entry) for earlier in accepted)
+
+
+def _has_room(order: Order, entry: Entry) -> bool:
+    if len(order.history) < _SURELY_FIT or entry.outcome is Outcome.PAID:
+        return True
+    if _moves_money(order, entry):
+        return encoding.fits(order, encoding.ROOM_FOR_MONEY)
+    return len(order.history) < MAX_HISTORY and encoding.fits(order, encoding.ROOM_FOR_NEWS)
+
+
+def _moves_money(order: Order, entry: Entry) -> bool:
+    if entry.source is Source.IPN:
+        return False
+    attempt = attempts.find(order, entry.remote_id)
+    if attempt and attempt.state is State.HELD:
+        return entry.status in (Status.SUCCESS, Status.FAILURE)
+    if entry.status == Status.SUCCESS:
+        return entry.source is Source.RPAN or not (attempt and attempt.state is State.PAID)
+    return entry.status == Status.ON_HOLD
+
+
+def _facts(entry: Entry) -> tuple[object, ...]:
+    return entry.remote_id, entry.status, entry.amount, entry.asked, entry.currency
+
+
+def _identity(entry: Entry) -> tuple[object, ...]:
+    # An ITN, a status reply and a review are ways to hear the same news.
+    kind = entry.source if entry.source in (Source.IPN, Source.RPAN) else Source.ITN
+    return *_facts(entry), entry.details, kind, entry.product

@@ -1,0 +1,1 @@
+"""Rules for when to ask the gateway about an order, and what its answer changes."""

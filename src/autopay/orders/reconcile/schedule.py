@@ -1,0 +1,97 @@
+"""When to ask the gateway about an order next: soon on evidence, and seldom without.
+
+What is under way is asked about at doubling waits. An order that may merely have been paid, with
+its ITN lost, is asked about at a few fixed moments.
+"""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from autopay.orders import terms
+from autopay.orders.frozen import replace
+from autopay.orders.mandates import state as mandate_state
+from autopay.orders.money import operations
+from autopay.orders.payments import attempts
+from autopay.orders.payments.attempts import Attempt, State
+from autopay.orders.reconcile import backoff
+from autopay.orders.records import Order
+
+# Most links are paid within minutes, and most of the rest within the day.
+_EARLY_CHECKS = (timedelta(minutes=16), timedelta(hours=12))
+_LONGEST_SILENCE = timedelta(days=7)
+# How long a start of unknown outcome may take to show at the gateway.
+_START_SHOWS = timedelta(hours=2)
+
+
+def first_check(order: Order) -> Order:
+    return plan(order, terms.begun_at(order))
+
+
+def plan(order: Order, now: datetime) -> Order:
+    """After news: starts the checks, brings the next one forward, or ends them."""
+    since = min(now, order.check_at or now)
+    moments = [moment for moment in _fixed_moments(order) if moment >= since]
+    if _is_under_way(order, now):
+        order = backoff.check_by(order, now + backoff.wait(order.checks))
+    elif not moments:
+        return backoff.rest(order)
+    return backoff.check_by(order, min(*moments, now + _LONGEST_SILENCE)) if moments else order
+
+
+def after_check(order: Order, asked_at: datetime) -> Order:
+    """After an answer: a check that was due is done, and one that was not still stands."""
+    if order.check_at and order.check_at <= asked_at:
+        under_way = _is_under_way(order, asked_at)
+        order = backoff.postpone(order, asked_at) if under_way else backoff.rest(order)
+    return plan(order, asked_at + timedelta(seconds=1))
+
+
+def after_return(order: Order, now: datetime) -> Order:
+    """A payer is back with no word of payment. Anyone with the address can repeat that."""
+    if order.is_paid or order.unlisted or attempts.in_state(order, State.HELD):
+        return order
+    quiet_until = (order.returned_at or now) + backoff.wait(order.returns) / 2
+    sooner = backoff.check_by(order, max(now + backoff.wait(0), quiet_until))
+    return order if sooner == order else replace(sooner, returns=order.returns + 1, returned_at=now)
+
+
+def may_expire(order: Order, now: datetime) -> bool:
+    undecided = (State.HELD, State.UNDER_REVIEW)
+    if order.is_paid or order.closed_as or now < terms.valid_until(order):
+        return False
+    return not any(attempt.state in undecided for attempt in attempts.of(order))
+
+
+def gave_up_on(order: Order, now: datetime) -> list[Attempt]:
+    """The attempts that the gateway still calls live, past the longest life that it allows."""
+    return [a for a in attempts.of(order) if a.is_live and a.reported and not _is_followed(a, now)]
+
+
+def _is_under_way(order: Order, now: datetime) -> bool:
+    if any(operations.is_open(refund.instruction) for refund in order.refunds):
+        return True
+    if mandate_state.to_stop(order, now):
+        return True
+    if order.unlisted:
+        return False
+    starting = order.unanswered and order.started_at and now < order.started_at + _START_SHOWS
+    followed = any(_is_followed(attempt, now) for attempt in attempts.of(order))
+    return bool(starting) or followed or may_expire(order, now)
+
+
+def _is_followed(attempt: Attempt, now: datetime) -> bool:
+    life = terms.LONGEST_VALIDITY if attempt.reported else terms.DEFAULT_VALIDITY
+    return attempt.is_live and now < attempt.heard_at + life + terms.GRACE
+
+
+def _fixed_moments(order: Order) -> Iterator[datetime]:
+    if due := mandate_state.overdue_at(order):
+        yield due
+    if order.is_paid or order.unlisted:
+        return
+    # A closed order is watched too: a link that the gateway has not seen yet still works there.
+    end = terms.valid_until(order)
+    early = (terms.begun_at(order) + wait for wait in _EARLY_CHECKS)
+    yield from (moment for moment in early if moment < end)
+    yield from (end, end + terms.GRACE, terms.dead_at(order))
+    yield from (earlier.dead_at for earlier in order.earlier)
