@@ -1,5 +1,4 @@
 from collections import Counter
-from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -7,6 +6,7 @@ import pytest
 from autopay.adapters import aws
 from autopay.adapters.table import items, queries
 from autopay.orders.records import Status
+from autopay.orders.structs import replace
 from tests.support.messages import itn
 
 pytestmark = pytest.mark.moto

@@ -1,7 +1,5 @@
 """The fields of starts and charges, as the drafts that the flows are given."""
 
-from dataclasses import replace
-
 import pytest
 
 from autopay.api.common import drafts
@@ -9,6 +7,7 @@ from autopay.api.common.order_terms import ChargeRequest, StartRequest
 from autopay.api.common.references import order_id_for
 from autopay.api.common.routing import validate
 from autopay.local.emulator import DEFAULT_SERVICES
+from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError
 from tests.api.support import NOW, ORDER
 

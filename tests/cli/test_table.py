@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,6 +7,7 @@ from autopay.adapters import aws, secret
 from autopay.adapters.table import items, maintenance
 from autopay.local import emulator, template
 from autopay.orders.events import cloud_events
+from autopay.orders.structs import replace
 from tests.support.messages import itn
 
 pytestmark = pytest.mark.moto

@@ -1,7 +1,5 @@
 """How a message finds its record, and how a search fills its page."""
 
-from dataclasses import replace
-
 import pytest
 
 from autopay.adapters.table.queries import Search
@@ -10,6 +8,7 @@ from autopay.flows import orders as order_flows
 from autopay.orders import encoding
 from autopay.orders.decisions import ConflictError
 from autopay.orders.states import Status
+from autopay.orders.structs import replace
 from tests.orders.making import link
 from tests.support.messages import istn, itn
 

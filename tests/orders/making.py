@@ -1,7 +1,6 @@
 """Records and messages for testing the rules directly, with no table and no gateway."""
 
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
@@ -10,7 +9,8 @@ import pytest
 from autopay.orders import encoding, replacements
 from autopay.orders.decisions import ConflictError
 from autopay.orders.payments import apply as payments
-from autopay.orders.records import Instruction, Order, Refund, Status
+from autopay.orders.records import Operation, Order, Refund, Status
+from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.messages import Payment, Transfer
 from tests.support.scripts import gateway_time
@@ -42,13 +42,13 @@ def after(*news, order=None, now=NOW, model="full"):
     return order
 
 
-def instruction(**fields):
-    return Instruction(**{"message_id": "m1", "created_at": NOW} | fields)
+def operation(**fields):
+    return Operation(**{"message_id": "m1", "created_at": NOW} | fields)
 
 
 def refund(amount=30, remote_id="91", product_id=None, **progress):
     ids = {"refund_id": "r1", "remote_id": remote_id, "product_id": product_id}
-    return Refund(**ids, amount=Decimal(amount), instruction=instruction(**progress))
+    return Refund(**ids, amount=Decimal(amount), operation=operation(**progress))
 
 
 def transfer(status="SUCCESS", amount=30, **fields):

@@ -1,6 +1,5 @@
 """What is known of each attempt, from the history and from notes."""
 
-from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -10,6 +9,7 @@ from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.reconcile import apply as reconciliation
 from autopay.orders.states import Outcome, Status
+from autopay.orders.structs import replace
 from tests.orders.making import NOW, after, at, link, replaced, said, types
 from tests.support.scripts import gateway_time
 

@@ -8,7 +8,7 @@ from autopay.orders.money import captures, operations
 from autopay.orders.payments import history
 from autopay.orders.reconcile import backoff
 from autopay.orders.states import Phase
-from tests.orders.making import after, at, conflict, instruction, invalid, link, replaced, said
+from tests.orders.making import after, at, conflict, invalid, link, operation, replaced, said
 
 HELD = after(said("ON_HOLD"))
 CONFIRMATION = {"MerchantConfirmationRequired": "true"}
@@ -20,7 +20,7 @@ def amounts(**lines):
 
 def reserve(order=HELD, amount=60, products=(), lines=(), phase=Phase.SENT):
     asked = Decimal(amount), dict(products), dict(lines)
-    return captures.reserve(order, *asked, instruction(phase=phase))
+    return captures.reserve(order, *asked, operation(phase=phase))
 
 
 @pytest.mark.parametrize(
@@ -89,26 +89,26 @@ def test_hold_lapses_by_the_gateways_time_if_that_can_be_right(params, said_of_i
     ],
 )
 def test_capture_ends_as_its_attempt_does(news, phase, reason):
-    ended = after(news, order=reserve()).capture.instruction
+    ended = after(news, order=reserve()).capture.operation
     assert (ended.phase, ended.reason) == (phase, reason)
 
 
 def test_capture_that_was_never_sent_takes_no_credit_for_a_payment():
     order = after(said(details="AUTHORIZED"), order=reserve(phase=Phase.STORED))
-    ended = order.capture.instruction
+    ended = order.capture.operation
     assert (ended.phase, ended.reason) == (Phase.FAILED, "HOLD_ENDED")
 
 
 def test_capture_concerns_its_own_attempt_and_message_alone():
     order = reserve()
     assert [history.captured(order, remote_id) for remote_id in ("91", "92")] == [60, None]
-    assert [captures.get(order, id) for id in ("m1", "m2")] == [order.capture.instruction, None]
+    assert [captures.get(order, id) for id in ("m1", "m2")] == [order.capture.operation, None]
 
 
 def test_capture_that_has_failed_is_not_waiting_though_the_money_is_held():
-    order = captures.put(reserve(), operations.end(instruction(), Phase.FAILED))
+    order = captures.put(reserve(), operations.end(operation(), Phase.FAILED))
     assert not captures.is_waiting(order, order.capture)
 
 
 def test_capture_is_asked_about_in_two_minutes():
-    assert reserve(backoff.rest(HELD)).check_at == at(minutes=2)
+    assert reserve(backoff.stop(HELD)).check_at == at(minutes=2)

@@ -1,7 +1,5 @@
 """Mandates, and the charges that they allow."""
 
-from dataclasses import replace
-
 import pytest
 
 from autopay.orders.mandates import charges
@@ -9,6 +7,7 @@ from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.records import Charge, Mandate
 from autopay.orders.states import Outcome, Phase
+from autopay.orders.structs import replace
 from autopay.protocol.messages import Activation
 from autopay.protocol.times import parse_time
 from tests.orders.making import (
@@ -17,8 +16,8 @@ from tests.orders.making import (
     after,
     at,
     conflict,
-    instruction,
     link,
+    operation,
     replaced,
     said,
     types,
@@ -34,7 +33,7 @@ def rpan(payment=None, **fields):
 
 
 def charge(message_id="m1", order=None, **progress):
-    made = Charge(mandate_order_id="10", instruction=instruction(message_id=message_id, **progress))
+    made = Charge(mandate_order_id="10", operation=operation(message_id=message_id, **progress))
     return replace(order or link(), charge=made, token="")
 
 
@@ -55,7 +54,7 @@ def test_charge_says_what_became_of_the_mandate(activating, state):
 @pytest.mark.parametrize(("phase", "message_id"), [(Phase.STORED, "m1"), (Phase.FAILED, "m2")])
 def test_repeat_readies_a_charge_that_certainly_did_nothing(phase, message_id):
     order = charges.reserve(charge(phase=phase), charge("m2"), link(mandates=(ACTIVE,)))
-    assert (order.charge.instruction, order.started_at) == (instruction(message_id=message_id), NOW)
+    assert (order.charge.operation, order.started_at) == (operation(message_id=message_id), NOW)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +66,7 @@ def test_unsent_charge_stays_unsent_once_its_order_has_moved_on(order, now):
 
 def test_charge_keeps_what_the_gateway_answered():
     order = charges.taken(charge(), "91", "https://bank.invalid", "REJECTED", NOW)
-    kept = order.charge.redirect_url, order.charge.instruction.reason, order.notes[0].details
+    kept = order.charge.redirect_url, order.charge.operation.reason, order.notes[0].details
     assert kept == ("https://bank.invalid", "REJECTED", "REJECTED")
     assert order.notes[0].remote_id == "91"
 

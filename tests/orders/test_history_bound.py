@@ -1,5 +1,4 @@
 from collections import Counter
-from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -9,7 +8,8 @@ from autopay.orders.decisions import ConflictError
 from autopay.orders.money import operations, refunds
 from autopay.orders.payments.apply import apply_payment
 from autopay.orders.payments.history import MAX_HISTORY
-from autopay.orders.records import Instruction
+from autopay.orders.records import Operation
+from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 from tests.support.memory import item_bytes
 from tests.support.messages import ipn, itn
@@ -66,13 +66,13 @@ def test_the_largest_order_still_takes_its_payment_and_the_ends_of_its_refunds(w
         for number in range(refunds.MAX_REFUNDS):
             request = refunds.RefundRequest(f"{number:ż>64}", Decimal("1.00"), note="\1" * 255)
             order = refunds.reserve(
-                order, request, {}, Instruction(message_id="m" * 32, created_at=now)
+                order, request, {}, Operation(message_id="m" * 32, created_at=now)
             )
     for number in range(1001, 1200):
         order = applied(order, "SUCCESS", number)
     for status in ("SUCCESS", "FAILURE") * 5:
         for refund in order.refunds:
-            ended = operations.apply_transfer(refund.instruction, status, "D" * 64, "O" * 20)
+            ended = operations.apply_transfer(refund.operation, status, "D" * 64, "O" * 20)
             order = refunds.put(order, refund.refund_id, ended, now)
     types = Counter(event.type for event in order.events)
     assert types["refund.succeeded"] >= len(order.refunds) > 5

@@ -5,10 +5,10 @@ import pytest
 from autopay.orders.money import operations
 from autopay.orders.states import Phase
 from autopay.protocol.refusals import Effect
-from tests.orders.making import NOW, at, instruction
+from tests.orders.making import NOW, at, operation
 
-SENT = instruction(phase=Phase.SENT, sender="me", sent_at=NOW)
-HALTED = instruction(phase=Phase.SENT, unknown_at=NOW, halted=True, reason="BALANCE_ERROR")
+SENT = operation(phase=Phase.SENT, sender="me", sent_at=NOW)
+HALTED = operation(phase=Phase.SENT, unknown_at=NOW, halted=True, reason="BALANCE_ERROR")
 
 
 @pytest.mark.parametrize(("seconds", "sender"), [(59, "me"), (60, "next")])
@@ -24,7 +24,7 @@ def test_try_of_a_dead_sender_counts_as_unknown():
 def test_answer_to_a_try_that_lost_its_turn_counts_only_if_it_was_taken():
     assert operations.conclude(SENT, "other", Effect.REFUSED, "NO", NOW) == SENT
     accepted = operations.conclude(SENT, "other", Effect.TAKEN, None, NOW)
-    assert accepted == instruction(phase=Phase.ACCEPTED)
+    assert accepted == operation(phase=Phase.ACCEPTED)
 
 
 @pytest.mark.parametrize(
@@ -43,31 +43,31 @@ def test_answer_to_a_try_that_lost_its_turn_counts_only_if_it_was_taken():
 )
 def test_it_is_sent_again_for_three_days(effect, now, progress):
     concluded = operations.conclude(SENT, "me", effect, "WHY", now)
-    assert concluded == instruction(reason="WHY", **progress)
+    assert concluded == operation(reason="WHY", **progress)
 
 
 def test_not_there_is_evidence_a_day_after_the_last_unknown_try():
     assert operations.never_arrived(HALTED, at(days=1, seconds=-1)) == HALTED
-    failed = instruction(phase=Phase.FAILED, reason="BALANCE_ERROR")
+    failed = operation(phase=Phase.FAILED, reason="BALANCE_ERROR")
     assert operations.never_arrived(HALTED, at(days=1)) == failed
 
 
 def test_not_there_is_no_evidence_while_it_is_still_being_sent():
-    unknown = instruction(phase=Phase.SENT, unknown_at=NOW)
+    unknown = operation(phase=Phase.SENT, unknown_at=NOW)
     assert operations.never_arrived(unknown, at(days=2)) == unknown
 
 
 def test_it_is_overdue_after_a_week_unless_it_has_ended():
     overdue = [operations.is_overdue(SENT, at(days=7, seconds=past)) for past in (0, 1)]
     assert overdue == [False, True]
-    assert not operations.is_overdue(instruction(phase=Phase.FAILED), at(days=8))
+    assert not operations.is_overdue(operation(phase=Phase.FAILED), at(days=8))
 
 
 @pytest.mark.parametrize(
     ("phase", "worth"), [(Phase.STORED, False), (Phase.SENT, True), (Phase.SUCCEEDED, False)]
 )
 def test_only_what_the_gateway_may_have_and_has_not_ended_is_asked_about(phase, worth):
-    assert operations.is_worth_asking(instruction(phase=phase)) is worth
+    assert operations.is_worth_asking(operation(phase=phase)) is worth
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_only_what_the_gateway_may_have_and_has_not_ended_is_asked_about(phase, 
     [("DONE", Phase.SUCCEEDED, None), ("CANCELED_MANUALLY", Phase.FAILED, "CANCELED_MANUALLY")],
 )
 def test_last_word_of_a_status_ends_it_and_names_its_transfer(word, phase, reason):
-    ended = instruction(phase=phase, reason=reason, remote_out_id="OUT1")
+    ended = operation(phase=phase, reason=reason, remote_out_id="OUT1")
     assert operations.apply_status(HALTED, word, "OUT1") == ended
 
 

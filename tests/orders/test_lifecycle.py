@@ -1,6 +1,5 @@
 """Opening, replacing and closing an order, and what the caller is told when it cannot be done."""
 
-from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -9,15 +8,16 @@ from autopay.orders import lifecycle, replacements, terms
 from autopay.orders.payments import review
 from autopay.orders.records import Capture, Charge, Verification
 from autopay.orders.states import Phase, Source, Status
+from autopay.orders.structs import replace
 from autopay.protocol.times import to_gateway
 from tests.orders.making import (
     NOW,
     after,
     at,
     conflict,
-    instruction,
     invalid,
     link,
+    operation,
     refund,
     replaced,
     said,
@@ -27,12 +27,12 @@ from tests.support.messages import digest
 
 BLANK, PAID = link(status=Status.UNKNOWN), after(said())
 HELD, IN_REVIEW = after(said("ON_HOLD")), after(said(amount=101))
-CHARGE = Charge(mandate_order_id="10", instruction=instruction())
+CHARGE = Charge(mandate_order_id="10", operation=operation())
 
 
 def capture(phase=Phase.SENT):
-    progress = instruction(phase=phase)
-    return Capture(kind="card", remote_id="91", amount=Decimal(100), instruction=progress)
+    progress = operation(phase=phase)
+    return Capture(kind="card", remote_id="91", amount=Decimal(100), operation=progress)
 
 
 @pytest.mark.parametrize(

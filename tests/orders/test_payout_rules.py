@@ -1,6 +1,5 @@
 """A payout's events, and the count of errors that keeps the gateway from blocking us."""
 
-from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -9,9 +8,10 @@ from autopay.orders import encoding
 from autopay.orders.money import payouts
 from autopay.orders.records import Payout, PayoutErrors
 from autopay.orders.states import Phase
-from tests.orders.making import NOW, at, conflict, instruction
+from autopay.orders.structs import replace
+from tests.orders.making import NOW, at, conflict, operation
 
-PAYOUT = Payout(service_id="1", payout_id="p1", amount=Decimal(10), instruction=instruction())
+PAYOUT = Payout(service_id="1", payout_id="p1", amount=Decimal(10), operation=operation())
 
 
 def errors(count, **fields):
@@ -27,14 +27,14 @@ def test_payout_id_is_for_one_amount():
     ("phase", "more"), [(Phase.SUCCEEDED, {}), (Phase.FAILED, {"reason": "NO"})]
 )
 def test_event_gives_a_reason_only_for_a_failure(phase, more):
-    (event,) = payouts.put(PAYOUT, instruction(phase=phase, reason="NO"), NOW).events
+    (event,) = payouts.put(PAYOUT, operation(phase=phase, reason="NO"), NOW).events
     assert (
         event.data == {"payout_id": "p1", "amount": "10", "currency": "PLN", "status": phase} | more
     )
 
 
 def test_doubted_reversal_wakes_a_payout_at_rest():
-    reversed_ = instruction(phase=Phase.SUCCEEDED, reversals=1, doubted=True)
+    reversed_ = operation(phase=Phase.SUCCEEDED, reversals=1, doubted=True)
     assert payouts.put(PAYOUT, reversed_, NOW).check_at == at(minutes=2)
 
 
@@ -52,4 +52,4 @@ def test_each_failed_call_is_counted_once():
 
 def test_full_payout_announces_no_more_reversals():
     full = replace(PAYOUT, payout_id="p" * encoding.ROOM_FOR_MONEY)
-    assert payouts.put(full, instruction(phase=Phase.FAILED, reversals=1), NOW).events == ()
+    assert payouts.put(full, operation(phase=Phase.FAILED, reversals=1), NOW).events == ()

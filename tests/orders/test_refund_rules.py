@@ -1,6 +1,5 @@
 """What is left to refund, and which transfer belongs to which refund."""
 
-from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -11,14 +10,15 @@ from autopay.orders.payments import attempts
 from autopay.orders.reconcile import backoff
 from autopay.orders.records import Capture, Payout
 from autopay.orders.states import Outcome, Phase, Status
+from autopay.orders.structs import replace
 from tests.orders.making import (
     NOW,
     after,
     at,
     conflict,
-    instruction,
     invalid,
     link,
+    operation,
     refund,
     replaced,
     said,
@@ -33,7 +33,7 @@ LINES = {"A": Decimal(60), "B": Decimal(40)}
 
 def reserve(order, amount=None, **request):
     wanted = RefundRequest("r1", amount and Decimal(amount), **request)
-    return refunds.reserve(order, wanted, LINES, instruction())
+    return refunds.reserve(order, wanted, LINES, operation())
 
 
 def with_refunds(*made, order=PAID):
@@ -107,7 +107,7 @@ def test_product_is_refunded_from_the_newest_basket_if_that_was_paid():
 )
 def test_only_the_capture_that_took_a_payment_bounds_its_lines(remote_id, phase, left):
     taken = {"amount": Decimal(10), "products": {"A": Decimal(10)}, "remote_id": remote_id}
-    capture = Capture(kind="card", instruction=instruction(phase=phase), **taken)
+    capture = Capture(kind="card", operation=operation(phase=phase), **taken)
     assert reserve(replace(PAID, capture=capture), product_id="A").refunds[0].amount == left
 
 
@@ -127,7 +127,7 @@ def test_refund_of_an_unknown_attempt_is_in_the_orders_currency():
 
 def test_refund_event_names_its_own_payment_and_a_reason_only_for_a_failure():
     order = replace(TWICE, refunds=(refund(remote_id="92"),))
-    ended = instruction(phase=Phase.SUCCEEDED, reason="STALE")
+    ended = operation(phase=Phase.SUCCEEDED, reason="STALE")
     assert refunds.put(order, "r1", ended, NOW).events[-1].data == {
         **{"refund_id": "r1", "remote_id": "92"},
         **{"amount": "30", "currency": "PLN", "status": "SUCCEEDED"},
@@ -146,7 +146,7 @@ def test_refund_event_names_its_own_payment_and_a_reason_only_for_a_failure():
 )
 def test_transfer_is_ours_by_an_id_with_the_amount_and_currency(said_of_it, ours):
     made, news = refund(remote_out_id="OUT1"), transfer(**said_of_it)
-    payout = Payout(service_id="1", payout_id="p", amount=made.amount, instruction=made.instruction)
+    payout = Payout(service_id="1", payout_id="p", amount=made.amount, operation=made.operation)
     assert bool(settlements.refund_of(with_refunds(made), news)) is ours
     assert settlements.is_of_payout(payout, news) is ours
 
@@ -154,7 +154,7 @@ def test_transfer_is_ours_by_an_id_with_the_amount_and_currency(said_of_it, ours
 def test_refund_in_another_currency_is_settled_by_a_transfer_in_that():
     order = with_refunds(refund(), order=after(said(currency="EUR")))
     order = settled(order, transfer("FAILURE", order_out_id="m1", currency="EUR", details="CLOSED"))
-    assert order.refunds[0].instruction == instruction(phase=Phase.FAILED, reason="CLOSED")
+    assert order.refunds[0].operation == operation(phase=Phase.FAILED, reason="CLOSED")
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,7 @@ def test_panel_refund_counts_beside_ours_if_an_id_or_its_amount_tells_them_apart
 )
 def test_panel_refund_stands_at_its_last_word(statuses, surely, possibly):
     order = settled(PAID, *(transfer(status, remote_out_id="A") for status in statuses.split()))
-    assert (refund_totals.surely(order, "91"), refund_totals.possibly(order, "91")) == (
+    assert (refund_totals.confirmed(order, "91"), refund_totals.reserved(order, "91")) == (
         surely,
         possibly,
     )
@@ -178,25 +178,25 @@ def test_panel_refund_stands_at_its_last_word(statuses, surely, possibly):
 
 def test_panel_refunds_of_one_amount_are_told_apart_by_their_ids():
     order = settled(PAID, *(transfer(remote_out_id=out_id) for out_id in (None, "A", "B", "A")))
-    assert refund_totals.surely(order, "91") == 90
+    assert refund_totals.confirmed(order, "91") == 90
 
 
 @pytest.mark.parametrize(("remote_id", "back"), [(None, [30, 0]), ("92", [0, 30])])
 def test_panel_refund_is_of_the_payment_that_it_names_or_else_of_the_sale(remote_id, back):
     order = settled(TWICE, transfer(remote_id=remote_id))
-    assert [refund_totals.surely(order, payment) for payment in ("91", "92")] == back
+    assert [refund_totals.confirmed(order, payment) for payment in ("91", "92")] == back
 
 
 def test_panel_refund_stays_with_the_only_payment_that_there_was():
     order = settled(after(said(amount=30), said("FAILURE", "90")), transfer("PENDING"))
     order = settled(after(said(remote_id="92"), order=order), transfer())
-    assert [refund_totals.surely(order, payment) for payment in ("91", "92")] == [30, 0]
+    assert [refund_totals.confirmed(order, payment) for payment in ("91", "92")] == [30, 0]
 
 
 def test_panel_refund_that_may_be_of_either_stray_payment_is_of_neither():
     strays = after(said("PENDING"), said(amount=30), said("SUCCESS", "92", 30))
     order = settled(strays, transfer())
-    assert [refund_totals.surely(order, payment) for payment in ("91", "92")] == [0, 0]
+    assert [refund_totals.confirmed(order, payment) for payment in ("91", "92")] == [0, 0]
 
 
 def test_panel_refund_plans_no_check_for_an_order_that_does_not_exist():
@@ -220,5 +220,5 @@ def test_settlement_keeps_each_new_report_up_to_a_hundred():
 
 
 def test_panel_refund_that_ends_a_review_plans_the_orders_expiry():
-    order = settlements.settle_refund(backoff.rest(after(said(amount=30))), transfer(), at(days=30))
+    order = settlements.settle_refund(backoff.stop(after(said(amount=30))), transfer(), at(days=30))
     assert order.check_at == at(days=30, minutes=2)

@@ -1,7 +1,5 @@
 """What a nearly full record still takes, and what it only counts."""
 
-from dataclasses import replace
-
 import pytest
 
 from autopay.orders import encoding, replacements
@@ -9,13 +7,14 @@ from autopay.orders.encoding import ROOM_FOR_MONEY, ROOM_FOR_NEWS, ROOM_FOR_REQU
 from autopay.orders.money import refunds, settlements
 from autopay.orders.payments import history
 from autopay.orders.states import Outcome, Phase, Source
+from autopay.orders.structs import replace
 from tests.orders.making import (
     NOW,
     after,
     conflict,
     filled_to,
-    instruction,
     link,
+    operation,
     refund,
     said,
     transfer,
@@ -91,7 +90,7 @@ def test_full_record_takes_no_request_and_no_new_id():
 @pytest.mark.parametrize(("reversals", "announced"), [(0, ["refund.failed"]), (1, [])])
 def test_full_record_announces_a_first_end_and_no_reversal(reversals, announced):
     full = filled_to(ROOM_FOR_MONEY + 100, link(refunds=(refund(),)))
-    ended = instruction(phase=Phase.FAILED, reversals=reversals)
+    ended = operation(phase=Phase.FAILED, reversals=reversals)
     assert types(refunds.put(full, "r1", ended, NOW)) == announced
 
 

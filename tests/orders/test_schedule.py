@@ -1,6 +1,5 @@
 """When an order is asked about, to the second."""
 
-from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -9,6 +8,7 @@ from autopay.orders import terms
 from autopay.orders.payments import attempts, starts
 from autopay.orders.reconcile import backoff, schedule
 from autopay.orders.states import Status
+from autopay.orders.structs import replace
 from autopay.protocol.times import to_gateway
 from tests.orders.making import NOW, after, at, link, said
 
@@ -29,7 +29,7 @@ def test_only_a_check_that_was_due_is_postponed(check_at):
 
 
 def test_order_at_rest_forgets_its_waits():
-    assert backoff.rest(link(checks=5, check_at=NOW)) == link()
+    assert backoff.stop(link(checks=5, check_at=NOW)) == link()
 
 
 def test_fixed_moment_that_has_just_come_is_not_passed_over():
@@ -80,7 +80,7 @@ def test_returns_that_keep_coming_are_checked_at_doubling_waits():
 
 @pytest.mark.parametrize("order", [after(said()), after(said("ON_HOLD")), link(unlisted=True)])
 def test_return_adds_no_check_where_it_could_tell_nothing(order):
-    order = backoff.rest(order)
+    order = backoff.stop(order)
     assert schedule.after_return(order, NOW) == order
 
 

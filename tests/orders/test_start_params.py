@@ -4,7 +4,7 @@ import pytest
 
 from autopay.orders.payments import attempts, starts
 from autopay.orders.records import Charge
-from tests.orders.making import INIT, NOW, conflict, instruction, invalid, link, replaced
+from tests.orders.making import INIT, NOW, conflict, invalid, link, operation, replaced
 
 CODE, TOKEN = {"AuthorizationCode": "123456"}, {"PaymentToken": "dG9rZW4="}
 WIDGET = TOKEN | {"WalletType": "WIDGET"}
@@ -54,7 +54,7 @@ def test_start_that_cannot_work_names_its_field(attempt, fault):
     [
         (replaced(link()), "The order has just changed. Start again."),
         (
-            link(charge=Charge(mandate_order_id="10", instruction=instruction())),
+            link(charge=Charge(mandate_order_id="10", operation=operation())),
             "The order is a charge under a mandate, and cannot be started again.",
         ),
     ],

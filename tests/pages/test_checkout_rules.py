@@ -1,4 +1,3 @@
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
@@ -8,6 +7,7 @@ from autopay.orders.decisions import ConflictError
 from autopay.orders.payments import checkout
 from autopay.orders.payments.checkout import LimitError
 from autopay.orders.records import Entry, Order, PageStart, Status
+from autopay.orders.structs import replace
 from autopay.protocol.channels import Channel
 
 NOW = datetime(2026, 6, 20, 10, tzinfo=UTC)

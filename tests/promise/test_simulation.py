@@ -59,13 +59,13 @@ def returning(result):
 
 
 def processing_is_done(real):
-    return lambda instruction, word, out_id: real(
-        instruction, "DONE" if word == "PROCESSING" else word, out_id
+    return lambda operation, word, out_id: real(
+        operation, "DONE" if word == "PROCESSING" else word, out_id
     )
 
 
 def always_repeatable(real):
-    return lambda instruction, now, repeatable: real(instruction, now, repeatable=True)
+    return lambda operation, now, repeatable: real(operation, now, repeatable=True)
 
 
 def any_amount_matches(real):

@@ -13,7 +13,7 @@ from urllib3.exceptions import ConnectTimeoutError, HTTPError, NewConnectionErro
 from autopay.adapters.addresses import gateway_url, start_path
 from autopay.protocol.calls import START_PATH, Call
 from autopay.protocol.errors import MalformedError
-from autopay.protocol.refusals import PAYER_CAN_MEND, Effect
+from autopay.protocol.refusals import PAYER_CAN_FIX, Effect
 from autopay.protocol.replies import RefusalError
 
 T = TypeVar("T")
@@ -49,7 +49,7 @@ class GatewayError(Exception):
         self.blik_aliases = blik_aliases
         self.no_effect = effect in (Effect.REFUSED, Effect.TRY_LATER)
         self.retry_safe = call.repeatable or self.no_effect
-        self.payer_can_retry = call.path == START_PATH and self.refused_as(*PAYER_CAN_MEND)
+        self.payer_can_retry = call.path == START_PATH and self.refused_as(*PAYER_CAN_FIX)
         # The status of the refund, capture or payout that the call was about.
         self.about: dict[str, str] = {}
 

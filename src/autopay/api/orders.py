@@ -3,14 +3,16 @@
 from datetime import datetime
 from typing import Any, Literal, Self
 
+from msgspec import Struct
+from msgspec.structs import asdict
 from pydantic import Field
 
-from autopay.api.views import Money, View, attributes
+from autopay.api.views import Money, View
 from autopay.orders import terms
 from autopay.orders.money import captures, operations, refunds
 from autopay.orders.payments import attempts, verification
 from autopay.orders.payments.attempts import State
-from autopay.orders.records import Capture, Charge, Instruction, Order, Payout, Refund
+from autopay.orders.records import Capture, Charge, Operation, Order, Payout, Refund
 from autopay.orders.states import Outcome, Phase, Source, Status
 
 
@@ -31,7 +33,7 @@ class HistoryEntry(View):
     product: str | None
 
 
-class InstructionView(View):
+class OperationView(View):
     """A request that moves money."""
 
     amount: Money
@@ -41,7 +43,7 @@ class InstructionView(View):
     created_at: datetime
 
 
-class RefundView(InstructionView):
+class RefundView(OperationView):
     refund_id: str
     remote_id: str
     product_id: str | None
@@ -51,20 +53,20 @@ class RefundView(InstructionView):
 
     @classmethod
     def of(cls, refund: Refund) -> Self:
-        instruction = refund.instruction
-        paid_late = instruction.phase is Phase.SUCCEEDED and instruction.reversals > 0
-        return cls.model_validate(_flat(refund, instruction) | {"paid_late": paid_late})
+        operation = refund.operation
+        paid_late = operation.phase is Phase.SUCCEEDED and operation.reversals > 0
+        return cls.model_validate(_flat(refund, operation) | {"paid_late": paid_late})
 
 
-class CaptureView(InstructionView):
+class CaptureView(OperationView):
     remote_id: str
 
     @classmethod
     def of(cls, capture: Capture) -> Self:
-        return cls.model_validate(_flat(capture, capture.instruction))
+        return cls.model_validate(_flat(capture, capture.operation))
 
 
-class PayoutView(InstructionView):
+class PayoutView(OperationView):
     service_id: str
     payout_id: str
     currency: str
@@ -72,7 +74,7 @@ class PayoutView(InstructionView):
 
     @classmethod
     def of(cls, payout: Payout) -> Self:
-        return cls.model_validate(_flat(payout, payout.instruction))
+        return cls.model_validate(_flat(payout, payout.operation))
 
 
 class ChargeView(View):
@@ -86,8 +88,8 @@ class ChargeView(View):
     @classmethod
     def of(cls, charge: Charge) -> Self:
         states = {Phase.SENT: "UNKNOWN", Phase.ACCEPTED: "ACCEPTED"}
-        state = states.get(charge.instruction.phase, "REFUSED")
-        return cls.model_validate(_flat(charge, charge.instruction) | {"state": state})
+        state = states.get(charge.operation.phase, "REFUSED")
+        return cls.model_validate(_flat(charge, charge.operation) | {"state": state})
 
 
 class PaymentView(View):
@@ -175,7 +177,7 @@ class OrderView(View):
             "charge": order.charge and ChargeView.of(order.charge),
             "payer": order.payer or None,
         }
-        return cls.model_validate(attributes(order) | derived | more)
+        return cls.model_validate(asdict(order) | derived | more)
 
 
 class ChargedOrder(OrderView):
@@ -187,10 +189,8 @@ class OrderPage(View):
     next_cursor: str | None = Field(description="Null on the last page. A page may be short.")
 
 
-def _flat(owner: object, instruction: Instruction) -> dict[str, Any]:
-    return (
-        attributes(owner) | attributes(instruction) | {"status": operations.status_of(instruction)}
-    )
+def _flat(owner: Struct, operation: Operation) -> dict[str, Any]:
+    return asdict(owner) | asdict(operation) | {"status": operations.status_of(operation)}
 
 
 def _attempt(order: Order, attempt: attempts.Attempt) -> AttemptView:

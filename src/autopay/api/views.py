@@ -1,10 +1,10 @@
 """What the merchant's routes return. Amounts are strings; times are UTC."""
 
-from dataclasses import fields
 from datetime import datetime
 from decimal import Decimal
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
+from msgspec.structs import asdict
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from autopay.orders.mandates import state as mandate_state
@@ -18,10 +18,6 @@ Money = Annotated[
 
 class View(BaseModel):
     model_config = ConfigDict(from_attributes=True, defer_build=True)
-
-
-def attributes(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 class Form(View):
@@ -94,7 +90,7 @@ class MandateView(View):
             "card": _card(mandate),
             "stop_requested_at": order.stop_requested_at,
         }
-        return cls.model_validate(attributes(mandate) | derived)
+        return cls.model_validate(asdict(mandate) | derived)
 
 
 def _card(mandate: Mandate) -> Card | None:

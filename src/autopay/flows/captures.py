@@ -10,7 +10,7 @@ from autopay.adapters.table.store import Store
 from autopay.flows import baskets
 from autopay.flows import operations as operation_flows
 from autopay.flows import orders as order_flows
-from autopay.flows.operations import Errand, Result
+from autopay.flows.operations import OperationSpec, Result
 from autopay.flows.reconcile import status_query
 from autopay.orders.money import captures
 from autopay.orders.records import Capture, Order
@@ -28,12 +28,12 @@ def request(
     products: Mapping[str, Decimal],
 ) -> tuple[Result[Order], bool]:
     """Returns what came of it, and whether the capture is new."""
-    fresh = operation_flows.new_instruction()
+    fresh = operation_flows.new_operation()
     order = store.update(
         order, lambda o: captures.reserve(o, amount, products, baskets.lines(o), fresh)
     )
     is_new, asked_at = captures.get(order, fresh.message_id) is not None, clock.now()
-    if order.capture and order.capture.instruction.phase is Phase.SENT:
+    if order.capture and order.capture.operation.phase is Phase.SENT:
         try:
             order = status_query.check(store, gateway, service, order)
         except GatewayError as error:
@@ -50,24 +50,24 @@ def follow(
     """
     if order.capture is None or not captures.is_waiting(order, order.capture):
         return Result(order)
-    errand = _errand(service, order, order.capture)
-    if order.capture.instruction.halted:
-        result = Result(operation_flows.not_there(store, order, errand, asked_at))
+    spec = _spec(service, order, order.capture)
+    if order.capture.operation.halted:
+        result = Result(operation_flows.not_there(store, order, spec, asked_at))
     else:
-        result = operation_flows.send(store, gateway, order, errand)
+        result = operation_flows.send(store, gateway, order, spec)
     order_flows.report_changes(order, result.record)
     return result
 
 
-def _errand(service: Service, order: Order, capture: Capture) -> Errand[Order]:
-    message_id = capture.instruction.message_id
+def _spec(service: Service, order: Order, capture: Capture) -> OperationSpec[Order]:
+    message_id = capture.operation.message_id
     if capture.kind == "confirmation":
         call = calls.confirm(service, message_id, capture.remote_id)
     else:
         basket = baskets.for_capture(order, capture.amount, capture.products)
         call = calls.capture(service, message_id, capture.remote_id, capture.amount, basket)
-    return Errand(
+    return OperationSpec(
         call=call,
         get=lambda o: captures.get(o, message_id),
-        put=lambda o, instruction, _now: captures.put(o, instruction),
+        put=lambda o, operation, _now: captures.put(o, operation),
     )

@@ -6,10 +6,10 @@ from autopay.adapters.table.store import Store
 from autopay.flows import mandates as mandate_flows
 from autopay.flows import operations as operation_flows
 from autopay.flows import orders as order_flows
-from autopay.flows.operations import Errand, Result
-from autopay.orders.frozen import replace
+from autopay.flows.operations import OperationSpec, Result
 from autopay.orders.mandates import charges
 from autopay.orders.records import Charge, Mandate, Order
+from autopay.orders.structs import replace
 from autopay.protocol import calls
 from autopay.protocol.services import Service
 
@@ -22,9 +22,7 @@ def charge(
     mandate: Mandate,
     draft: Order,
 ) -> Result[Order]:
-    ours = Charge(
-        mandate_order_id=activating.order_id, instruction=operation_flows.new_instruction()
-    )
+    ours = Charge(mandate_order_id=activating.order_id, operation=operation_flows.new_operation())
     draft = order_flows.stamped(replace(draft, charge=ours, token=""))
     # The gateway may require an e-mail address. It is added here, as it is no part of the request.
     params = {
@@ -32,13 +30,13 @@ def charge(
         **draft.start_params,
         "ClientHash": mandate.client_hash,
     }
-    errand: Errand[Order] = Errand(
+    spec: OperationSpec[Order] = OperationSpec(
         call=calls.start(service, params),
         get=lambda o: charges.get(o, clock.now()),
-        put=lambda o, instruction, _now: charges.put(o, instruction),
+        put=lambda o, operation, _now: charges.put(o, operation),
         taken=lambda o, s, now: charges.taken(o, s.remote_id, s.redirect_url, s.failure, now),
     )
     order = order_flows.update(store, draft, lambda o: charges.reserve(o, draft, activating))
-    result = operation_flows.send(store, gateway, order, errand)
-    mandate_flows.heed_charge(store, result.record)
+    result = operation_flows.send(store, gateway, order, spec)
+    mandate_flows.deactivate_if_reported_inactive(store, result.record)
     return result

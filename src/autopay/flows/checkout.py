@@ -11,9 +11,9 @@ from autopay.adapters.table.store import OUTAGES, Store
 from autopay.flows import legal
 from autopay.flows import starts as start_flows
 from autopay.orders.decisions import ConflictError
-from autopay.orders.frozen import replace
 from autopay.orders.payments import checkout
 from autopay.orders.records import Order, PageStart
+from autopay.orders.structs import replace
 from autopay.protocol.channels import Channel
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.legal import LegalText

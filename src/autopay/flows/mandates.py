@@ -48,7 +48,7 @@ def refreshed(store: Store, order: Order) -> Order:
     )
 
 
-def heed_charge(store: Store, order: Order) -> None:
+def deactivate_if_reported_inactive(store: Store, order: Order) -> None:
     """A charge that finds its mandate inactive stands in for the RPDN that never came."""
     if order.charge and charges.found_mandate_inactive(order):
         activating = store.order(order.service_id, order.charge.mandate_order_id)

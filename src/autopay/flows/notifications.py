@@ -1,5 +1,6 @@
 """Stores a verified notification. After a crash the gateway sends it again, and it completes."""
 
+import dataclasses
 import os
 from datetime import datetime
 from typing import Any
@@ -9,12 +10,12 @@ from autopay.adapters.table.store import Store
 from autopay.flows import mandates as mandate_flows
 from autopay.flows import orders as order_flows
 from autopay.orders.decisions import Decision
-from autopay.orders.frozen import replace
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.money import settlements
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import products, verification
 from autopay.orders.records import Order, Outcome, Pointer
+from autopay.orders.structs import replace
 from autopay.protocol.kinds import activation_in
 from autopay.protocol.messages import (
     Activation,
@@ -69,7 +70,7 @@ def _payment(store: Store, service: Service, payment: Payment, now: datetime) ->
     if payment.client_hash and mandate_notifications.is_announced_by(order, payment):
         activation = activation_in(payment, payment.client_hash)
         mandate_flows.mirror(store, mandate_flows.activate(store, order, activation))
-    mandate_flows.heed_charge(store, order)
+    mandate_flows.deactivate_if_reported_inactive(store, order)
     return decision
 
 
@@ -99,7 +100,7 @@ def _transfer(store: Store, transfer: Transfer, now: datetime) -> Decision[Any]:
         ours = settlements.refund_of(order, transfer) is not None
         if transfer.order_id:
             # The shop knows the order by its own id, and not by an alias.
-            transfer = replace(transfer, order_id=order.order_id)
+            transfer = dataclasses.replace(transfer, order_id=order.order_id)
             settlement = replace(settlement, order_id=order.order_id)
     # A refund or a payout has events of its own.
     return store.decide(

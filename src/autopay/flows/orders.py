@@ -7,10 +7,10 @@ from autopay.adapters import clock, telemetry
 from autopay.adapters.table.store import Store, blank_order
 from autopay.orders import lifecycle, replacements
 from autopay.orders.decisions import Decision
-from autopay.orders.frozen import replace
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Outcome, order_key
 from autopay.orders.states import Phase
+from autopay.orders.structs import replace
 
 
 def place(store: Store, draft: Order, *, replacing: bool = False) -> Order:
@@ -84,8 +84,8 @@ def report_changes(before: Order, after: Order) -> None:
         for remote_id in stray - _under_review(before):
             telemetry.report_order("PaymentFlagged", after, remote_id=remote_id)
     capture = after.capture
-    if capture and capture != before.capture and capture.instruction.phase is Phase.FAILED:
-        telemetry.report_order("CaptureFailed", after, reason=capture.instruction.reason)
+    if capture and capture != before.capture and capture.operation.phase is Phase.FAILED:
+        telemetry.report_order("CaptureFailed", after, reason=capture.operation.reason)
 
 
 def _under_review(order: Order) -> set[str]:

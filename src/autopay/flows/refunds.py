@@ -4,7 +4,7 @@ from autopay.adapters.gateway import Gateway
 from autopay.adapters.table.store import Store
 from autopay.flows import baskets
 from autopay.flows import operations as operation_flows
-from autopay.flows.operations import Errand, Result
+from autopay.flows.operations import OperationSpec, Result
 from autopay.orders.money import refunds
 from autopay.orders.money.refunds import RefundRequest
 from autopay.orders.records import Order, Pointer, Refund
@@ -16,35 +16,35 @@ def request(
     store: Store, gateway: Gateway, service: Service, order: Order, wanted: RefundRequest
 ) -> tuple[Result[Order], bool]:
     """Returns what came of it, and whether the refund is new."""
-    fresh = operation_flows.new_instruction()
+    fresh = operation_flows.new_operation()
     order = store.update(order, lambda o: refunds.reserve(o, wanted, baskets.lines(o), fresh))
     refund = refunds.find(order, wanted.refund_id)
-    errand = _errand(service, order, refund)
-    result = operation_flows.ask_if_halted(
-        store, gateway, _send(store, gateway, order, errand), errand
-    )
-    return result, refund.instruction.message_id == fresh.message_id
+    spec = _spec(service, order, refund)
+    result = operation_flows.ask_if_halted(store, gateway, _send(store, gateway, order, spec), spec)
+    return result, refund.operation.message_id == fresh.message_id
 
 
 def follow(store: Store, gateway: Gateway, service: Service, order: Order, refund: Refund) -> Order:
     """Sends a refund if the gateway may not have it, and asks what became of it."""
-    errand = _errand(service, order, refund)
-    return operation_flows.ask(store, gateway, _send(store, gateway, order, errand).record, errand)
+    spec = _spec(service, order, refund)
+    return operation_flows.ask(store, gateway, _send(store, gateway, order, spec).record, spec)
 
 
-def _send(store: Store, gateway: Gateway, order: Order, errand: Errand[Order]) -> Result[Order]:
-    if operation_flows.is_due(order, errand):
-        message_id = str(errand.call.fields["MessageID"])
+def _send(
+    store: Store, gateway: Gateway, order: Order, spec: OperationSpec[Order]
+) -> Result[Order]:
+    if operation_flows.is_due(order, spec):
+        message_id = str(spec.call.fields["MessageID"])
         store.create(
             Pointer(service_id=order.service_id, message_id=message_id, order_id=order.order_id)
         )
-    return operation_flows.send(store, gateway, order, errand)
+    return operation_flows.send(store, gateway, order, spec)
 
 
-def _errand(service: Service, order: Order, refund: Refund) -> Errand[Order]:
-    message_id = refund.instruction.message_id
+def _spec(service: Service, order: Order, refund: Refund) -> OperationSpec[Order]:
+    message_id = refund.operation.message_id
     method = "PRODUCT_REFUND" if refund.product_id else "TRANSACTION_REFUND"
-    return Errand(
+    return OperationSpec(
         call=calls.refund(
             service,
             message_id,
@@ -53,7 +53,7 @@ def _errand(service: Service, order: Order, refund: Refund) -> Errand[Order]:
             currency=refunds.currency_of(order, refund.remote_id),
             product_id=refund.product_id,
         ),
-        get=lambda o: refunds.find(o, refund.refund_id).instruction,
-        put=lambda o, instruction, now: refunds.put(o, refund.refund_id, instruction, now),
+        get=lambda o: refunds.find(o, refund.refund_id).operation,
+        put=lambda o, operation, now: refunds.put(o, refund.refund_id, operation, now),
         question=calls.refund_status(service, message_id, method),
     )

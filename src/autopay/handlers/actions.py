@@ -51,7 +51,7 @@ def start_payment(request: Request) -> tuple[int, Attempt]:
     store, gateway, service, order = _open(request)
     body = read_body(request, StartRequest)
     params, warnings = drafts.draft_attempt(order, body)
-    with drafts.faults_by_field():
+    with drafts.errors_by_field():
         if body.accepted_texts:
             params |= start_flows.acceptance(gateway, service, order, params, body.accepted_texts)
         started = start_flows.start(store, gateway, service, order, params)

@@ -34,7 +34,7 @@ def create_link(request: Request) -> tuple[int, Link]:
     body = read_body(request, LinkRequest)
     service = find_service(body.service_id)
     draft, adapted = drafts.draft_order(body, service, clock.now(), fixed={})
-    with drafts.faults_by_field():
+    with drafts.errors_by_field():
         order = order_flows.place(Store.from_environment(), draft, replacing=body.replace)
     created = order.token == draft.token
     repeated = "LinkReplaced" if order.replaced_at == draft.created_at else "LinkRepeated"

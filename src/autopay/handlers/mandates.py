@@ -57,7 +57,7 @@ def charge_mandate(request: Request) -> tuple[int, ChargedOrder]:
         "RecurringAction": "MANUAL" if body.mode == "one_click" else "AUTO",
     }
     draft, adapted = drafts.draft_order(body, service, clock.now(), fixed)
-    with drafts.faults_by_field():
+    with drafts.errors_by_field():
         order, sent, error = charge_flows.charge(
             store, Gateway(), service, activating, mandate, draft
         )

@@ -1,6 +1,5 @@
 """A record as JSON, and how much of DynamoDB's 400 KB it may fill."""
 
-from dataclasses import MISSING, fields
 from functools import cache
 from typing import Any
 
@@ -8,7 +7,7 @@ import msgspec
 
 from autopay.orders.decisions import ConflictError
 from autopay.orders.money import operations
-from autopay.orders.records import Instruction, Order, Payout, Record
+from autopay.orders.records import Operation, Order, Payout, Record
 
 # Each tier leaves room for those after it. The rest is for what can never be turned away: the
 # payment itself, and what is known of its payer.
@@ -25,11 +24,11 @@ def encode(record: Record) -> bytes:
 
 def fits(record: Order | Payout, room: int) -> bool:
     refunds = record.refunds if isinstance(record, Order) else ()
-    under_way = sum(not operations.has_ended(refund.instruction) for refund in refunds)
+    under_way = sum(not operations.has_ended(refund.operation) for refund in refunds)
     return len(encode(record)) + under_way * _OWED_TO_A_REFUND < room
 
 
-def may_announce(record: Order | Payout, before: Instruction, after: Instruction) -> bool:
+def may_announce(record: Order | Payout, before: Operation, after: Operation) -> bool:
     """Whether the step is an end with room for its event. A first end always has that."""
     ends = operations.has_ended(after) and after.phase is not before.phase
     return ends and (after.reversals == 0 or fits(record, ROOM_FOR_MONEY))
@@ -45,18 +44,22 @@ def _without_defaults(value: Any) -> Any:
     """Writes cost by the kilobyte, and most fields of most records are at their defaults."""
     if isinstance(value, tuple):
         return [_without_defaults(element) for element in value]
-    if not hasattr(value, "__dataclass_fields__"):
+    if not isinstance(value, msgspec.Struct):
         return value
     return {
-        name: _without_defaults(held)
-        for name, default in _defaults(value.__class__).items()
+        stored_as: _without_defaults(held)
+        for name, stored_as, default in _fields(type(value))
         if (held := getattr(value, name)) != default
     }
 
 
 @cache
-def _defaults(kind: Any) -> dict[str, Any]:
-    return {
-        field.name: field.default if field.default_factory is MISSING else field.default_factory()
-        for field in fields(kind)
-    }
+def _fields(kind: type[msgspec.Struct]) -> list[tuple[str, str, object]]:
+    """Each field's name in the code, its name in the JSON, and its default.
+
+    msgspec's own `omit_defaults` compares by identity, so it would write a decoded "PLN" again.
+    """
+    return [
+        (f.name, f.encode_name, f.default_factory() if callable(f.default_factory) else f.default)
+        for f in msgspec.structs.fields(kind)
+    ]

@@ -5,8 +5,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from autopay.orders.frozen import replace
 from autopay.orders.records import Event, Order, Payout, Record, Settlement
+from autopay.orders.structs import replace
 from autopay.protocol.times import to_iso
 
 CloudEvent = dict[str, Any]

@@ -6,12 +6,12 @@ from datetime import datetime
 from autopay.orders import replacements, terms
 from autopay.orders.decisions import ConflictError
 from autopay.orders.events import emit
-from autopay.orders.frozen import replace
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
 from autopay.orders.reconcile import schedule
 from autopay.orders.records import Order
 from autopay.orders.states import Status
+from autopay.orders.structs import replace
 from autopay.protocol import channel_ids
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.times import parse_time
@@ -90,7 +90,7 @@ def why_not_cancellable(order: Order) -> str | None:
         return "The order is paid. Refund it instead."
     if attempts.needs_review(order):
         return "The gateway reports a payment for this order, which needs review."
-    if order.capture and not operations.has_ended(order.capture.instruction):
+    if order.capture and not operations.has_ended(order.capture.operation):
         return "The order's hold is being captured."
     return None
 

@@ -6,21 +6,21 @@ or changing a default needs a new format version.
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from autopay.orders.frozen import Frozen
+from msgspec import field
+
 from autopay.orders.states import Outcome as Outcome
 from autopay.orders.states import Phase
 from autopay.orders.states import Source as Source
 from autopay.orders.states import Status as Status
+from autopay.orders.structs import Struct
 from autopay.protocol.money import ZERO
 
 
-@dataclass(frozen=True)
-class Event:
+class Event(Struct, frozen=True):
     """An event that a record owes. Its place in the record's list is its sequence number."""
 
     type: str
@@ -28,7 +28,7 @@ class Event:
     data: Mapping[str, Any]
 
 
-class Entry(Frozen):
+class Entry(Struct, frozen=True, kw_only=True):
     """One distinct authentic notification in an order's history."""
 
     remote_id: str
@@ -58,8 +58,7 @@ class Entry(Frozen):
         return self.amount if self.start_amount is None else self.start_amount
 
 
-@dataclass(frozen=True)
-class Note:
+class Note(Struct, frozen=True):
     """What is known of an attempt apart from the history, as from the reply to its start."""
 
     remote_id: str
@@ -69,7 +68,7 @@ class Note:
     details: str | None = None
 
 
-class Instruction(Frozen):
+class Operation(Struct, frozen=True, kw_only=True):
     """A request to the gateway to move money: a refund, a charge, a capture or a payout."""
 
     message_id: str
@@ -89,18 +88,18 @@ class Instruction(Frozen):
     doubted: bool = False
 
 
-class Refund(Frozen):
+class Refund(Struct, frozen=True, kw_only=True):
     refund_id: str
     remote_id: str
     amount: Decimal
-    instruction: Instruction
+    operation: Operation = field(name="instruction")
     # The caller gave no amount, and got all that was left.
     of_rest: bool = False
     product_id: str | None = None
     note: str | None = None
 
 
-class OutsideRefund(Frozen):
+class OutsideRefund(Struct, frozen=True, kw_only=True):
     """A refund that only an ISTN told of, such as one made in the gateway's panel."""
 
     digest: str
@@ -111,37 +110,36 @@ class OutsideRefund(Frozen):
     product_id: str | None = None
 
 
-class Charge(Frozen):
+class Charge(Struct, frozen=True, kw_only=True):
     """Marks an order as a charge under a mandate."""
 
     mandate_order_id: str
-    instruction: Instruction
-    redirect_url: str | None = field(default=None, repr=False)
+    operation: Operation = field(name="instruction")
+    redirect_url: str | None = None
 
 
-class Capture(Frozen):
+class Capture(Struct, frozen=True, kw_only=True):
     # "card" or "confirmation".
     kind: str
     remote_id: str
     amount: Decimal
-    instruction: Instruction
+    operation: Operation = field(name="instruction")
     # What is taken of each line, by productID, where not all is.
-    products: Mapping[str, Decimal] = field(default_factory=dict)
+    products: Mapping[str, Decimal] = {}
 
 
-@dataclass(frozen=True)
-class Verification:
+class Verification(Struct, frozen=True):
     status: str
     reasons: tuple[str, ...] = ()
 
 
-class Terms(Frozen):
+class Terms(Struct, frozen=True, kw_only=True):
     """What an order asked for under one OrderID."""
 
     alias: str | None = None
     amount: Decimal
     currency: str = "PLN"
-    metadata: Mapping[str, str] = field(default_factory=dict)
+    metadata: Mapping[str, str] = {}
     # "card" or "confirmation".
     hold: str | None = None
     recurring_action: str | None = None
@@ -154,16 +152,16 @@ class Terms(Frozen):
     events: int = 0
 
 
-class Mandate(Frozen):
+class Mandate(Struct, frozen=True, kw_only=True):
     """Consent to recurring payments. Stored by client hash, and copied into its order."""
 
     service_id: str
-    client_hash: str = field(repr=False)
+    client_hash: str
     # None until the RPAN arrives, which an RPDN can overtake.
     order_id: str | None = None
     remote_id: str | None = None
     gateway_id: str | None = None
-    card: Mapping[str, str] = field(default_factory=dict, repr=False)
+    card: Mapping[str, str] = {}
     expires_at: datetime | None = None
     activated_at: datetime | None = None
     deactivated_at: datetime | None = None
@@ -174,15 +172,14 @@ class Mandate(Frozen):
         return f"MANDATE#{self.service_id}#{hashlib.sha256(self.client_hash.encode()).hexdigest()}"
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(Struct, frozen=True):
     """A line of the basket as the shop wrote it, for our pages. A coupon's amount is negative."""
 
     name: str
     amount: Decimal
 
 
-class PageStart(Frozen):
+class PageStart(Struct, frozen=True, kw_only=True):
     """A start from the hosted page. It is stored before it is sent."""
 
     at: datetime
@@ -193,12 +190,12 @@ class PageStart(Frozen):
     gateway_id: str | None = None
     # The rest is what the gateway answered.
     remote_id: str | None = None
-    redirect_url: str | None = field(default=None, repr=False)
-    transfer: Mapping[str, str] = field(default_factory=dict)
+    redirect_url: str | None = None
+    transfer: Mapping[str, str] = {}
     reason: str | None = None
 
 
-class Order(Frozen):
+class Order(Struct, frozen=True, kw_only=True):
     service_id: str
     order_id: str
     created_at: datetime
@@ -206,10 +203,10 @@ class Order(Frozen):
     amount: Decimal = ZERO
     currency: str = "PLN"
     # The start's optional parameters, by the gateway's names.
-    params: Mapping[str, str] = field(default_factory=dict, repr=False)
-    token: str = field(default="", repr=False)
+    params: Mapping[str, str] = {}
+    token: str = ""
     return_url: str | None = None
-    metadata: Mapping[str, str] = field(default_factory=dict)
+    metadata: Mapping[str, str] = {}
     reference: str | None = None
     # The shop's own words, where the gateway was sent others or none.
     description: str | None = None
@@ -246,7 +243,7 @@ class Order(Frozen):
     charge: Charge | None = None
     capture: Capture | None = None
     verification: Verification | None = None
-    payer: Mapping[str, str] = field(default_factory=dict, repr=False)
+    payer: Mapping[str, str] = {}
     # When to ask the gateway about it next, and how far that has backed off.
     check_at: datetime | None = None
     checks: int = 0
@@ -292,12 +289,12 @@ class Order(Frozen):
         return {**ids, "Amount": str(self.amount), **self.params}
 
 
-class Payout(Frozen):
+class Payout(Struct, frozen=True, kw_only=True):
     service_id: str
     payout_id: str
     amount: Decimal
     currency: str = "PLN"
-    instruction: Instruction
+    operation: Operation = field(name="instruction")
     events: tuple[Event, ...] = ()
     check_at: datetime | None = None
     checks: int = 0
@@ -307,7 +304,7 @@ class Payout(Frozen):
         return payout_key(self.service_id, self.payout_id)
 
 
-class PayoutErrors(Frozen):
+class PayoutErrors(Struct, frozen=True, kw_only=True):
     """A service's payout calls that failed in a row. The gateway blocks the caller at three."""
 
     service_id: str
@@ -321,7 +318,7 @@ class PayoutErrors(Frozen):
         return f"PAYOUT-ERRORS#{self.service_id}"
 
 
-class Settlement(Frozen):
+class Settlement(Struct, frozen=True, kw_only=True):
     """The reported states of one outgoing transfer."""
 
     service_id: str
@@ -335,7 +332,7 @@ class Settlement(Frozen):
         return f"SETTLEMENT#{self.service_id}#{self.digest}"
 
 
-class Pointer(Frozen):
+class Pointer(Struct, frozen=True, kw_only=True):
     """Leads from a MessageID to its refund's order or its payout, for an ISTN that names none."""
 
     service_id: str

@@ -6,11 +6,11 @@ that alias in the table first, which is why no order can ever have it as its id.
 
 from autopay.orders import encoding, terms
 from autopay.orders.decisions import ConflictError
-from autopay.orders.frozen import replace
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.reconcile import schedule
 from autopay.orders.records import Entry, Order
 from autopay.orders.states import Status
+from autopay.orders.structs import replace
 
 MAX_REPLACEMENTS = 10
 # Each costs a call to the gateway whenever the order is checked.
@@ -53,7 +53,7 @@ def require_replaceable(order: Order) -> None:
         )
 
 
-def heed(order: Order, before: Attempt | None, entry: Entry) -> Order:
+def mark_id_unusable_if_cancelled(order: Order, before: Attempt | None, entry: Entry) -> Order:
     """One cancelled attempt, or one hold that ends unpaid, kills the OrderID for all others."""
     released = before is not None and before.state is State.HELD
     kills = entry.status == Status.FAILURE and (entry.details == "CANCELLED" or released)

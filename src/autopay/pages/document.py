@@ -4,12 +4,12 @@ import base64
 import hashlib
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from urllib.parse import urlencode
 
 from autopay.adapters.http import Response, respond
-from autopay.orders.frozen import Frozen
 from autopay.pages import addresses, colours, languages
 from autopay.pages.markup import Html, Node, el
 from autopay.pages.visits import Visit
@@ -23,7 +23,8 @@ _STATIC = Path(__file__).parent / "static"
 _PRIVATE = {"Referrer-Policy": "no-referrer"}
 
 
-class Page(Frozen):
+@dataclass(frozen=True, kw_only=True)
+class Page:
     state: str
     title: str
     body: Node

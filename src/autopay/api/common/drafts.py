@@ -4,7 +4,6 @@ import secrets
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -18,8 +17,9 @@ from autopay.api.common.order_terms import (
     StartRequest,
 )
 from autopay.api.common.references import order_id_for
-from autopay.api.common.start_params import Sheet
+from autopay.api.common.start_params import StartParamsBuilder
 from autopay.orders.records import Order, Status
+from autopay.orders.structs import replace
 from autopay.protocol import money
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.parameters import PARAMETERS
@@ -52,21 +52,21 @@ def draft_order(
     terms: LinkRequest | ChargeRequest, service: Service, now: datetime, fixed: Mapping[str, str]
 ) -> Draft:
     """The order that the terms ask for. `fixed` holds parameters that the route itself sets."""
-    amount, sheet = money.to_cents(terms.amount), Sheet(settled=fixed)
+    amount, builder = money.to_cents(terms.amount), StartParamsBuilder(settled=fixed)
     if amount != terms.amount:
-        sheet.warnings.append(
+        builder.warnings.append(
             f"amount: off by less than a millionth, as floats are; signed as: {amount}"
         )
-    sheet.add_fields(terms)
+    builder.add_fields(terms)
     if terms.hold:
-        sheet.add("hold", _HOLD_SWITCHES[terms.hold], "true")
-    sheet.add_gateway_params(terms.gateway_params)
-    _add_defaults(sheet, terms, service)
-    _add_basket(sheet, terms, amount)
-    sheet.faults |= _id_faults(terms, sheet.faults)
-    sheet.faults |= _order_faults(terms, amount, service, {**sheet.params, **fixed})
-    given = {**sheet.finish(), **fixed, "ServiceID": service.service_id, "Amount": str(amount)}
-    with faults_by_field():
+        builder.add("hold", _HOLD_SWITCHES[terms.hold], "true")
+    builder.add_gateway_params(terms.gateway_params)
+    _add_defaults(builder, terms, service)
+    _add_basket(builder, terms, amount)
+    builder.faults |= _id_faults(terms, builder.faults)
+    builder.faults |= _order_faults(terms, amount, service, {**builder.params, **fixed})
+    given = {**builder.finish(), **fixed, "ServiceID": service.service_id, "Amount": str(amount)}
+    with errors_by_field():
         params = check_start(given)
     order = Order(
         service_id=params.pop("ServiceID"),
@@ -86,26 +86,26 @@ def draft_order(
     )
     if isinstance(terms, LinkRequest):
         order = replace(order, cancel_url=terms.cancel_url, checkout=terms.checkout)
-    return Draft(order, sheet.warnings)
+    return Draft(order, builder.warnings)
 
 
 def draft_attempt(order: Order, start: StartRequest) -> AttemptDraft:
     """The parameters that one background start adds to the order's."""
-    sheet = Sheet(settled=order.params)
-    sheet.add_gateway_params(start.gateway_params)
+    builder = StartParamsBuilder(settled=order.params)
+    builder.add_gateway_params(start.gateway_params)
     # Last, because these may overrule the order, as when the payer picks another channel.
-    sheet.add_fields(start)
-    if start.blik_alias and "BlikUIDLabel" not in {**order.params, **sheet.params}:
-        sheet.params["BlikUIDLabel"] = _DEFAULT_BLIK_LABEL
-        sheet.warnings.append(f"blik_alias.label: is needed; signed as: {_DEFAULT_BLIK_LABEL}")
-    has_alias = start.blik_alias or "BlikUIDKey" in {**order.params, **sheet.params}
+    builder.add_fields(start)
+    if start.blik_alias and "BlikUIDLabel" not in {**order.params, **builder.params}:
+        builder.params["BlikUIDLabel"] = _DEFAULT_BLIK_LABEL
+        builder.warnings.append(f"blik_alias.label: is needed; signed as: {_DEFAULT_BLIK_LABEL}")
+    has_alias = start.blik_alias or "BlikUIDKey" in {**order.params, **builder.params}
     if start.blik_app and not has_alias:
-        sheet.faults["blik_app"] = "needs the blik_alias that it chooses an app for"
-    return AttemptDraft(sheet.finish(), sheet.warnings)
+        builder.faults["blik_app"] = "needs the blik_alias that it chooses an app for"
+    return AttemptDraft(builder.finish(), builder.warnings)
 
 
 @contextmanager
-def faults_by_field() -> Iterator[None]:
+def errors_by_field() -> Iterator[None]:
     """Renames faults from the gateway's parameters to the fields that the caller sent."""
     try:
         yield
@@ -116,26 +116,26 @@ def faults_by_field() -> Iterator[None]:
         ) from None
 
 
-def _add_defaults(sheet: Sheet, terms: OrderTerms, service: Service) -> None:
-    if "OrderID" not in sheet.params:
+def _add_defaults(builder: StartParamsBuilder, terms: OrderTerms, service: Service) -> None:
+    if "OrderID" not in builder.params:
         # Never 32 letters and digits, which would also be a valid MessageID.
         generated = order_id_for(terms.reference) if terms.reference else uuid.uuid4().hex[:24]
-        sheet.params["OrderID"] = generated
+        builder.params["OrderID"] = generated
     if service.currency != "PLN":
-        sheet.params.setdefault("Currency", service.currency)
+        builder.params.setdefault("Currency", service.currency)
     if terms.hold == "card":
         # The kind for an estimate, since a capture may take less than was held.
-        sheet.params.setdefault("HoldType", "PREAUTHORIZATION")
+        builder.params.setdefault("HoldType", "PREAUTHORIZATION")
 
 
-def _add_basket(sheet: Sheet, terms: OrderTerms, amount: Decimal) -> None:
+def _add_basket(builder: StartParamsBuilder, terms: OrderTerms, amount: Decimal) -> None:
     if not terms.products:
         return
     try:
-        sheet.params["Products"], warnings = baskets.for_gateway(terms.products, amount)
-        sheet.warnings += warnings
+        builder.params["Products"], warnings = baskets.for_gateway(terms.products, amount)
+        builder.warnings += warnings
     except InvalidValuesError as error:
-        sheet.faults |= error.faults
+        builder.faults |= error.faults
 
 
 def _id_faults(terms: OrderTerms, found: Mapping[str, str]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from autopay.protocol.spelling import respell
 from autopay.protocol.start import notification_lookalikes
 
 
-class Sheet:
+class StartParamsBuilder:
     """Faults and warnings go by the fields that the caller sent, and quote nothing personal."""
 
     def __init__(self, settled: Mapping[str, str]) -> None:

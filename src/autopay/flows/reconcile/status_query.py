@@ -81,5 +81,5 @@ def _report(before: Order, after: Order, now: datetime) -> None:
         telemetry.report_order("ReconcileAbandoned", after, reason="TOO_MANY_ATTEMPTS")
     elif schedule.gave_up_on(after, now):
         telemetry.report_order("ReconcileAbandoned", after, reason="ATTEMPT_NEVER_ENDED")
-    elif any(operations.is_overdue(refund.instruction, now) for refund in after.refunds):
+    elif any(operations.is_overdue(refund.operation, now) for refund in after.refunds):
         telemetry.report_order("ReconcileAbandoned", after, reason="TRANSFER_NEVER_ENDED")

@@ -20,32 +20,30 @@ from autopay.protocol.services import Service
 def sync(store: Store, gateway: Gateway, service: Service, order: Order) -> Order:
     """Carries on all that is open. One failed call does not keep the others from being made."""
     failures = []
-    for errand, about in _errands(store, gateway, service, order):
+    for spec, about in _pending_calls(store, gateway, service, order):
         try:
-            errand()
+            spec()
         except GatewayError as error:
             error.about = about
             failures.append(error)
     asked_at = clock.now()
     order = status_query.check(store, gateway, service, order)
-    mandate_flows.heed_charge(store, order)
+    mandate_flows.deactivate_if_reported_inactive(store, order)
     synced = capture_flows.follow(store, gateway, service, order, asked_at).record
     if failures:
         raise failures[0]
     return synced
 
 
-def _errands(
+def _pending_calls(
     store: Store, gateway: Gateway, service: Service, order: Order
 ) -> Iterator[tuple[Callable[[], object], dict[str, str]]]:
     now = clock.now()
     # A reversal waits for its scheduled check, by when the gateway's two accounts should agree.
     scheduled = order.check_at is not None and order.check_at <= now
     for refund in order.refunds:
-        if not operations.has_ended(refund.instruction) or (
-            refund.instruction.doubted and scheduled
-        ):
-            about = {"refund_status": operations.status_of(refund.instruction)}
+        if not operations.has_ended(refund.operation) or (refund.operation.doubted and scheduled):
+            about = {"refund_status": operations.status_of(refund.operation)}
             yield partial(refund_flows.follow, store, gateway, service, order, refund), about
     for mandate in mandate_state.to_stop(order, now):
         yield partial(mandate_stops.stop_at_gateway, store, gateway, service, mandate), {}

@@ -8,12 +8,12 @@ from datetime import datetime
 
 from autopay.orders import lifecycle
 from autopay.orders.decisions import ConflictError
-from autopay.orders.frozen import replace
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts, starts
-from autopay.orders.records import Instruction, Order
+from autopay.orders.records import Operation, Order
 from autopay.orders.states import Phase, Status
+from autopay.orders.structs import replace
 from autopay.protocol.refusals import MANDATE_INACTIVE
 
 
@@ -23,7 +23,7 @@ def reserve(stored: Order, draft: Order, activating: Order) -> Order:
     if stored.exists and not _may_send_again(order, now):
         return order
     require_consent(activating, now)
-    if order.charge and order.charge.instruction.phase is Phase.STORED:
+    if order.charge and order.charge.operation.phase is Phase.STORED:
         return starts.sent(order, now)
     return starts.sent(replace(order, charge=draft.charge), now)
 
@@ -35,25 +35,25 @@ def require_consent(activating: Order, now: datetime) -> None:
         raise ConflictError(f"The mandate is {'stopped' if state == 'ACTIVE' else state.lower()}.")
 
 
-def get(order: Order, now: datetime) -> Instruction | None:
-    """The charge's instruction, unless it is unsent and must stay so."""
+def get(order: Order, now: datetime) -> Operation | None:
+    """The charge's operation, unless it is unsent and must stay so."""
     if order.charge is None:
         return None
-    instruction = order.charge.instruction
-    held_back = instruction.phase is Phase.STORED and not _may_send_again(order, now)
-    return None if held_back else instruction
+    operation = order.charge.operation
+    held_back = operation.phase is Phase.STORED and not _may_send_again(order, now)
+    return None if held_back else operation
 
 
-def put(order: Order, instruction: Instruction) -> Order:
-    return replace(order, charge=order.charge and replace(order.charge, instruction=instruction))
+def put(order: Order, operation: Operation) -> Order:
+    return replace(order, charge=order.charge and replace(order.charge, operation=operation))
 
 
 def taken(
     order: Order, remote_id: str, redirect_url: str | None, failure: str | None, now: datetime
 ) -> Order:
     if order.charge:
-        instruction = replace(order.charge.instruction, reason=failure)
-        charge = replace(order.charge, instruction=instruction, redirect_url=redirect_url)
+        operation = replace(order.charge.operation, reason=failure)
+        charge = replace(order.charge, operation=operation, redirect_url=redirect_url)
         order = replace(order, charge=charge)
     return starts.taken(order, remote_id, failure, now)
 
@@ -62,10 +62,10 @@ def found_mandate_inactive(order: Order) -> bool:
     """The gateway says so in a refusal, in a start's reply or in the attempt's failure."""
     if order.charge is None:
         return False
-    said = (order.charge.instruction.reason, *(attempt.details for attempt in attempts.of(order)))
+    said = (order.charge.operation.reason, *(attempt.details for attempt in attempts.of(order)))
     return MANDATE_INACTIVE in said
 
 
 def _may_send_again(order: Order, now: datetime) -> bool:
-    unsent = order.charge and not operations.may_have_arrived(order.charge.instruction)
+    unsent = order.charge and not operations.may_have_arrived(order.charge.operation)
     return bool(unsent) and order.status is Status.NEW and not lifecycle.why_not_payable(order, now)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from autopay.orders import terms
 from autopay.orders.decisions import ConflictError
-from autopay.orders.frozen import replace
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import State
 from autopay.orders.reconcile import backoff
-from autopay.orders.records import Capture, Instruction, Order
+from autopay.orders.records import Capture, Operation, Order
 from autopay.orders.states import Phase, Status
+from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.money import ZERO
 
@@ -50,11 +50,11 @@ def reserve(
     amount: Decimal | None,
     products: Mapping[str, Decimal],
     lines: Mapping[str, Decimal],
-    instruction: Instruction,
+    operation: Operation,
 ) -> Order:
     """Adds the capture, unless the request repeats one. `lines` is the basket, by productID."""
     amount = order.amount if amount is None else amount
-    if (earlier := order.capture) and earlier.instruction.phase is not Phase.FAILED:
+    if (earlier := order.capture) and earlier.operation.phase is not Phase.FAILED:
         if (amount, products) != (earlier.amount, earlier.products):
             raise ConflictError(f"A capture of {earlier.amount} {order.currency} exists.")
         return order
@@ -72,37 +72,37 @@ def reserve(
         remote_id=held.remote_id,
         amount=amount,
         products=products,
-        instruction=instruction,
+        operation=operation,
     )
-    return backoff.restart(replace(order, capture=capture), instruction.created_at)
+    return backoff.restart(replace(order, capture=capture), operation.created_at)
 
 
 def is_waiting(order: Order, capture: Capture) -> bool:
     """Whether the capture has not ended, and its money is still held."""
     held = (attempt.remote_id for attempt in attempts.in_state(order, State.HELD))
-    return not operations.has_ended(capture.instruction) and capture.remote_id in held
+    return not operations.has_ended(capture.operation) and capture.remote_id in held
 
 
-def get(order: Order, message_id: str) -> Instruction | None:
-    ours = order.capture and order.capture.instruction.message_id == message_id
-    return order.capture.instruction if order.capture and ours else None
+def get(order: Order, message_id: str) -> Operation | None:
+    ours = order.capture and order.capture.operation.message_id == message_id
+    return order.capture.operation if order.capture and ours else None
 
 
-def put(order: Order, instruction: Instruction) -> Order:
-    return replace(order, capture=order.capture and replace(order.capture, instruction=instruction))
+def put(order: Order, operation: Operation) -> Order:
+    return replace(order, capture=order.capture and replace(order.capture, operation=operation))
 
 
 def follow_attempt(order: Order) -> Order:
     """A capture ends as its attempt does."""
-    if order.capture is None or operations.has_ended(order.capture.instruction):
+    if order.capture is None or operations.has_ended(order.capture.operation):
         return order
     attempt = attempts.find(order, order.capture.remote_id)
     if attempt is None or attempt.is_live or attempt.state is State.UNDER_REVIEW:
         return order
     if attempt.entry and attempt.entry.captured:
-        return put(order, operations.end(order.capture.instruction, Phase.SUCCEEDED))
+        return put(order, operations.end(order.capture.operation, Phase.SUCCEEDED))
     reason = attempt.details if attempt.state is State.FAILED else None
-    failed = operations.end(order.capture.instruction, Phase.FAILED, reason or "HOLD_ENDED")
+    failed = operations.end(order.capture.operation, Phase.FAILED, reason or "HOLD_ENDED")
     return put(order, failed)
 
 

@@ -10,17 +10,17 @@ evidence can fail it: a later refusal says nothing of an earlier try that is sti
 
 from datetime import datetime, timedelta
 
-from autopay.orders.frozen import replace
-from autopay.orders.records import Instruction
+from autopay.orders.records import Operation
 from autopay.orders.states import Phase
+from autopay.orders.structs import replace
 from autopay.protocol.refusals import Effect
 
 # No invocation waits this long for the gateway, so a sender that has not reported is dead.
-TURN = timedelta(minutes=1)
+LEASE = timedelta(minutes=1)
 # How long a request is sent again while the gateway neither takes nor refuses it.
-PATIENCE = timedelta(days=3)
+RETRY_WINDOW = timedelta(days=3)
 # "I do not have it" is evidence only when no try can still be on its way.
-LANDING = timedelta(days=1)
+IN_FLIGHT_TIMEOUT = timedelta(days=1)
 
 # By now it has ended in every way that we know of, so a person should look.
 _OVERDUE = timedelta(days=7)
@@ -28,116 +28,116 @@ _UNSENT = (Phase.STORED, Phase.SENT)
 _ENDED = (Phase.SUCCEEDED, Phase.FAILED)
 
 
-def status_of(instruction: Instruction) -> str:
+def status_of(operation: Operation) -> str:
     """What callers are told: PENDING, SUCCEEDED or FAILED."""
-    return instruction.phase.value if has_ended(instruction) else "PENDING"
+    return operation.phase.value if has_ended(operation) else "PENDING"
 
 
-def has_ended(instruction: Instruction) -> bool:
-    return instruction.phase in _ENDED
+def has_ended(operation: Operation) -> bool:
+    return operation.phase in _ENDED
 
 
-def is_open(instruction: Instruction) -> bool:
+def is_open(operation: Operation) -> bool:
     """Whether the gateway still has to be told or asked."""
-    return not has_ended(instruction) or instruction.doubted
+    return not has_ended(operation) or operation.doubted
 
 
-def is_overdue(instruction: Instruction, now: datetime) -> bool:
-    return not has_ended(instruction) and now > instruction.created_at + _OVERDUE
+def is_overdue(operation: Operation, now: datetime) -> bool:
+    return not has_ended(operation) and now > operation.created_at + _OVERDUE
 
 
-def may_have_arrived(instruction: Instruction) -> bool:
-    return instruction.phase not in (Phase.STORED, Phase.FAILED)
+def may_have_arrived(operation: Operation) -> bool:
+    return operation.phase not in (Phase.STORED, Phase.FAILED)
 
 
-def is_worth_asking(instruction: Instruction) -> bool:
-    return is_open(instruction) and instruction.phase is not Phase.STORED
+def is_worth_asking(operation: Operation) -> bool:
+    return is_open(operation) and operation.phase is not Phase.STORED
 
 
-def is_due(instruction: Instruction, now: datetime, *, repeatable: bool) -> bool:
+def is_due(operation: Operation, now: datetime, *, repeatable: bool) -> bool:
     """Whether to send it now. `repeatable`: the gateway does it once, however often it is sent."""
-    if instruction.phase is Phase.STORED:
+    if operation.phase is Phase.STORED:
         return True
-    taken = instruction.sent_at is not None and now < instruction.sent_at + TURN
-    return repeatable and instruction.phase is Phase.SENT and not (taken or instruction.halted)
+    taken = operation.sent_at is not None and now < operation.sent_at + LEASE
+    return repeatable and operation.phase is Phase.SENT and not (taken or operation.halted)
 
 
-def claim(instruction: Instruction, sender: str, now: datetime, *, repeatable: bool) -> Instruction:
-    """Gives the sender its turn, if the instruction is due."""
-    if not is_due(instruction, now, repeatable=repeatable):
-        return instruction
-    unknown_at = instruction.sent_at or instruction.unknown_at
-    return replace(instruction, phase=Phase.SENT, sender=sender, sent_at=now, unknown_at=unknown_at)
+def claim(operation: Operation, sender: str, now: datetime, *, repeatable: bool) -> Operation:
+    """Gives the sender its turn, if the operation is due."""
+    if not is_due(operation, now, repeatable=repeatable):
+        return operation
+    unknown_at = operation.sent_at or operation.unknown_at
+    return replace(operation, phase=Phase.SENT, sender=sender, sent_at=now, unknown_at=unknown_at)
 
 
 def conclude(
-    instruction: Instruction, sender: str, effect: Effect, reason: str | None, now: datetime
-) -> Instruction:
+    operation: Operation, sender: str, effect: Effect, reason: str | None, now: datetime
+) -> Operation:
     """Applies the answer to one try."""
     if effect is Effect.TAKEN:
-        return accept(instruction)
-    if instruction.sender != sender:
-        return instruction
-    last = effect is Effect.REFUSED or now >= instruction.created_at + PATIENCE
-    answered = replace(instruction, sender=None, sent_at=None, reason=reason)
+        return accept(operation)
+    if operation.sender != sender:
+        return operation
+    last = effect is Effect.REFUSED or now >= operation.created_at + RETRY_WINDOW
+    answered = replace(operation, sender=None, sent_at=None, reason=reason)
     if effect is Effect.UNKNOWN:
         return replace(answered, unknown_at=now, halted=last)
-    if instruction.unknown_at:
+    if operation.unknown_at:
         return replace(answered, halted=last)
     return replace(answered, phase=Phase.FAILED if last else Phase.STORED)
 
 
-def accept(instruction: Instruction) -> Instruction:
-    return _moved(instruction, Phase.ACCEPTED) if instruction.phase in _UNSENT else instruction
+def accept(operation: Operation) -> Operation:
+    return _moved(operation, Phase.ACCEPTED) if operation.phase in _UNSENT else operation
 
 
-def never_arrived(instruction: Instruction, asked_at: datetime) -> Instruction:
+def never_arrived(operation: Operation, asked_at: datetime) -> Operation:
     """Applies the gateway's word that it does not have the request."""
-    since = instruction.unknown_at
-    if instruction.halted and since and asked_at >= since + LANDING:
-        return _moved(instruction, Phase.FAILED, instruction.reason)
-    return instruction
+    since = operation.unknown_at
+    if operation.halted and since and asked_at >= since + IN_FLIGHT_TIMEOUT:
+        return _moved(operation, Phase.FAILED, operation.reason)
+    return operation
 
 
-def apply_status(instruction: Instruction, word: str, remote_out_id: str | None) -> Instruction:
+def apply_status(operation: Operation, word: str, remote_out_id: str | None) -> Operation:
     """Applies a word of outDetails. One that we do not know counts as still in progress."""
-    if not is_open(instruction):
-        return instruction
+    if not is_open(operation):
+        return operation
     if word == "DONE":
-        instruction = end(instruction, Phase.SUCCEEDED)
+        operation = end(operation, Phase.SUCCEEDED)
     elif word.startswith("CANCELED_"):
-        instruction = end(instruction, Phase.FAILED, word)
+        operation = end(operation, Phase.FAILED, word)
     else:
-        return accept(instruction)
-    return _with_transfer(replace(instruction, doubted=False), remote_out_id)
+        return accept(operation)
+    return _with_transfer(replace(operation, doubted=False), remote_out_id)
 
 
 def apply_transfer(
-    instruction: Instruction, status: str, details: str | None, remote_out_id: str | None
-) -> Instruction:
+    operation: Operation, status: str, details: str | None, remote_out_id: str | None
+) -> Operation:
     """Applies an ISTN, whose last word may take back an earlier one."""
     if status == "SUCCESS":
-        instruction = end(instruction, Phase.SUCCEEDED)
+        operation = end(operation, Phase.SUCCEEDED)
     elif status == "FAILURE":
-        instruction = end(instruction, Phase.FAILED, details or status)
-    return _with_transfer(accept(instruction), remote_out_id)
+        operation = end(operation, Phase.FAILED, details or status)
+    return _with_transfer(accept(operation), remote_out_id)
 
 
-def end(instruction: Instruction, phase: Phase, reason: str | None = None) -> Instruction:
-    if instruction.phase is phase:
-        return instruction
-    ended = _moved(instruction, phase, reason)
-    if not has_ended(instruction):
+def end(operation: Operation, phase: Phase, reason: str | None = None) -> Operation:
+    if operation.phase is phase:
+        return operation
+    ended = _moved(operation, phase, reason)
+    if not has_ended(operation):
         return ended
     # A reversal looks just like an old message that came late, so it is checked. Not the first
     # return of a transfer, though: outDetails has no word for that, and may go on saying DONE.
-    doubted = phase is Phase.SUCCEEDED or instruction.reversals > 0
-    return replace(ended, reversals=instruction.reversals + 1, doubted=doubted)
+    doubted = phase is Phase.SUCCEEDED or operation.reversals > 0
+    return replace(ended, reversals=operation.reversals + 1, doubted=doubted)
 
 
-def _moved(instruction: Instruction, phase: Phase, reason: str | None = None) -> Instruction:
+def _moved(operation: Operation, phase: Phase, reason: str | None = None) -> Operation:
     return replace(
-        instruction,
+        operation,
         phase=phase,
         reason=reason,
         sender=None,
@@ -147,5 +147,5 @@ def _moved(instruction: Instruction, phase: Phase, reason: str | None = None) ->
     )
 
 
-def _with_transfer(instruction: Instruction, remote_out_id: str | None) -> Instruction:
-    return replace(instruction, remote_out_id=remote_out_id or instruction.remote_out_id)
+def _with_transfer(operation: Operation, remote_out_id: str | None) -> Operation:
+    return replace(operation, remote_out_id=remote_out_id or operation.remote_out_id)

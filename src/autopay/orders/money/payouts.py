@@ -5,11 +5,11 @@ from datetime import datetime, timedelta
 from autopay.orders import encoding
 from autopay.orders.decisions import ConflictError
 from autopay.orders.events import new_event
-from autopay.orders.frozen import replace
 from autopay.orders.money import operations
 from autopay.orders.reconcile import backoff
-from autopay.orders.records import Instruction, Payout, PayoutErrors
+from autopay.orders.records import Operation, Payout, PayoutErrors
 from autopay.orders.states import Phase
+from autopay.orders.structs import replace
 
 # The gateway blocks the caller's address for this long after three errors in a row.
 BLOCK = timedelta(minutes=10)
@@ -19,28 +19,28 @@ _SAFE_ERRORS = 2
 def reserve(stored: Payout, draft: Payout) -> Payout:
     """`stored` is the draft itself if there is no such payout yet."""
     if stored is draft:
-        return backoff.restart(draft, draft.instruction.created_at)
+        return backoff.restart(draft, draft.operation.created_at)
     if stored.amount != draft.amount:
         raise ConflictError(f"Payout {draft.payout_id} exists with another amount.")
     return stored
 
 
-def put(payout: Payout, instruction: Instruction, now: datetime) -> Payout:
+def put(payout: Payout, operation: Operation, now: datetime) -> Payout:
     """Moves a payout on. Each end is announced, so the newest event gives its state."""
-    before, payout = payout.instruction, replace(payout, instruction=instruction)
-    if encoding.may_announce(payout, before, instruction):
+    before, payout = payout.operation, replace(payout, operation=operation)
+    if encoding.may_announce(payout, before, operation):
         event = new_event(
-            f"payout.{instruction.phase.lower()}",
+            f"payout.{operation.phase.lower()}",
             now,
             payout_id=payout.payout_id,
             amount=payout.amount,
             currency=payout.currency,
-            status=instruction.phase,
-            **({"reason": instruction.reason} if instruction.phase is Phase.FAILED else {}),
+            status=operation.phase,
+            **({"reason": operation.reason} if operation.phase is Phase.FAILED else {}),
         )
         payout = replace(payout, events=(*payout.events, event))
-    if not operations.is_open(instruction):
-        return backoff.rest(payout)
+    if not operations.is_open(operation):
+        return backoff.stop(payout)
     return payout if payout.check_at else backoff.restart(payout, now)
 
 

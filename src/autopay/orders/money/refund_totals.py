@@ -15,11 +15,11 @@ class _Part(NamedTuple):
     is_sure: bool
 
 
-def surely(order: Order, remote_id: str | None) -> Decimal:
+def confirmed(order: Order, remote_id: str | None) -> Decimal:
     return sum((part.amount for part in _parts(order, remote_id) if part.is_sure), ZERO)
 
 
-def possibly(order: Order, remote_id: str | None, product_id: str | None = None) -> Decimal:
+def reserved(order: Order, remote_id: str | None, product_id: str | None = None) -> Decimal:
     """What has gone back or may yet: of the payment, or of one line of its basket."""
     parts = _parts(order, remote_id)
     return sum((part.amount for part in parts if product_id in (None, part.product_id)), ZERO)
@@ -27,12 +27,12 @@ def possibly(order: Order, remote_id: str | None, product_id: str | None = None)
 
 def _parts(order: Order, remote_id: str | None) -> Iterator[_Part]:
     for refund in order.refunds:
-        phase = refund.instruction.phase
-        counts = phase is not Phase.FAILED or refund.instruction.doubted
+        phase = refund.operation.phase
+        counts = phase is not Phase.FAILED or refund.operation.doubted
         if refund.remote_id == remote_id and counts:
             yield _Part(refund.amount, refund.product_id, phase is Phase.SUCCEEDED)
     # An ISTN can come before we know that its transfer is one of ours.
-    ours = {refund.instruction.remote_out_id for refund in order.refunds} - {None}
+    ours = {refund.operation.remote_out_id for refund in order.refunds} - {None}
     paying = order.remote_id if order.is_paid else None
     for other in order.outside_refunds:
         counts = other.status != Status.FAILURE and other.remote_out_id not in ours

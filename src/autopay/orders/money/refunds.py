@@ -8,14 +8,14 @@ from typing import NamedTuple
 from autopay.orders import encoding, terms
 from autopay.orders.decisions import ConflictError
 from autopay.orders.events import emit
-from autopay.orders.frozen import replace
 from autopay.orders.money import refund_totals
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import Attempt
 from autopay.orders.reconcile import backoff
-from autopay.orders.records import Instruction, Order, Refund
+from autopay.orders.records import Operation, Order, Refund
 from autopay.orders.states import Phase
+from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.money import ZERO
 
@@ -38,13 +38,13 @@ def refundable(order: Order, attempt: Attempt | None) -> Decimal:
     """What one attempt brought in, less what has gone or may have gone back."""
     if attempt is None or attempt.entry is None or payments.is_auto_refunded(order, attempt.entry):
         return ZERO
-    return max(attempt.brought - refund_totals.possibly(order, attempt.remote_id), ZERO)
+    return max(attempt.brought - refund_totals.reserved(order, attempt.remote_id), ZERO)
 
 
 def refunded(order: Order) -> Decimal:
     """What went back of the sale. A double payment that was returned is no part of it."""
     paid = attempts.paying(order)
-    return min(refund_totals.surely(order, paid.remote_id), paid.brought) if paid else ZERO
+    return min(refund_totals.confirmed(order, paid.remote_id), paid.brought) if paid else ZERO
 
 
 def currency_of(order: Order, remote_id: str) -> str:
@@ -54,7 +54,7 @@ def currency_of(order: Order, remote_id: str) -> str:
 
 
 def reserve(
-    order: Order, request: RefundRequest, lines: Mapping[str, Decimal], instruction: Instruction
+    order: Order, request: RefundRequest, lines: Mapping[str, Decimal], operation: Operation
 ) -> Order:
     """Adds the refund, unless the request repeats one. `lines` is the basket, by productID."""
     remote_id = request.remote_id or (order.remote_id if order.is_paid else None)
@@ -77,31 +77,31 @@ def reserve(
         of_rest=request.amount is None,
         product_id=request.product_id,
         note=request.note,
-        instruction=instruction,
+        operation=operation,
     )
     reserved = encoding.require_room(replace(order, refunds=(*order.refunds, refund)))
-    return backoff.restart(reserved, instruction.created_at)
+    return backoff.restart(reserved, operation.created_at)
 
 
-def put(order: Order, refund_id: str, instruction: Instruction, now: datetime) -> Order:
+def put(order: Order, refund_id: str, operation: Operation, now: datetime) -> Order:
     """Moves a refund on. Each end is announced, so the newest event gives its state."""
     before = find(order, refund_id)
-    if instruction == before.instruction:
+    if operation == before.operation:
         return order
-    refund = replace(before, instruction=instruction)
+    refund = replace(before, operation=operation)
     order = replace(order, refunds=tuple(refund if r is before else r for r in order.refunds))
-    if encoding.may_announce(order, before.instruction, instruction):
+    if encoding.may_announce(order, before.operation, operation):
         optional = {"product_id": refund.product_id, "note": refund.note}
-        optional["reason"] = instruction.reason if instruction.phase is Phase.FAILED else None
+        optional["reason"] = operation.reason if operation.phase is Phase.FAILED else None
         order = emit(
             order,
-            f"refund.{instruction.phase.lower()}",
+            f"refund.{operation.phase.lower()}",
             now,
             refund_id=refund_id,
             remote_id=refund.remote_id,
             amount=refund.amount,
             currency=currency_of(order, refund.remote_id),
-            status=instruction.phase,
+            status=operation.phase,
             **{name: value for name, value in optional.items() if value},
         )
     return payments.settle(order, now)
@@ -137,8 +137,8 @@ def _left(
     if product_id not in lines:
         raise InvalidValuesError({"product_id": "is not the productID of a line of this order"})
     capture = order.capture
-    if capture and capture.remote_id == remote_id and capture.instruction.phase is Phase.SUCCEEDED:
+    if capture and capture.remote_id == remote_id and capture.operation.phase is Phase.SUCCEEDED:
         lines = capture.products or lines
     return max(
-        min(left, lines[product_id] - refund_totals.possibly(order, remote_id, product_id)), ZERO
+        min(left, lines[product_id] - refund_totals.reserved(order, remote_id, product_id)), ZERO
     )

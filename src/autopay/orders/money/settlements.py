@@ -1,19 +1,19 @@
 """Outgoing transfers (ISTN): one settles its refund or payout, or is announced by itself."""
 
+import dataclasses
 import hashlib
-from dataclasses import asdict
 from datetime import datetime
 from decimal import Decimal
 
 from autopay.orders import encoding
 from autopay.orders.decisions import Decision
 from autopay.orders.events import new_event
-from autopay.orders.frozen import replace
 from autopay.orders.money import operations, payouts, refunds
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
-from autopay.orders.records import Instruction, Order, OutsideRefund, Payout, Refund, Settlement
+from autopay.orders.records import Operation, Order, OutsideRefund, Payout, Refund, Settlement
 from autopay.orders.states import Outcome, Status
+from autopay.orders.structs import replace
 from autopay.protocol.messages import Transfer
 
 MAX_REPORTS = 100
@@ -21,27 +21,27 @@ MAX_REPORTS = 100
 
 def settle_refund(order: Order, transfer: Transfer, now: datetime) -> Order:
     if refund := refund_of(order, transfer):
-        return refunds.put(order, refund.refund_id, _applied(refund.instruction, transfer), now)
+        return refunds.put(order, refund.refund_id, _applied(refund.operation, transfer), now)
     # Counted for an order that does not exist too: it may be created, with this money in review.
     return _count_outside(order, transfer, now) if transfer.is_refund else order
 
 
 def settle_payout(payout: Payout, transfer: Transfer, now: datetime) -> Payout:
     if is_of_payout(payout, transfer):
-        return payouts.put(payout, _applied(payout.instruction, transfer), now)
+        return payouts.put(payout, _applied(payout.operation, transfer), now)
     return payout
 
 
 def refund_of(order: Order, transfer: Transfer) -> Refund | None:
     for refund in order.refunds:
-        if _names(transfer, refund.instruction, refund.amount):
+        if _names(transfer, refund.operation, refund.amount):
             same_currency = transfer.currency == refunds.currency_of(order, refund.remote_id)
             return refund if same_currency else None
     return None
 
 
 def is_of_payout(payout: Payout, transfer: Transfer) -> bool:
-    named = _names(transfer, payout.instruction, payout.amount)
+    named = _names(transfer, payout.operation, payout.amount)
     return named and transfer.currency == payout.currency
 
 
@@ -61,23 +61,23 @@ def report(
         return Decision(settlement, Outcome.REPEATED)
     settlement = replace(settlement, reports=(*settlement.reports, said))
     if announce:
-        event = new_event("settlement.updated", now, **asdict(transfer))
+        event = new_event("settlement.updated", now, **dataclasses.asdict(transfer))
         settlement = replace(settlement, events=(*settlement.events, event))
     return Decision(settlement, Outcome.UPDATED)
 
 
-def _names(transfer: Transfer, instruction: Instruction, amount: Decimal) -> bool:
+def _names(transfer: Transfer, operation: Operation, amount: Decimal) -> bool:
     """Only an id ties the two. An equal amount does not: refunds are also made in the panel."""
-    known = instruction.remote_out_id
-    named = transfer.order_out_id == instruction.message_id or (
+    known = operation.remote_out_id
+    named = transfer.order_out_id == operation.message_id or (
         known is not None and transfer.remote_out_id == known
     )
     return named and transfer.amount == amount
 
 
-def _applied(instruction: Instruction, transfer: Transfer) -> Instruction:
+def _applied(operation: Operation, transfer: Transfer) -> Operation:
     return operations.apply_transfer(
-        instruction, transfer.status, transfer.details, transfer.remote_out_id
+        operation, transfer.status, transfer.details, transfer.remote_out_id
     )
 
 
@@ -87,7 +87,7 @@ def _count_outside(order: Order, transfer: Transfer, now: datetime) -> Order:
     if nameless and any(refund.amount == transfer.amount for refund in order.refunds):
         return order
     # A transfer may get its id only once it has been made.
-    early = _digest(replace(transfer, remote_out_id=None))
+    early = _digest(dataclasses.replace(transfer, remote_out_id=None))
     same = [
         other
         for other in order.outside_refunds

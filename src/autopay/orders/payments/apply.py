@@ -5,13 +5,13 @@ from datetime import datetime
 from autopay.orders import replacements, terms
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
-from autopay.orders.frozen import replace
 from autopay.orders.money import captures, refund_totals
 from autopay.orders.payments import attempts, history, status_table
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.reconcile import backoff, schedule
 from autopay.orders.records import Entry, Order
 from autopay.orders.states import Outcome, Source, Status
+from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 
 STATUS_EVENTS = {
@@ -28,7 +28,7 @@ def apply_payment(
     entry = history.entry_for(payment, source, now, order.order_id)
     before = attempts.find(order, entry.remote_id)
     decision = history.screen(order, entry) or _decide(order, before, entry, model)
-    changed = replacements.heed(decision.record, before, entry)
+    changed = replacements.mark_id_unusable_if_cancelled(decision.record, before, entry)
     if changed == order or not order.exists:
         return decision
     after = attempts.find(changed, entry.remote_id)
@@ -114,7 +114,7 @@ def _may_pay(order: Order, attempt: Attempt) -> bool:
     if not attempt.is_stray:
         return attempt.state is not State.PAID
     return not (
-        attempt.remote_id in order.dismissed or refund_totals.possibly(order, attempt.remote_id)
+        attempt.remote_id in order.dismissed or refund_totals.reserved(order, attempt.remote_id)
     )
 
 

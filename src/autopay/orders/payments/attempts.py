@@ -11,10 +11,10 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
 
-from autopay.orders.frozen import replace
 from autopay.orders.money import refund_totals
 from autopay.orders.records import Entry, Note, Order
 from autopay.orders.states import Outcome, Source, Status
+from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 from autopay.protocol.money import ZERO
 from autopay.protocol.times import parse_time
@@ -171,6 +171,6 @@ def _with_note(known: Attempt | None, note: Note) -> Attempt:
 def _after_review(order: Order, attempt: Attempt) -> Attempt:
     if attempt.state is not State.UNDER_REVIEW:
         return attempt
-    gone = refund_totals.surely(order, attempt.remote_id) >= attempt.brought
+    gone = refund_totals.confirmed(order, attempt.remote_id) >= attempt.brought
     over = gone or attempt.remote_id in order.dismissed
     return attempt._replace(state=State.STRAY) if over else attempt

@@ -6,12 +6,12 @@ from decimal import Decimal
 from autopay.orders import encoding, terms
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
-from autopay.orders.frozen import replace
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import State
 from autopay.orders.records import Entry, Order
 from autopay.orders.states import Outcome, Source, Status
+from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 
 MAX_HISTORY = 500
@@ -65,7 +65,7 @@ def captured(order: Order, remote_id: str) -> Decimal | None:
     """What the shop has asked to take of an attempt's hold, if the gateway may know of that."""
     capture = order.capture
     if capture and capture.remote_id == remote_id:
-        return capture.amount if operations.may_have_arrived(capture.instruction) else None
+        return capture.amount if operations.may_have_arrived(capture.operation) else None
     return None
 
 

@@ -4,9 +4,9 @@ from datetime import datetime
 
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
-from autopay.orders.frozen import replace
 from autopay.orders.payments import history
 from autopay.orders.records import Order, Outcome, Source
+from autopay.orders.structs import replace
 from autopay.protocol.messages import ProductStatus
 
 

@@ -3,13 +3,13 @@
 from datetime import datetime
 
 from autopay.orders.decisions import ConflictError
-from autopay.orders.frozen import replace
 from autopay.orders.money import refund_totals
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import State
 from autopay.orders.records import Entry, Order
 from autopay.orders.states import Source
+from autopay.orders.structs import replace
 
 
 def accept(order: Order, remote_id: str, now: datetime) -> Order:
@@ -20,7 +20,7 @@ def accept(order: Order, remote_id: str, now: datetime) -> Order:
         raise ConflictError("The order is already paid. Refund this payment, or dismiss it.")
     if entry.currency != order.currency:
         raise ConflictError(f"The payment is in {entry.currency}, the order in {order.currency}.")
-    left = min(entry.amount, entry.asked) - refund_totals.possibly(order, remote_id)
+    left = min(entry.amount, entry.asked) - refund_totals.reserved(order, remote_id)
     if left < order.amount:
         raise ConflictError(f"The payment leaves {left}, less than the order's {order.amount}.")
     accepted = replace(entry, source=Source.REVIEW, received_at=now, confirmed=True, reason=None)

@@ -5,11 +5,11 @@ from datetime import datetime
 
 from autopay.orders import encoding, lifecycle, terms
 from autopay.orders.decisions import ConflictError
-from autopay.orders.frozen import replace
 from autopay.orders.payments import attempts
 from autopay.orders.reconcile import backoff, schedule
 from autopay.orders.records import Order
 from autopay.orders.states import Status
+from autopay.orders.structs import replace
 from autopay.protocol import channel_ids
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.start import check_start

@@ -4,9 +4,9 @@ from datetime import datetime
 
 from autopay.orders import terms
 from autopay.orders.events import emit
-from autopay.orders.frozen import replace
 from autopay.orders.records import Order, Verification
 from autopay.orders.states import Status
+from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 
 _PENDING = Verification("PENDING")

@@ -5,13 +5,13 @@ from contextlib import suppress
 from datetime import datetime
 
 from autopay.orders import lifecycle, replacements, terms
-from autopay.orders.frozen import replace
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts, history
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.reconcile import schedule
 from autopay.orders.records import Entry, Order
 from autopay.orders.states import Outcome, Source, Status
+from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 from autopay.protocol.times import parse_time
 
@@ -23,10 +23,10 @@ def apply_listed(order: Order, listed: Sequence[Payment], now: datetime, *, mode
         entry = history.entry_for(payment, Source.STATUS_QUERY, now, order.order_id)
         attempt = attempts.find(order, payment.remote_id)
         if _is_of_an_older_order(order, attempt, entry):
-            order = replacements.heed(order, attempt, entry)
+            order = replacements.mark_id_unusable_if_cancelled(order, attempt, entry)
             order = order if order.is_paid else _flag(order, attempt, entry, "older_than_order")
         elif _may_include_commission(order, entry):
-            order = replacements.heed(order, attempt, entry)
+            order = replacements.mark_id_unusable_if_cancelled(order, attempt, entry)
             if entry.status != Status.SUCCESS:
                 order = payments.note_only(order, attempt, entry)
             order = _flag(order, attempt, entry, "higher_amount")

@@ -3,8 +3,8 @@
 from datetime import datetime, timedelta
 from typing import TypeVar
 
-from autopay.orders.frozen import replace
 from autopay.orders.records import Order, Payout
+from autopay.orders.structs import replace
 
 C = TypeVar("C", Order, Payout)
 
@@ -32,5 +32,5 @@ def postpone(record: C, now: datetime) -> C:
     return replace(record, check_at=now + wait(record.checks + 1), checks=record.checks + 1)
 
 
-def rest(record: C) -> C:
+def stop(record: C) -> C:
     return replace(record, check_at=None, checks=0)

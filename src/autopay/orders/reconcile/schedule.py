@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from autopay.orders import terms
-from autopay.orders.frozen import replace
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.reconcile import backoff
 from autopay.orders.records import Order
+from autopay.orders.structs import replace
 
 # Most links are paid within minutes, and most of the rest within the day.
 _EARLY_CHECKS = (timedelta(minutes=16), timedelta(hours=12))
@@ -34,7 +34,7 @@ def plan(order: Order, now: datetime) -> Order:
     if _is_under_way(order, now):
         order = backoff.check_by(order, now + backoff.wait(order.checks))
     elif not moments:
-        return backoff.rest(order)
+        return backoff.stop(order)
     return backoff.check_by(order, min(*moments, now + _LONGEST_SILENCE)) if moments else order
 
 
@@ -42,7 +42,7 @@ def after_check(order: Order, asked_at: datetime) -> Order:
     """After an answer: a check that was due is done, and one that was not still stands."""
     if order.check_at and order.check_at <= asked_at:
         under_way = _is_under_way(order, asked_at)
-        order = backoff.postpone(order, asked_at) if under_way else backoff.rest(order)
+        order = backoff.postpone(order, asked_at) if under_way else backoff.stop(order)
     return plan(order, asked_at + timedelta(seconds=1))
 
 
@@ -68,7 +68,7 @@ def gave_up_on(order: Order, now: datetime) -> list[Attempt]:
 
 
 def _is_under_way(order: Order, now: datetime) -> bool:
-    if any(operations.is_open(refund.instruction) for refund in order.refunds):
+    if any(operations.is_open(refund.operation) for refund in order.refunds):
         return True
     if mandate_state.to_stop(order, now):
         return True
