@@ -3,9 +3,10 @@
 import pytest
 
 from autopay.api.common import drafts
-from autopay.api.common.order_terms import ChargeRequest, StartRequest
 from autopay.api.common.references import order_id_for
 from autopay.api.common.routing import validate
+from autopay.api.mandates import ChargeRequest
+from autopay.api.starts import StartRequest, draft_attempt
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError
@@ -15,7 +16,7 @@ TOKEN = "c2VjcmV0" * 12_500
 
 
 def attempt(order=ORDER, **body):
-    return drafts.draft_attempt(order, validate(StartRequest, body))
+    return draft_attempt(order, validate(StartRequest, body))
 
 
 def charge(**body):

@@ -6,8 +6,9 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from autopay.api.common import drafts
-from autopay.api.common.order_terms import LinkRequest, StartRequest
 from autopay.api.common.routing import validate
+from autopay.api.links import LinkRequest
+from autopay.api.starts import StartRequest, draft_attempt
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.protocol.errors import InvalidValuesError
 from tests.api.support import NOW, ORDER, with_field
@@ -32,7 +33,7 @@ def is_taken(model, body):
     try:
         request = validate(model, body)
         if model is StartRequest:
-            drafts.draft_attempt(ORDER, request)
+            draft_attempt(ORDER, request)
         else:
             drafts.draft_order(request, DEFAULT_SERVICES["1"], NOW, {})
     except InvalidValuesError:

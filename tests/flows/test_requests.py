@@ -3,8 +3,8 @@
 from autopay.adapters import secret
 from autopay.adapters.gateway import Gateway
 from autopay.flows import refunds as refund_flows
+from autopay.orders.money.records import PayoutErrors
 from autopay.orders.money.refunds import RefundRequest
-from autopay.orders.records import PayoutErrors
 from tests.support.messages import document, rpan, rpdn
 from tests.support.scripts import (
     CLEAR,

@@ -8,8 +8,9 @@ import pytest
 
 from autopay.orders import encoding, replacements
 from autopay.orders.decisions import ConflictError
+from autopay.orders.money.records import Operation, Refund
 from autopay.orders.payments import apply as payments
-from autopay.orders.records import Operation, Order, Refund, Status
+from autopay.orders.records import Order, Status
 from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.messages import Payment, Transfer

@@ -5,7 +5,7 @@ import pytest
 from autopay.orders.mandates import charges
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
-from autopay.orders.records import Charge, Mandate
+from autopay.orders.mandates.records import Charge, Mandate
 from autopay.orders.states import Outcome, Phase
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Activation

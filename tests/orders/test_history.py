@@ -5,9 +5,9 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders import events
+from autopay.orders.money.records import Settlement
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import history, products
-from autopay.orders.records import Settlement
 from autopay.orders.states import Outcome, Source, Status
 from autopay.protocol.messages import ProductStatus
 from tests.orders.making import NOW, after, at, link, replaced, said, types

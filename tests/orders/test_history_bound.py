@@ -6,9 +6,9 @@ import pytest
 from autopay.adapters.table.items import to_item
 from autopay.orders.decisions import ConflictError
 from autopay.orders.money import operations, refunds
+from autopay.orders.money.records import Operation
 from autopay.orders.payments.apply import apply_payment
 from autopay.orders.payments.history import MAX_HISTORY
-from autopay.orders.records import Operation
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 from tests.support.memory import item_bytes

@@ -5,8 +5,10 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders import lifecycle, replacements, terms
+from autopay.orders.mandates.records import Charge
+from autopay.orders.money.records import Capture
 from autopay.orders.payments import review
-from autopay.orders.records import Capture, Charge, Verification
+from autopay.orders.payments.records import Verification
 from autopay.orders.states import Phase, Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.times import to_gateway

@@ -6,7 +6,7 @@ import pytest
 
 from autopay.orders import encoding
 from autopay.orders.money import payouts
-from autopay.orders.records import Payout, PayoutErrors
+from autopay.orders.money.records import Payout, PayoutErrors
 from autopay.orders.states import Phase
 from autopay.orders.structs import replace
 from tests.orders.making import NOW, at, conflict, operation

@@ -5,10 +5,10 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders.money import refund_totals, refunds, settlements
+from autopay.orders.money.records import Capture, Payout
 from autopay.orders.money.refunds import RefundRequest
 from autopay.orders.payments import attempts
 from autopay.orders.reconcile import backoff
-from autopay.orders.records import Capture, Payout
 from autopay.orders.states import Outcome, Phase, Status
 from autopay.orders.structs import replace
 from tests.orders.making import (

@@ -2,8 +2,8 @@
 
 import pytest
 
+from autopay.orders.mandates.records import Charge
 from autopay.orders.payments import attempts, starts
-from autopay.orders.records import Charge
 from tests.orders.making import INIT, NOW, conflict, invalid, link, operation, replaced
 
 CODE, TOKEN = {"AuthorizationCode": "123456"}, {"PaymentToken": "dG9rZW4="}

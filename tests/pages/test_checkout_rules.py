@@ -6,7 +6,9 @@ import pytest
 from autopay.orders.decisions import ConflictError
 from autopay.orders.payments import checkout
 from autopay.orders.payments.checkout import LimitError
-from autopay.orders.records import Entry, Order, PageStart, Status
+from autopay.orders.payments.checkout_records import PageStart
+from autopay.orders.payments.records import Entry
+from autopay.orders.records import Order, Status
 from autopay.orders.structs import replace
 from autopay.protocol.channels import Channel
 

@@ -1,20 +1,19 @@
-"""What the routes that list the gateway's offer take and return."""
+"""GET /channels and /legal-texts: what the gateway offers a service."""
 
 from datetime import datetime
 from typing import Annotated
 
 from pydantic import Field
 
+from autopay.adapters import channel_cache, telemetry
+from autopay.adapters.gateway import Gateway
+from autopay.adapters.http import Request
 from autopay.api.common import values
-from autopay.api.common.order_terms import Input
-from autopay.api.views import Money, View
+from autopay.api.common.models import Money, ServiceQuery, View
+from autopay.api.common.routing import Routes, find_service, validate
 from autopay.protocol import legal
 
 _STALE = "The gateway failed, and this is the last good copy."
-
-
-class ServiceQuery(Input):
-    service_id: values.ServiceId | None = Field(None, description="Optional with one service.")
 
 
 class ChannelsQuery(ServiceQuery):
@@ -71,7 +70,43 @@ class LegalTexts(View):
     stale: bool = Field(description=_STALE)
 
 
-class BalanceView(View):
-    service_id: str
-    balance: str = Field(pattern=r"^-?[0-9]+\.[0-9]{2}$", examples=["1250.00"])
-    currency: str
+_LISTED = {200: "The list.", 502: "The gateway failed, and no earlier copy is held."}
+
+
+routes = Routes()
+
+
+@routes.add("GET /channels", Channels, _LISTED, query=ChannelsQuery)
+def list_channels(request: Request) -> tuple[int, Channels]:
+    """List the payment channels."""
+    query = validate(ChannelsQuery, request.query)
+    service = find_service(query.service_id)
+    listed = channel_cache.channels(Gateway(), service, query.language)
+    if listed.stale:
+        telemetry.report("ChannelsStale", service_id=service.service_id)
+    fitting = [c for c in listed.channels if query.amount is None or c.takes(query.amount)]
+    return 200, Channels(
+        service_id=service.service_id,
+        currency=service.currency,
+        channels=[ChannelView.model_validate(channel) for channel in fitting],
+        fetched_at=listed.fetched_at,
+        stale=listed.stale,
+    )
+
+
+@routes.add("GET /legal-texts", LegalTexts, _LISTED, query=LegalTextsQuery)
+def list_legal_texts(request: Request) -> tuple[int, LegalTexts]:
+    """List the legal texts to show before a payment by one channel."""
+    query = validate(LegalTextsQuery, request.query)
+    service = find_service(query.service_id)
+    listed = channel_cache.legal_texts(Gateway(), service, query.gateway_id, query.language)
+    if listed.stale:
+        telemetry.report("LegalTextsStale", service_id=service.service_id)
+    return 200, LegalTexts(
+        service_id=service.service_id,
+        gateway_id=query.gateway_id,
+        language=query.language,
+        texts=[LegalTextView.model_validate(text) for text in listed.entries],
+        fetched_at=listed.fetched_at,
+        stale=listed.stale,
+    )

@@ -1,4 +1,4 @@
-"""What GET /orders takes, and the cursor that carries a search from one page to the next."""
+"""GET /orders, and the cursor that carries a search from one page to the next."""
 
 import base64
 import hashlib
@@ -7,9 +7,15 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
+from autopay.adapters import secret
+from autopay.adapters.http import Request
 from autopay.adapters.table.queries import Position, Search
-from autopay.api.common import values
-from autopay.api.common.order_terms import Input
+from autopay.adapters.table.store import Store
+from autopay.api.common import references, values
+from autopay.api.common.models import Input, View
+from autopay.api.common.routing import Routes, validate
+from autopay.api.orders import OrderView
+from autopay.flows import listing as listing_flows
 from autopay.orders.states import Status
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.times import parse_time, with_iso_date
@@ -80,3 +86,29 @@ def cursor_at(position: Position) -> str:
     text = " ".join(position)
     checked = f"{text} {hashlib.sha256(text.encode()).hexdigest()[:12]}"
     return base64.urlsafe_b64encode(checked.encode()).decode().rstrip("=")
+
+
+class OrderPage(View):
+    orders: list[OrderView]
+    next_cursor: str | None = Field(description="Null on the last page. A page may be short.")
+
+
+routes = Routes()
+
+
+@routes.add("GET /orders", OrderPage, {200: "One page."}, query=OrdersQuery)
+def list_orders(request: Request) -> tuple[int, OrderPage]:
+    """List orders, newest first."""
+    query, store = validate(OrdersQuery, request.query), Store.from_environment()
+    if query.reference is None:
+        page = listing_flows.by_time(store, query.search, query.after, query.limit)
+    else:
+        order_id = references.order_id_for(query.reference)
+        service_ids = [query.service_id] if query.service_id else secret.services()
+        found = (store.order(service_id, order_id) for service_id in service_ids)
+        orders = (order for order in found if order and order.reference == query.reference)
+        page = listing_flows.among(orders, query.search, query.after, query.limit)
+    return 200, OrderPage(
+        orders=[OrderView.of(order, request.public_url) for order in page.orders],
+        next_cursor=cursor_at(page.last) if page.last else None,
+    )

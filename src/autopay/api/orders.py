@@ -1,18 +1,27 @@
-"""An order and its parts, as the merchant's routes return them."""
+"""An order as the routes return it, and the routes that read, sync and cancel one."""
 
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from msgspec import Struct
 from msgspec.structs import asdict
 from pydantic import Field
 
-from autopay.api.views import Money, View
+from autopay.adapters import telemetry
+from autopay.adapters.http import Request
+from autopay.adapters.table.store import Store
+from autopay.api.captures import CaptureView, HoldView
+from autopay.api.common.models import Money, View
+from autopay.api.common.operations import operation_fields
+from autopay.api.common.routing import Routes, find_order, open_order
+from autopay.api.refunds import RefundView
+from autopay.flows import cancellations
+from autopay.flows.reconcile import sync
 from autopay.orders import terms
-from autopay.orders.money import captures, operations, refunds
+from autopay.orders.mandates.records import Charge
+from autopay.orders.money import captures, refunds
 from autopay.orders.payments import attempts, verification
 from autopay.orders.payments.attempts import State
-from autopay.orders.records import Capture, Charge, Operation, Order, Payout, Refund
+from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Phase, Source, Status
 
 
@@ -33,50 +42,6 @@ class HistoryEntry(View):
     product: str | None
 
 
-class OperationView(View):
-    """A request that moves money."""
-
-    amount: Money
-    status: Literal["PENDING", "SUCCEEDED", "FAILED"]
-    reason: str | None = Field(description="Why it failed, or why the gateway has not taken it.")
-    message_id: str
-    created_at: datetime
-
-
-class RefundView(OperationView):
-    refund_id: str
-    remote_id: str
-    product_id: str | None
-    note: str | None
-    remote_out_id: str | None
-    paid_late: bool = Field(description="It failed, and the gateway paid it out after all.")
-
-    @classmethod
-    def of(cls, refund: Refund) -> Self:
-        operation = refund.operation
-        paid_late = operation.phase is Phase.SUCCEEDED and operation.reversals > 0
-        return cls.model_validate(_flat(refund, operation) | {"paid_late": paid_late})
-
-
-class CaptureView(OperationView):
-    remote_id: str
-
-    @classmethod
-    def of(cls, capture: Capture) -> Self:
-        return cls.model_validate(_flat(capture, capture.operation))
-
-
-class PayoutView(OperationView):
-    service_id: str
-    payout_id: str
-    currency: str
-    remote_out_id: str | None
-
-    @classmethod
-    def of(cls, payout: Payout) -> Self:
-        return cls.model_validate(_flat(payout, payout.operation))
-
-
 class ChargeView(View):
     mandate_order_id: str
     state: Literal["UNKNOWN", "ACCEPTED", "REFUSED"] = Field(
@@ -89,7 +54,7 @@ class ChargeView(View):
     def of(cls, charge: Charge) -> Self:
         states = {Phase.SENT: "UNKNOWN", Phase.ACCEPTED: "ACCEPTED"}
         state = states.get(charge.operation.phase, "REFUSED")
-        return cls.model_validate(_flat(charge, charge.operation) | {"state": state})
+        return cls.model_validate(operation_fields(charge, charge.operation) | {"state": state})
 
 
 class PaymentView(View):
@@ -105,13 +70,6 @@ class AttemptView(View):
     amount: Money = Field(description="What it brought in.")
     currency: str
     refundable: Money
-
-
-class HoldView(View):
-    kind: Literal["card", "confirmation"]
-    remote_id: str
-    amount: Money
-    lapses_at: datetime = Field(description="The earliest that the gateway may release it.")
 
 
 class VerificationView(View):
@@ -180,19 +138,6 @@ class OrderView(View):
         return cls.model_validate(asdict(order) | derived | more)
 
 
-class ChargedOrder(OrderView):
-    warnings: list[str] = Field(description="What was adapted or left out for the gateway.")
-
-
-class OrderPage(View):
-    orders: list[OrderView]
-    next_cursor: str | None = Field(description="Null on the last page. A page may be short.")
-
-
-def _flat(owner: Struct, operation: Operation) -> dict[str, Any]:
-    return asdict(owner) | asdict(operation) | {"status": operations.status_of(operation)}
-
-
 def _attempt(order: Order, attempt: attempts.Attempt) -> AttemptView:
     return AttemptView(
         remote_id=attempt.remote_id,
@@ -201,3 +146,38 @@ def _attempt(order: Order, attempt: attempts.Attempt) -> AttemptView:
         currency=attempt.entry.currency if attempt.entry else order.currency,
         refundable=refunds.refundable(order, attempt),
     )
+
+
+routes = Routes()
+
+
+@routes.add("GET /orders/{service_id}/{order_id}", OrderView, {200: "The order."})
+def get_order(request: Request) -> tuple[int, OrderView]:
+    """Read an order, with its history and refunds."""
+    return 200, OrderView.of(find_order(request, Store.from_environment()), request.public_url)
+
+
+@routes.add(
+    "POST /orders/{service_id}/{order_id}/sync",
+    OrderView,
+    {200: "The order, up to date.", 502: "The gateway refused or failed."},
+)
+def sync_order(request: Request) -> tuple[int, OrderView]:
+    """Ask the gateway about an order and its refunds now."""
+    order = sync.sync(*open_order(request))
+    telemetry.report_order("OrderSynced", order, status=order.status)
+    return 200, OrderView.of(order, request.public_url)
+
+
+@routes.add(
+    "POST /orders/{service_id}/{order_id}/cancel",
+    OrderView,
+    {
+        200: "Cancelled.",
+        409: "The order is paid, under review or being captured.",
+        502: "The gateway refused or failed.",
+    },
+)
+def cancel_order(request: Request) -> tuple[int, OrderView]:
+    """Cancel an unpaid order, release its hold, and close its pay page."""
+    return 200, OrderView.of(cancellations.cancel(*open_order(request)), request.public_url)

@@ -16,7 +16,8 @@ from autopay.adapters.table import queries
 from autopay.cli import options, output
 from autopay.cli.target import Target, targeted
 from autopay.orders.events import CloudEvent, cloud_events
-from autopay.orders.records import Record, order_key, payout_key
+from autopay.orders.money.records import payout_key
+from autopay.orders.records import Record, order_key
 
 
 def _known_types(

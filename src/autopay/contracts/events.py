@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, Field, TypeAdapter
 
-from autopay.api.views import Money
+from autopay.api.common.models import Money
 
 
 class Data(BaseModel):

@@ -13,7 +13,8 @@ from autopay.flows import orders as order_flows
 from autopay.flows.operations import OperationSpec, Result
 from autopay.flows.reconcile import status_query
 from autopay.orders.money import captures
-from autopay.orders.records import Capture, Order
+from autopay.orders.money.records import Capture
+from autopay.orders.records import Order
 from autopay.orders.states import Phase
 from autopay.protocol import calls
 from autopay.protocol.services import Service

@@ -8,7 +8,8 @@ from autopay.flows import operations as operation_flows
 from autopay.flows import orders as order_flows
 from autopay.flows.operations import OperationSpec, Result
 from autopay.orders.mandates import charges
-from autopay.orders.records import Charge, Mandate, Order
+from autopay.orders.mandates.records import Charge, Mandate
+from autopay.orders.records import Order
 from autopay.orders.structs import replace
 from autopay.protocol import calls
 from autopay.protocol.services import Service

@@ -12,7 +12,8 @@ from autopay.flows import legal
 from autopay.flows import starts as start_flows
 from autopay.orders.decisions import ConflictError
 from autopay.orders.payments import checkout
-from autopay.orders.records import Order, PageStart
+from autopay.orders.payments.checkout_records import PageStart
+from autopay.orders.records import Order
 from autopay.orders.structs import replace
 from autopay.protocol.channels import Channel
 from autopay.protocol.errors import InvalidValuesError

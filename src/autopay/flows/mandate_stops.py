@@ -8,7 +8,8 @@ from autopay.adapters.table.store import Store
 from autopay.flows import mandates as mandate_flows
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
-from autopay.orders.records import Mandate, Order
+from autopay.orders.mandates.records import Mandate
+from autopay.orders.records import Order
 from autopay.protocol import calls
 from autopay.protocol.refusals import MANDATE_INACTIVE
 from autopay.protocol.services import Service

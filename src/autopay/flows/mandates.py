@@ -8,7 +8,8 @@ from autopay.orders.decisions import Decision
 from autopay.orders.mandates import charges
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
-from autopay.orders.records import Mandate, Order
+from autopay.orders.mandates.records import Mandate
+from autopay.orders.records import Order
 from autopay.protocol.messages import Activation
 from autopay.protocol.refusals import MANDATE_INACTIVE
 

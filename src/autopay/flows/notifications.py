@@ -12,9 +12,10 @@ from autopay.flows import orders as order_flows
 from autopay.orders.decisions import Decision
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.money import settlements
+from autopay.orders.money.records import Pointer
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import products, verification
-from autopay.orders.records import Order, Outcome, Pointer
+from autopay.orders.records import Order, Outcome
 from autopay.orders.structs import replace
 from autopay.protocol.kinds import activation_in
 from autopay.protocol.messages import (

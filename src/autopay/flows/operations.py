@@ -13,7 +13,8 @@ from autopay.adapters import clock
 from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import Store
 from autopay.orders.money import operations
-from autopay.orders.records import Operation, Order, Payout
+from autopay.orders.money.records import Operation, Payout
+from autopay.orders.records import Order
 from autopay.orders.states import Phase
 from autopay.protocol.calls import Call, RefundStatus
 from autopay.protocol.refusals import NOT_FOUND, Effect

@@ -9,8 +9,8 @@ from autopay.adapters.table.store import Store
 from autopay.flows import operations as operation_flows
 from autopay.flows.operations import OperationSpec, Result
 from autopay.orders.money import operations, payouts
+from autopay.orders.money.records import Payout, PayoutErrors, Pointer
 from autopay.orders.reconcile import backoff
-from autopay.orders.records import Payout, PayoutErrors, Pointer
 from autopay.protocol import calls
 from autopay.protocol.services import Service
 

@@ -6,8 +6,9 @@ from autopay.flows import baskets
 from autopay.flows import operations as operation_flows
 from autopay.flows.operations import OperationSpec, Result
 from autopay.orders.money import refunds
+from autopay.orders.money.records import Pointer, Refund
 from autopay.orders.money.refunds import RefundRequest
-from autopay.orders.records import Order, Pointer, Refund
+from autopay.orders.records import Order
 from autopay.protocol import calls
 from autopay.protocol.services import Service
 

@@ -7,7 +7,8 @@ import msgspec
 
 from autopay.orders.decisions import ConflictError
 from autopay.orders.money import operations
-from autopay.orders.records import Operation, Order, Payout, Record
+from autopay.orders.money.records import Operation, Payout
+from autopay.orders.records import Order, Record
 
 # Each tier leaves room for those after it. The rest is for what can never be turned away: the
 # payment itself, and what is known of its payer.

@@ -5,7 +5,9 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from autopay.orders.records import Event, Order, Payout, Record, Settlement
+from autopay.orders.event_record import Event
+from autopay.orders.money.records import Payout, Settlement
+from autopay.orders.records import Order, Record
 from autopay.orders.structs import replace
 from autopay.protocol.times import to_iso
 

@@ -7,8 +7,9 @@ that alias in the table first, which is why no order can ever have it as its id.
 from autopay.orders import encoding, terms
 from autopay.orders.decisions import ConflictError
 from autopay.orders.payments.attempts import Attempt, State
+from autopay.orders.payments.records import Entry
 from autopay.orders.reconcile import schedule
-from autopay.orders.records import Entry, Order
+from autopay.orders.records import Order
 from autopay.orders.states import Status
 from autopay.orders.structs import replace
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from autopay.orders.payments.checkout import Stage
-from autopay.orders.records import PageStart
+from autopay.orders.payments.checkout_records import PageStart
 from autopay.pages import document, frame
 from autopay.pages.document import Page
 from autopay.pages.languages import Words

@@ -1,6 +1,6 @@
 """The hosted page's frame: the merchant and the order stay in view beside each step."""
 
-from autopay.orders.records import Line
+from autopay.orders.payments.checkout_records import Line
 from autopay.pages import addresses, cards, document
 from autopay.pages.document import Page
 from autopay.pages.markup import Html, Node, el

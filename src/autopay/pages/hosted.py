@@ -14,7 +14,7 @@ from autopay.orders import lifecycle
 from autopay.orders.decisions import ConflictError
 from autopay.orders.payments import checkout
 from autopay.orders.payments.checkout import LimitError, Stage
-from autopay.orders.records import PageStart
+from autopay.orders.payments.checkout_records import PageStart
 from autopay.pages import cards, choosing, document, following, reasons, visits
 from autopay.pages.choosing import Step
 from autopay.pages.document import ATTEMPT, CHANNEL

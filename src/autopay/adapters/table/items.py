@@ -19,8 +19,10 @@ import msgspec
 
 from autopay.adapters.table import migrations
 from autopay.orders import encoding
+from autopay.orders.mandates.records import Mandate
+from autopay.orders.money.records import Payout, PayoutErrors, Pointer, Settlement
 from autopay.orders.payments import attempts
-from autopay.orders.records import Mandate, Order, Payout, PayoutErrors, Pointer, Record, Settlement
+from autopay.orders.records import Order, Record
 from autopay.protocol.times import to_iso
 
 Item = dict[str, Any]

@@ -12,7 +12,8 @@ from botocore.exceptions import ClientError
 from autopay.adapters import aws, clock
 from autopay.adapters.table.items import Item, from_item, to_item
 from autopay.orders.decisions import Decision
-from autopay.orders.records import Order, Outcome, Payout, Record, order_key, payout_key
+from autopay.orders.money.records import Payout, payout_key
+from autopay.orders.records import Order, Outcome, Record, order_key
 from autopay.protocol.times import to_iso
 
 if TYPE_CHECKING:

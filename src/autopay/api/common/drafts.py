@@ -9,17 +9,10 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from autopay.api.common import baskets
-from autopay.api.common.order_terms import (
-    OWN_FIELDS,
-    ChargeRequest,
-    LinkRequest,
-    OrderTerms,
-    StartRequest,
-)
+from autopay.api.common.order_terms import OWN_FIELDS, OrderTerms
 from autopay.api.common.references import order_id_for
 from autopay.api.common.start_params import StartParamsBuilder
 from autopay.orders.records import Order, Status
-from autopay.orders.structs import replace
 from autopay.protocol import money
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.parameters import PARAMETERS
@@ -32,8 +25,6 @@ _HOLD_SWITCHES = {"card": "Hold", "confirmation": "MerchantConfirmationRequired"
 # The order is one item, and has to leave room for its history.
 _MAX_STORED_BYTES = 32 * 1024
 _MAX_DESCRIPTION = 1000
-# The gateway wants a label with every alias.
-_DEFAULT_BLIK_LABEL = "BLIK"
 
 
 class Draft(NamedTuple):
@@ -42,14 +33,8 @@ class Draft(NamedTuple):
     warnings: list[str]
 
 
-class AttemptDraft(NamedTuple):
-    # For this attempt alone, by the gateway's names. They go over the order's own.
-    params: dict[str, str]
-    warnings: list[str]
-
-
 def draft_order(
-    terms: LinkRequest | ChargeRequest, service: Service, now: datetime, fixed: Mapping[str, str]
+    terms: OrderTerms, service: Service, now: datetime, fixed: Mapping[str, str]
 ) -> Draft:
     """The order that the terms ask for. `fixed` holds parameters that the route itself sets."""
     amount, builder = money.to_cents(terms.amount), StartParamsBuilder(settled=fixed)
@@ -84,24 +69,7 @@ def draft_order(
         language=_own_language(terms.language, params),
         lines=baskets.for_pages(terms.products),
     )
-    if isinstance(terms, LinkRequest):
-        order = replace(order, cancel_url=terms.cancel_url, checkout=terms.checkout)
-    return Draft(order, builder.warnings)
-
-
-def draft_attempt(order: Order, start: StartRequest) -> AttemptDraft:
-    """The parameters that one background start adds to the order's."""
-    builder = StartParamsBuilder(settled=order.params)
-    builder.add_gateway_params(start.gateway_params)
-    # Last, because these may overrule the order, as when the payer picks another channel.
-    builder.add_fields(start)
-    if start.blik_alias and "BlikUIDLabel" not in {**order.params, **builder.params}:
-        builder.params["BlikUIDLabel"] = _DEFAULT_BLIK_LABEL
-        builder.warnings.append(f"blik_alias.label: is needed; signed as: {_DEFAULT_BLIK_LABEL}")
-    has_alias = start.blik_alias or "BlikUIDKey" in {**order.params, **builder.params}
-    if start.blik_app and not has_alias:
-        builder.faults["blik_app"] = "needs the blik_alias that it chooses an app for"
-    return AttemptDraft(builder.finish(), builder.warnings)
+    return Draft(terms.applied_to(order), builder.warnings)
 
 
 @contextmanager
@@ -143,7 +111,7 @@ def _id_faults(terms: OrderTerms, found: Mapping[str, str]) -> dict[str, str]:
         return {"reference": "cannot be combined with order_id, which is derived from it"}
     if "order_id" in found:
         return {"order_id": f"{found['order_id']}; send any other order number as reference"}
-    if isinstance(terms, ChargeRequest) and not (terms.order_id or terms.reference):
+    if terms.needs_id and not (terms.order_id or terms.reference):
         return {"order_id": "is required, unless reference is given"}
     return {}
 

@@ -8,12 +8,12 @@ from urllib.parse import parse_qs
 from pydantic import BaseModel, ValidationError
 
 from autopay.adapters import secret
+from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import LambdaEvent, Request, Response, respond
 from autopay.adapters.table.store import Store
 from autopay.api.common import problems
 from autopay.api.common.problems import ApiError
-from autopay.orders.records import Order, Payout
-from autopay.protocol import formats
+from autopay.orders.records import Order
 from autopay.protocol.errors import InvalidValuesError, MalformedError
 from autopay.protocol.json_text import read_object
 from autopay.protocol.services import Service
@@ -32,11 +32,10 @@ class Route(NamedTuple):
     repeatable: bool
 
 
-class Api:
-    def __init__(self) -> None:
-        self.routes: dict[str, Route] = {}
+class Routes(dict[str, Route]):
+    """The routes of one feature, by method and path."""
 
-    def route(
+    def add(
         self,
         key: str,
         reply: type[BaseModel],
@@ -47,10 +46,17 @@ class Api:
         repeatable: bool = True,
     ) -> Callable[[View], View]:
         def register(view: View) -> View:
-            self.routes[key] = Route(view, reply, statuses, body, query, repeatable)
+            self[key] = Route(view, reply, statuses, body, query, repeatable)
             return view
 
         return register
+
+
+class Api:
+    """The routes that one function serves."""
+
+    def __init__(self, *features: Routes) -> None:
+        self.routes = {key: route for routes in features for key, route in routes.items()}
 
     def handle(self, event: LambdaEvent, _context: object) -> Response:
         request, route = Request(event), self.routes[event["routeKey"]]
@@ -117,10 +123,7 @@ def find_order(request: Request, store: Store) -> Order:
     return order
 
 
-def find_payout(request: Request, store: Store) -> Payout:
-    service_id, payout_id = (request.path_params.get(n, "") for n in ("service_id", "payout_id"))
-    named = formats.SERVICE_ID.accepts(service_id) and formats.PAYOUT_ID.accepts(payout_id)
-    payout = store.payout(service_id, payout_id) if named else None
-    if payout is None:
-        raise ApiError(404, "There is no such payout.")
-    return payout
+def open_order(request: Request) -> tuple[Store, Gateway, Service, Order]:
+    store, gateway = Store.from_environment(), Gateway()
+    order = find_order(request, store)
+    return store, gateway, find_service(order.service_id), order

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from autopay.api.common.order_terms import ELSEWHERE, OWN_FIELDS, Input
+from autopay.api.common.models import Input
+from autopay.api.common.order_terms import ELSEWHERE, OWN_FIELDS
 from autopay.api.common.values import Sets
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.parameters import RULES

@@ -15,7 +15,8 @@ from autopay.cli.certification.verdicts import (
     contradicted,
     judged,
 )
-from autopay.orders.records import Entry, Order, Source, order_key
+from autopay.orders.payments.records import Entry
+from autopay.orders.records import Order, Source, order_key
 from autopay.protocol import envelope
 from autopay.protocol.errors import MalformedError
 

@@ -15,7 +15,7 @@ from autopay.cli.certification.verdicts import (
     contradicted,
     judged,
 )
-from autopay.orders.records import Settlement
+from autopay.orders.money.records import Settlement
 from autopay.protocol import calls, replies
 from autopay.protocol.calls import Call, RefundStatus
 from autopay.protocol.refusals import Effect

@@ -7,8 +7,9 @@ from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import OUTAGES, Store
 from autopay.flows import payouts as payout_flows
 from autopay.flows.reconcile import sync
+from autopay.orders.money.records import Payout
 from autopay.orders.reconcile import backoff
-from autopay.orders.records import Order, Payout
+from autopay.orders.records import Order
 
 
 def check(store: Store, key: str) -> str:

@@ -10,8 +10,9 @@ from autopay.orders import lifecycle
 from autopay.orders.decisions import ConflictError
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.money import operations
+from autopay.orders.money.records import Operation
 from autopay.orders.payments import attempts, starts
-from autopay.orders.records import Operation, Order
+from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
 from autopay.orders.structs import replace
 from autopay.protocol.refusals import MANDATE_INACTIVE

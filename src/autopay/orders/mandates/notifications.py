@@ -12,10 +12,12 @@ from datetime import datetime
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
 from autopay.orders.mandates import state as mandate_state
+from autopay.orders.mandates.records import Mandate
 from autopay.orders.payments import attempts, history
 from autopay.orders.payments.attempts import State
+from autopay.orders.payments.records import Entry
 from autopay.orders.reconcile import backoff, schedule
-from autopay.orders.records import Entry, Mandate, Order, Outcome, Source, Status
+from autopay.orders.records import Order, Outcome, Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Activation, Payment
 from autopay.protocol.times import WARSAW, parse_time

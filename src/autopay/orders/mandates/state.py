@@ -3,8 +3,9 @@
 from datetime import datetime, timedelta
 
 from autopay.orders import terms
+from autopay.orders.mandates.records import Mandate
 from autopay.orders.payments import attempts
-from autopay.orders.records import Mandate, Order
+from autopay.orders.records import Order
 
 # An RPAN follows its payment within seconds, and is retried every three minutes.
 _RPAN_OVERDUE = timedelta(hours=1)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 from autopay.orders import terms
 from autopay.orders.decisions import ConflictError
 from autopay.orders.money import operations
+from autopay.orders.money.records import Capture, Operation
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import State
 from autopay.orders.reconcile import backoff
-from autopay.orders.records import Capture, Operation, Order
+from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
 from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError

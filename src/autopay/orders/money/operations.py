@@ -10,7 +10,7 @@ evidence can fail it: a later refusal says nothing of an earlier try that is sti
 
 from datetime import datetime, timedelta
 
-from autopay.orders.records import Operation
+from autopay.orders.money.records import Operation
 from autopay.orders.states import Phase
 from autopay.orders.structs import replace
 from autopay.protocol.refusals import Effect

@@ -6,8 +6,8 @@ from autopay.orders import encoding
 from autopay.orders.decisions import ConflictError
 from autopay.orders.events import new_event
 from autopay.orders.money import operations
+from autopay.orders.money.records import Operation, Payout, PayoutErrors
 from autopay.orders.reconcile import backoff
-from autopay.orders.records import Operation, Payout, PayoutErrors
 from autopay.orders.states import Phase
 from autopay.orders.structs import replace
 

@@ -9,11 +9,12 @@ from autopay.orders import encoding, terms
 from autopay.orders.decisions import ConflictError
 from autopay.orders.events import emit
 from autopay.orders.money import refund_totals
+from autopay.orders.money.records import Operation, Refund
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import Attempt
 from autopay.orders.reconcile import backoff
-from autopay.orders.records import Operation, Order, Refund
+from autopay.orders.records import Order
 from autopay.orders.states import Phase
 from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError

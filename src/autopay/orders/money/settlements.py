@@ -9,9 +9,10 @@ from autopay.orders import encoding
 from autopay.orders.decisions import Decision
 from autopay.orders.events import new_event
 from autopay.orders.money import operations, payouts, refunds
+from autopay.orders.money.records import Operation, OutsideRefund, Payout, Refund, Settlement
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
-from autopay.orders.records import Operation, Order, OutsideRefund, Payout, Refund, Settlement
+from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Transfer

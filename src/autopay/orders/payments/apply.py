@@ -8,8 +8,9 @@ from autopay.orders.events import emit
 from autopay.orders.money import captures, refund_totals
 from autopay.orders.payments import attempts, history, status_table
 from autopay.orders.payments.attempts import Attempt, State
+from autopay.orders.payments.records import Entry
 from autopay.orders.reconcile import backoff, schedule
-from autopay.orders.records import Entry, Order
+from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment

@@ -12,7 +12,8 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from autopay.orders.money import refund_totals
-from autopay.orders.records import Entry, Note, Order
+from autopay.orders.payments.records import Entry, Note
+from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from autopay.orders import lifecycle
 from autopay.orders.decisions import ConflictError
 from autopay.orders.payments import attempts
-from autopay.orders.records import Order, PageStart
+from autopay.orders.payments.checkout_records import PageStart
+from autopay.orders.records import Order
 from autopay.orders.structs import replace
 from autopay.protocol import channel_ids
 from autopay.protocol.channels import Channel

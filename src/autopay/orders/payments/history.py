@@ -9,7 +9,8 @@ from autopay.orders.events import emit
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import State
-from autopay.orders.records import Entry, Order
+from autopay.orders.payments.records import Entry
+from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment

@@ -7,7 +7,8 @@ from autopay.orders.money import refund_totals
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import State
-from autopay.orders.records import Entry, Order
+from autopay.orders.payments.records import Entry
+from autopay.orders.records import Order
 from autopay.orders.states import Source
 from autopay.orders.structs import replace
 

@@ -4,7 +4,8 @@ from datetime import datetime
 
 from autopay.orders import terms
 from autopay.orders.events import emit
-from autopay.orders.records import Order, Verification
+from autopay.orders.payments.records import Verification
+from autopay.orders.records import Order
 from autopay.orders.states import Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment

@@ -8,8 +8,9 @@ from autopay.orders import lifecycle, replacements, terms
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts, history
 from autopay.orders.payments.attempts import Attempt, State
+from autopay.orders.payments.records import Entry
 from autopay.orders.reconcile import schedule
-from autopay.orders.records import Entry, Order
+from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment

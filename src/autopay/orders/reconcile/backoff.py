@@ -3,7 +3,8 @@
 from datetime import datetime, timedelta
 from typing import TypeVar
 
-from autopay.orders.records import Order, Payout
+from autopay.orders.money.records import Payout
+from autopay.orders.records import Order
 from autopay.orders.structs import replace
 
 C = TypeVar("C", Order, Payout)

@@ -1,0 +1,60 @@
+"""POST /orders/.../capture"""
+
+from datetime import datetime
+from typing import Literal, Self
+
+from pydantic import Field
+
+from autopay.adapters import telemetry
+from autopay.adapters.http import Request
+from autopay.api.common import problems, values
+from autopay.api.common.models import Input, Money, Positive, View
+from autopay.api.common.operations import MOVES_MONEY, OperationView, operation_fields
+from autopay.api.common.problems import ApiError
+from autopay.api.common.routing import Routes, open_order, read_body
+from autopay.flows import captures as capture_flows
+from autopay.orders.money.records import Capture
+
+
+class CaptureBody(Input):
+    never_blank = ("amount",)
+
+    amount: Positive | None = Field(None, description="Default: all that is held.")
+    products: dict[values.ProductId, Positive] | None = Field(
+        None, description="For a part of a basket: the amount to take of each productID."
+    )
+
+
+class CaptureView(OperationView):
+    remote_id: str
+
+    @classmethod
+    def of(cls, capture: Capture) -> Self:
+        return cls.model_validate(operation_fields(capture, capture.operation))
+
+
+class HoldView(View):
+    kind: Literal["card", "confirmation"]
+    remote_id: str
+    amount: Money
+    lapses_at: datetime = Field(description="The earliest that the gateway may release it.")
+
+
+routes = Routes()
+
+
+@routes.add(
+    "POST /orders/{service_id}/{order_id}/capture",
+    CaptureView,
+    {**MOVES_MONEY, 409: "Nothing is held, another amount than before, or more than is held."},
+    body=CaptureBody,
+)
+def capture_order(request: Request) -> tuple[int, CaptureView]:
+    """Capture all or part of a card hold, or confirm a held payment."""
+    body = read_body(request, CaptureBody)
+    result, is_new = capture_flows.request(*open_order(request), body.amount, body.products or {})
+    if result.record.capture is None:
+        raise ApiError(409, "Nothing is held for this order.")
+    view = CaptureView.of(result.record.capture)
+    telemetry.report_order("CaptureRequested" if is_new else "CaptureRepeated", result.record)
+    return problems.status_for("capture", view, result.error, is_new=is_new), view

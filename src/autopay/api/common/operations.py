@@ -1,0 +1,33 @@
+"""What the views of refunds, captures, charges and payouts share."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from msgspec import Struct
+from msgspec.structs import asdict
+from pydantic import Field
+
+from autopay.api.common.models import Money, View
+from autopay.orders.money import operations
+from autopay.orders.money.records import Operation
+
+
+class OperationView(View):
+    """A request that moves money."""
+
+    amount: Money
+    status: Literal["PENDING", "SUCCEEDED", "FAILED"]
+    reason: str | None = Field(description="Why it failed, or why the gateway has not taken it.")
+    message_id: str
+    created_at: datetime
+
+
+def operation_fields(owner: Struct, operation: Operation) -> dict[str, Any]:
+    return asdict(owner) | asdict(operation) | {"status": operations.status_of(operation)}
+
+
+MOVES_MONEY = {
+    202: "Stored, and carried on until it ends.",
+    200: "A repeat of the request.",
+    502: "It has failed for good.",
+}

@@ -1,0 +1,123 @@
+"""POST /links: creates an order and its signed link."""
+
+from typing import Annotated, Any, Literal
+from urllib.parse import quote, urlencode
+
+from pydantic import Field, model_validator
+
+from autopay.adapters import clock, telemetry
+from autopay.adapters.addresses import start_url
+from autopay.adapters.http import Request
+from autopay.adapters.table.store import Store
+from autopay.api.common import drafts, link_warnings, values
+from autopay.api.common.models import Input, Money, View
+from autopay.api.common.order_terms import OrderTerms
+from autopay.api.common.routing import Routes, find_service, read_body
+from autopay.api.common.values import Sets, Text
+from autopay.flows import orders as order_flows
+from autopay.orders.records import Order, Status
+from autopay.orders.structs import replace
+from autopay.protocol.start import sign_start
+
+_CHECKOUTS = ("hosted", "redirect")
+
+
+class Verification(Input):
+    """What the gateway compares with the details of the account that pays."""
+
+    first_name: Annotated[Text | None, Sets("VerificationFName")] = None
+    last_name: Annotated[Text | None, Sets("VerificationLName")] = None
+    street: Annotated[Text | None, Sets("VerificationStreet")] = None
+    house_number: Annotated[Text | None, Sets("VerificationStreetHouseNo")] = None
+    staircase: Annotated[Text | None, Sets("VerificationStreetStaircaseNo")] = None
+    flat: Annotated[Text | None, Sets("VerificationStreetPremiseNo")] = None
+    postal_code: Annotated[Text | None, Sets("VerificationPostalCode")] = None
+    city: Annotated[Text | None, Sets("VerificationCity")] = None
+    account: Annotated[Text | None, Sets("VerificationNRB")] = None
+    company_name: Annotated[Text | None, Sets("CompanyName")] = None
+    nip: Annotated[Text | None, Sets("Nip")] = None
+    regon: Annotated[Text | None, Sets("Regon")] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"has no key {key[:40]!a}; it takes {', '.join(cls.model_fields)}")
+        return given
+
+
+class LinkRequest(OrderTerms):
+    service_id: values.ServiceId | None = Field(None, description="Optional with one service.")
+    gateway_id: Annotated[Text | None, Sets("GatewayID")] = Field(
+        None, description="A channel; 0 or absent lets the payer pick."
+    )
+    link_validity_time: Annotated[Text | None, Sets("LinkValidityTime")] = None
+    replace: values.Flag = Field(False, description="Gives an unpaid order these terms.")
+    verification: Verification | None = None
+    checkout: Annotated[
+        Literal["hosted", "redirect"] | None,
+        values.choice(*_CHECKOUTS),
+        values.choice_schema(*_CHECKOUTS),
+    ] = Field(None, description="What `pay_url` shows. Default: the service's setting.")
+    cancel_url: values.ReturnAddress | None = Field(None, description="The way back to the shop.")
+
+    def applied_to(self, draft: Order) -> Order:
+        return replace(draft, cancel_url=self.cancel_url, checkout=self.checkout)
+
+
+class Form(View):
+    action: str
+    fields: dict[str, str]
+
+
+class Link(View):
+    service_id: str
+    order_id: str
+    reference: str | None
+    amount: Money
+    currency: str
+    status: Status
+    pay_url: str = Field(description="The link to give the payer. It closes with the order.")
+    gateway_url: str = Field(description="The specification's GET link. It cannot be closed.")
+    form: Form = Field(description="The same start, to post from a page of your own.")
+    warnings: list[str]
+
+
+routes = Routes()
+
+
+@routes.add(
+    "POST /links",
+    Link,
+    {
+        201: "Created.",
+        200: "Replaced, or a repeat of the request.",
+        409: "The order has other values, or cannot be replaced.",
+    },
+    body=LinkRequest,
+)
+def create_link(request: Request) -> tuple[int, Link]:
+    """Create an order and its signed link."""
+    body = read_body(request, LinkRequest)
+    service = find_service(body.service_id)
+    draft, adapted = drafts.draft_order(body, service, clock.now(), fixed={})
+    with drafts.errors_by_field():
+        order = order_flows.place(Store.from_environment(), draft, replacing=body.replace)
+    created = order.token == draft.token
+    repeated = "LinkReplaced" if order.replaced_at == draft.created_at else "LinkRepeated"
+    telemetry.report_order("LinkCreated" if created else repeated, order)
+
+    fields = sign_start(order.start_params, service.signer)
+    return 201 if created else 200, Link(
+        service_id=order.service_id,
+        order_id=order.order_id,
+        reference=order.reference,
+        amount=order.amount,
+        currency=order.currency,
+        status=order.status,
+        pay_url=f"{request.public_url}{order.pay_path}",
+        gateway_url=f"{start_url()}?{urlencode(fields, quote_via=quote)}",
+        form=Form(action=start_url(), fields=fields),
+        warnings=[*adapted, *link_warnings.warnings(order)],
+    )

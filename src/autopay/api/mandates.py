@@ -1,0 +1,170 @@
+"""/mandates/...: recurring payments. A mandate is named by the order that activated it."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from msgspec.structs import asdict
+from pydantic import Field, field_validator
+
+from autopay.adapters import clock, telemetry
+from autopay.adapters.gateway import Gateway
+from autopay.adapters.http import Request
+from autopay.adapters.table.store import Store
+from autopay.api.common import drafts, link_warnings, values
+from autopay.api.common.models import View
+from autopay.api.common.order_terms import OrderTerms
+from autopay.api.common.problems import ApiError
+from autopay.api.common.routing import Routes, find_order, find_service, read_body
+from autopay.api.orders import OrderView
+from autopay.flows import charges as charge_flows
+from autopay.flows import mandate_stops
+from autopay.flows import mandates as mandate_flows
+from autopay.orders.mandates import state as mandate_state
+from autopay.orders.mandates.records import Mandate
+from autopay.orders.records import Order
+from autopay.protocol import channel_ids
+from autopay.protocol.errors import InvalidValuesError
+
+_MODES = {
+    "automatic": "automatic",
+    "one_click": "one_click",
+    "auto": "automatic",
+    "manual": "one_click",
+}
+
+
+class ChargeRequest(OrderTerms):
+    needs_id = True
+
+    mode: Annotated[Literal["automatic", "one_click"], values.choice_schema(*_MODES)] = "automatic"
+
+    @field_validator("mode", mode="before")
+    @classmethod
+    def _any_spelling(cls, mode: object) -> str:
+        word = str(mode).strip().lower().replace("-", "_")
+        return _MODES.get(word, word)
+
+
+class Card(View):
+    issuer: str | None
+    masked_number: str | None
+    valid_until: str | None = Field(description="YYYY-MM")
+
+
+class MandateView(View):
+    service_id: str
+    order_id: str
+    status: Literal["ACTIVE", "INACTIVE", "EXPIRED"]
+    gateway_id: str | None
+    card: Card | None
+    expires_at: datetime | None
+    activated_at: datetime | None = Field(description="Null if it was stopped before it came.")
+    deactivated_at: datetime | None
+    deactivated_by: str | None
+    stop_requested_at: datetime | None = Field(description="No charge is sent from then on.")
+
+    @classmethod
+    def of(cls, order: Order, mandate: Mandate | None, now: datetime) -> Self:
+        status = mandate_state.state_of(mandate, now) if mandate else "INACTIVE"
+        mandate = mandate or Mandate(
+            service_id=order.service_id, client_hash="", order_id=order.order_id
+        )
+        derived = {
+            "status": status,
+            "card": _card(mandate),
+            "stop_requested_at": order.stop_requested_at,
+        }
+        return cls.model_validate(asdict(mandate) | derived)
+
+
+def _card(mandate: Mandate) -> Card | None:
+    card = mandate.card
+    if not card:
+        return None
+    number = f"{card.get('bin', '******')}******{card.get('mask', '****')}"
+    dated = card.keys() >= {"validityYear", "validityMonth"}
+    return Card(
+        issuer=card.get("issuer"),
+        masked_number=number if number.strip("*") else None,
+        valid_until=f"{card['validityYear']}-{card['validityMonth']:0>2}" if dated else None,
+    )
+
+
+class ChargedOrder(OrderView):
+    warnings: list[str] = Field(description="What was adapted or left out for the gateway.")
+
+
+_NONE = "The order has activated no mandate."
+
+
+_MANDATE = "/mandates/{service_id}/{order_id}"
+
+
+routes = Routes()
+
+
+@routes.add(f"GET {_MANDATE}", MandateView, {200: "The mandate."})
+def get_mandate(request: Request) -> tuple[int, MandateView]:
+    """Read the mandate that an order activated."""
+    return 200, MandateView.of(*_find(request, Store.from_environment()), clock.now())
+
+
+@routes.add(
+    f"POST {_MANDATE}/charges",
+    ChargedOrder,
+    {
+        201: "Sent. It is an ordinary order from here on.",
+        200: "A repeat of the request; nothing was sent.",
+        409: "The mandate is stopped or expired, or the order id has other values.",
+        502: "The gateway refused or failed. The same request never charges twice.",
+    },
+    body=ChargeRequest,
+)
+def charge_mandate(request: Request) -> tuple[int, ChargedOrder]:
+    """Charge a mandate, automatically or on the payer's click."""
+    body, store = read_body(request, ChargeRequest), Store.from_environment()
+    activating, mandate = _find(request, store)
+    service = find_service(mandate.service_id)
+    if body.mode == "one_click" and mandate.gateway_id in channel_ids.BLIK:
+        raise InvalidValuesError({"mode": "must be automatic for a BLIK mandate"})
+    fixed = {
+        "GatewayID": mandate.gateway_id or activating.params.get("GatewayID", ""),
+        "RecurringAcceptanceState": "NOT_APPLICABLE",
+        "RecurringAction": "MANUAL" if body.mode == "one_click" else "AUTO",
+    }
+    draft, adapted = drafts.draft_order(body, service, clock.now(), fixed)
+    with drafts.errors_by_field():
+        order, sent, error = charge_flows.charge(
+            store, Gateway(), service, activating, mandate, draft
+        )
+    if error:
+        raise error
+    telemetry.report_order("ChargeSent" if sent else "ChargeRepeated", order)
+    warnings = [*adapted, *link_warnings.warnings(order)]
+    return 201 if sent else 200, ChargedOrder.of(order, request.public_url, warnings=warnings)
+
+
+@routes.add(
+    f"DELETE {_MANDATE}",
+    MandateView,
+    {200: "Stopped.", 502: "Charges have ended; the gateway has yet to agree."},
+)
+def stop_mandate(request: Request) -> tuple[int, MandateView]:
+    """Stop a mandate for good."""
+    store = Store.from_environment()
+    order = find_order(request, store)
+    if not (order.mandates or mandate_state.is_awaited(order)):
+        raise ApiError(404, _NONE)
+    mandate_stops.stop(
+        store, Gateway(), find_service(order.service_id), mandate_flows.refreshed(store, order)
+    )
+    order = find_order(request, store)
+    return 200, MandateView.of(order, mandate_state.current(order), clock.now())
+
+
+def _find(request: Request, store: Store) -> tuple[Order, Mandate]:
+    order = mandate_flows.refreshed(store, find_order(request, store))
+    mandate = mandate_state.current(order)
+    if mandate is None:
+        raise ApiError(404, _NONE)
+    return order, mandate

@@ -1,0 +1,73 @@
+"""/payouts: from the balance at the gateway to the merchant's own account."""
+
+import os
+from typing import Self
+
+from pydantic import Field
+
+from autopay.adapters import telemetry
+from autopay.adapters.gateway import Gateway
+from autopay.adapters.http import Request
+from autopay.adapters.table.store import Store
+from autopay.api.common import problems, values
+from autopay.api.common.models import Input, Positive
+from autopay.api.common.operations import MOVES_MONEY, OperationView, operation_fields
+from autopay.api.common.problems import ApiError
+from autopay.api.common.routing import Routes, find_service, read_body
+from autopay.flows import payouts as payout_flows
+from autopay.orders.money.records import Payout
+from autopay.protocol import formats
+
+
+class PayoutBody(Input):
+    service_id: values.ServiceId | None = Field(None, description="Optional with one service.")
+    payout_id: values.PayoutId = Field(description="Your idempotency key, unique in the service.")
+    amount: Positive
+
+
+class PayoutView(OperationView):
+    service_id: str
+    payout_id: str
+    currency: str
+    remote_out_id: str | None
+
+    @classmethod
+    def of(cls, payout: Payout) -> Self:
+        return cls.model_validate(operation_fields(payout, payout.operation))
+
+
+def find_payout(request: Request, store: Store) -> Payout:
+    service_id, payout_id = (request.path_params.get(n, "") for n in ("service_id", "payout_id"))
+    named = formats.SERVICE_ID.accepts(service_id) and formats.PAYOUT_ID.accepts(payout_id)
+    payout = store.payout(service_id, payout_id) if named else None
+    if payout is None:
+        raise ApiError(404, "There is no such payout.")
+    return payout
+
+
+routes = Routes()
+
+
+@routes.add(
+    "POST /payouts",
+    PayoutView,
+    {**MOVES_MONEY, 403: "Payouts are off.", 409: "The payout id has another amount."},
+    body=PayoutBody,
+)
+def create_payout(request: Request) -> tuple[int, PayoutView]:
+    """Pay out from the balance to the merchant's own registered account."""
+    if os.environ.get("PAYOUTS_ENABLED") != "true":
+        raise ApiError(403, "Payouts are off. Deploy the stack with EnablePayouts=true.")
+    body = read_body(request, PayoutBody)
+    store, service = Store.from_environment(), find_service(body.service_id)
+    result, is_new = payout_flows.request(store, Gateway(), service, body.payout_id, body.amount)
+    view = PayoutView.of(result.record)
+    outcome = "PayoutRequested" if is_new else "PayoutRepeated"
+    telemetry.report(outcome, service_id=view.service_id, payout_id=view.payout_id)
+    return problems.status_for("payout", view, result.error, is_new=is_new), view
+
+
+@routes.add("GET /payouts/{service_id}/{payout_id}", PayoutView, {200: "The payout.", 404: "None."})
+def get_payout(request: Request) -> tuple[int, PayoutView]:
+    """Read a payout."""
+    return 200, PayoutView.of(find_payout(request, Store.from_environment()))

@@ -1,0 +1,71 @@
+"""POST /orders/.../refunds"""
+
+from typing import Annotated, Self
+
+from pydantic import Field, WithJsonSchema
+
+from autopay.adapters import telemetry
+from autopay.adapters.http import Request
+from autopay.api.common import problems, values
+from autopay.api.common.models import Input, Positive
+from autopay.api.common.operations import MOVES_MONEY, OperationView, operation_fields
+from autopay.api.common.routing import Routes, open_order, read_body
+from autopay.flows import refunds as refund_flows
+from autopay.orders.money import refunds
+from autopay.orders.money.records import Refund
+from autopay.orders.states import Phase
+
+Note = Annotated[
+    values.Verbatim,
+    Field(max_length=255),
+    WithJsonSchema({"type": ["string", "number", "boolean"], "maxLength": 255}),
+]
+
+
+class RefundBody(Input):
+    # An empty string, as from a blank form field, must not refund everything. Null does.
+    never_blank = ("amount", "product_id")
+
+    refund_id: values.RefundId = Field(description="Your idempotency key, unique in the order.")
+    amount: Positive | None = Field(None, description="Default: all that is left.")
+    remote_id: values.RemoteId | None = Field(
+        None, description="To return a double payment, or one under review."
+    )
+    product_id: values.ProductId | None = Field(
+        None, description="The productID of a basket's line."
+    )
+    note: Note | None = Field(None, description="Your own. It is not sent to the gateway.")
+
+
+class RefundView(OperationView):
+    refund_id: str
+    remote_id: str
+    product_id: str | None
+    note: str | None
+    remote_out_id: str | None
+    paid_late: bool = Field(description="It failed, and the gateway paid it out after all.")
+
+    @classmethod
+    def of(cls, refund: Refund) -> Self:
+        operation = refund.operation
+        paid_late = operation.phase is Phase.SUCCEEDED and operation.reversals > 0
+        return cls.model_validate(operation_fields(refund, operation) | {"paid_late": paid_late})
+
+
+routes = Routes()
+
+
+@routes.add(
+    "POST /orders/{service_id}/{order_id}/refunds",
+    RefundView,
+    {**MOVES_MONEY, 409: "Other values than before, an unpaid order, or more than is left."},
+    body=RefundBody,
+)
+def refund_order(request: Request) -> tuple[int, RefundView]:
+    """Refund all or part of a payment."""
+    wanted = refunds.RefundRequest(**dict(read_body(request, RefundBody)))
+    result, is_new = refund_flows.request(*open_order(request), wanted)
+    view = RefundView.of(refunds.find(result.record, wanted.refund_id))
+    outcome = "RefundRequested" if is_new else "RefundRepeated"
+    telemetry.report_order(outcome, result.record, remote_id=view.remote_id, reason=view.reason)
+    return problems.status_for("refund", view, result.error, is_new=is_new), view

@@ -1,0 +1,38 @@
+"""Stored mandates and charges. See `orders.records` for the rules of the format."""
+
+import hashlib
+from collections.abc import Mapping
+from datetime import datetime
+
+from msgspec import field
+
+from autopay.orders.money.records import Operation
+from autopay.orders.structs import Struct
+
+
+class Charge(Struct, frozen=True, kw_only=True):
+    """Marks an order as a charge under a mandate."""
+
+    mandate_order_id: str
+    operation: Operation = field(name="instruction")
+    redirect_url: str | None = None
+
+
+class Mandate(Struct, frozen=True, kw_only=True):
+    """Consent to recurring payments. Stored by client hash, and copied into its order."""
+
+    service_id: str
+    client_hash: str
+    # None until the RPAN arrives, which an RPDN can overtake.
+    order_id: str | None = None
+    remote_id: str | None = None
+    gateway_id: str | None = None
+    card: Mapping[str, str] = {}
+    expires_at: datetime | None = None
+    activated_at: datetime | None = None
+    deactivated_at: datetime | None = None
+    deactivated_by: str | None = None
+
+    @property
+    def key(self) -> str:
+        return f"MANDATE#{self.service_id}#{hashlib.sha256(self.client_hash.encode()).hexdigest()}"

@@ -1,0 +1,123 @@
+"""Stored requests that move money. See `orders.records` for the rules of the format."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from decimal import Decimal
+
+from msgspec import field
+
+from autopay.orders.event_record import Event
+from autopay.orders.states import Phase
+from autopay.orders.structs import Struct
+
+
+class Operation(Struct, frozen=True, kw_only=True):
+    """A request to the gateway to move money: a refund, a charge, a capture or a payout."""
+
+    message_id: str
+    created_at: datetime
+    phase: Phase = Phase.STORED
+    # The one invocation that is sending it, and since when.
+    sender: str | None = None
+    sent_at: datetime | None = None
+    # When a try last ended with its outcome unknown.
+    unknown_at: datetime | None = None
+    # It is no longer sent, only asked about.
+    halted: bool = False
+    reason: str | None = None
+    remote_out_id: str | None = None
+    # How often the gateway has taken back its last word, and whether that is to be checked.
+    reversals: int = 0
+    doubted: bool = False
+
+
+class Refund(Struct, frozen=True, kw_only=True):
+    refund_id: str
+    remote_id: str
+    amount: Decimal
+    operation: Operation = field(name="instruction")
+    # The caller gave no amount, and got all that was left.
+    of_rest: bool = False
+    product_id: str | None = None
+    note: str | None = None
+
+
+class OutsideRefund(Struct, frozen=True, kw_only=True):
+    """A refund that only an ISTN told of, such as one made in the gateway's panel."""
+
+    digest: str
+    amount: Decimal
+    status: str
+    remote_id: str | None = None
+    remote_out_id: str | None = None
+    product_id: str | None = None
+
+
+class Capture(Struct, frozen=True, kw_only=True):
+    # "card" or "confirmation".
+    kind: str
+    remote_id: str
+    amount: Decimal
+    operation: Operation = field(name="instruction")
+    # What is taken of each line, by productID, where not all is.
+    products: Mapping[str, Decimal] = {}
+
+
+class Payout(Struct, frozen=True, kw_only=True):
+    service_id: str
+    payout_id: str
+    amount: Decimal
+    currency: str = "PLN"
+    operation: Operation = field(name="instruction")
+    events: tuple[Event, ...] = ()
+    check_at: datetime | None = None
+    checks: int = 0
+
+    @property
+    def key(self) -> str:
+        return payout_key(self.service_id, self.payout_id)
+
+
+class PayoutErrors(Struct, frozen=True, kw_only=True):
+    """A service's payout calls that failed in a row. The gateway blocks the caller at three."""
+
+    service_id: str
+    count: int = 0
+    at: datetime | None = None
+    # The invocation whose call is counted already.
+    sender: str | None = None
+
+    @property
+    def key(self) -> str:
+        return f"PAYOUT-ERRORS#{self.service_id}"
+
+
+class Settlement(Struct, frozen=True, kw_only=True):
+    """The reported states of one outgoing transfer."""
+
+    service_id: str
+    digest: str
+    order_id: str | None = None
+    reports: tuple[str, ...] = ()
+    events: tuple[Event, ...] = ()
+
+    @property
+    def key(self) -> str:
+        return f"SETTLEMENT#{self.service_id}#{self.digest}"
+
+
+class Pointer(Struct, frozen=True, kw_only=True):
+    """Leads from a MessageID to its refund's order or its payout, for an ISTN that names none."""
+
+    service_id: str
+    message_id: str
+    order_id: str | None = None
+    payout_id: str | None = None
+
+    @property
+    def key(self) -> str:
+        return f"REFUND#{self.service_id}#{self.message_id}"
+
+
+def payout_key(service_id: str, payout_id: str) -> str:
+    return f"PAYOUT#{service_id}#{payout_id}"

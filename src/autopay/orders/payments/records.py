@@ -1,0 +1,52 @@
+"""What an order stores about its attempts. See `orders.records` for the rules of the format."""
+
+from datetime import datetime
+from decimal import Decimal
+
+from autopay.orders.states import Outcome, Source, Status
+from autopay.orders.structs import Struct
+
+
+class Entry(Struct, frozen=True, kw_only=True):
+    """One distinct authentic notification in an order's history."""
+
+    remote_id: str
+    status: str
+    amount: Decimal
+    currency: str = "PLN"
+    payment_date: str
+    received_at: datetime
+    outcome: Outcome = Outcome.UNCHANGED
+    confirmed: bool = True
+    source: Source = Source.ITN
+    details: str | None = None
+    gateway_id: str | None = None
+    start_amount: Decimal | None = None
+    reason: str | None = None
+    product: str | None = None
+    # The OrderID that it named, if that was not the order's own id.
+    alias: str | None = None
+    # Of a held card. It decides when the hold lapses.
+    issuer: str | None = None
+    # What the shop took of a hold. The gateway may go on naming the sum that was held.
+    captured: Decimal | None = None
+
+    @property
+    def asked(self) -> Decimal:
+        """The amount without any commission that the payer bore."""
+        return self.amount if self.start_amount is None else self.start_amount
+
+
+class Note(Struct, frozen=True):
+    """What is known of an attempt apart from the history, as from the reply to its start."""
+
+    remote_id: str
+    # NEW until the gateway reports on it, then PENDING or FAILURE.
+    status: Status
+    at: datetime
+    details: str | None = None
+
+
+class Verification(Struct, frozen=True):
+    status: str
+    reasons: tuple[str, ...] = ()
