@@ -6,7 +6,7 @@ from autopay.adapters.table.queries import Search
 from autopay.flows import listing as listing_flows
 from autopay.flows import orders as order_flows
 from autopay.orders import encoding
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import ConflictError
 from autopay.orders.states import Status
 from autopay.orders.structs import replace
 from tests.orders.making import link

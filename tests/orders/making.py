@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders import encoding, replacements
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import ConflictError
 from autopay.orders.money.records import Operation, Refund
 from autopay.orders.payments import apply as payments
 from autopay.orders.records import Order, Status

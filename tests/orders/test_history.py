@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders import events
+from autopay.orders.event_record import Event
 from autopay.orders.money.records import Settlement
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import history, products
@@ -72,7 +73,7 @@ def test_event_ids_differ_by_place_and_only_the_payments_depends_on_the_order_al
 
 
 def test_settlements_event_is_about_the_settlement():
-    owed = (events.new_event("settlement.updated", NOW),)
+    owed = (Event("settlement.updated", NOW, {}),)
     settlement = Settlement(service_id="1", digest="d", order_id="11", events=owed)
     (event,) = events.cloud_events(settlement)
     assert (event["subject"], event["data"]["order_id"]) == ("settlements/d", "11")

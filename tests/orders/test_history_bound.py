@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.adapters.table.items import to_item
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import ConflictError
 from autopay.orders.money import operations, refunds
 from autopay.orders.money.records import Operation
 from autopay.orders.payments.apply import apply_payment

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import ConflictError
 from autopay.orders.payments import checkout
 from autopay.orders.payments.checkout import LimitError
 from autopay.orders.payments.checkout_records import PageStart

@@ -8,7 +8,7 @@ from urllib3.exceptions import ConnectTimeoutError
 
 from autopay.adapters import aws
 from autopay.flows import starts as start_flows
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import ConflictError
 from autopay.protocol.calls import Started
 from autopay.protocol.errors import InvalidValuesError
 from tests.pages.offer import label, notice, text

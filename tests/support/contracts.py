@@ -41,3 +41,5 @@ def check_reply(route, reply):
         assert fnmatch(reply.headers["Content-Type"].split(";")[0], media)
     if media.endswith("json"):
         _validator(content["schema"]["$ref"]).validate(reply.json)
+    if media == "application/problem+json":
+        assert reply.json["code"] in responses[str(reply.status)]["x-codes"]

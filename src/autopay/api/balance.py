@@ -6,6 +6,7 @@ from pydantic import Field
 
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
+from autopay.api.common.errors import GatewayFailedError
 from autopay.api.common.models import ServiceQuery, View
 from autopay.api.common.routing import Routes, find_service, validate
 from autopay.protocol.balance import get_balance
@@ -23,8 +24,9 @@ routes = Routes()
 @routes.add(
     "GET /balance",
     BalanceView,
-    {200: "The balance, as of now.", 502: "The gateway refused or failed."},
+    {200: "The balance, as of now."},
     query=ServiceQuery,
+    errors=[GatewayFailedError],
 )
 def read_balance(request: Request) -> tuple[int, BalanceView]:
     """Read the money that the gateway holds for a service."""

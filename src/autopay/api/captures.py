@@ -8,11 +8,17 @@ from pydantic import Field
 from autopay.adapters import telemetry
 from autopay.adapters.http import Request
 from autopay.api.common import problems, values
+from autopay.api.common.errors import OperationFailedError
 from autopay.api.common.models import Input, Money, Positive, View
 from autopay.api.common.operations import MOVES_MONEY, OperationView, operation_fields
-from autopay.api.common.problems import ApiError
 from autopay.api.common.routing import Routes, open_order, read_body
 from autopay.flows import captures as capture_flows
+from autopay.orders.money.errors import (
+    CaptureExceedsHoldError,
+    CaptureExistsError,
+    NothingHeldError,
+    PartialCaptureNotAllowedError,
+)
 from autopay.orders.money.records import Capture
 
 
@@ -46,15 +52,22 @@ routes = Routes()
 @routes.add(
     "POST /orders/{service_id}/{order_id}/capture",
     CaptureView,
-    {**MOVES_MONEY, 409: "Nothing is held, another amount than before, or more than is held."},
+    MOVES_MONEY,
     body=CaptureBody,
+    errors=[
+        NothingHeldError,
+        CaptureExistsError,
+        CaptureExceedsHoldError,
+        PartialCaptureNotAllowedError,
+        OperationFailedError,
+    ],
 )
 def capture_order(request: Request) -> tuple[int, CaptureView]:
     """Capture all or part of a card hold, or confirm a held payment."""
     body = read_body(request, CaptureBody)
     result, is_new = capture_flows.request(*open_order(request), body.amount, body.products or {})
     if result.record.capture is None:
-        raise ApiError(409, "Nothing is held for this order.")
+        raise NothingHeldError("Nothing is held for this order.")
     view = CaptureView.of(result.record.capture)
     telemetry.report_order("CaptureRequested" if is_new else "CaptureRepeated", result.record)
     return problems.status_for("capture", view, result.error, is_new=is_new), view

@@ -9,6 +9,7 @@ from autopay.adapters import channel_cache, telemetry
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
 from autopay.api.common import values
+from autopay.api.common.errors import GatewayFailedError
 from autopay.api.common.models import Money, ServiceQuery, View
 from autopay.api.common.routing import Routes, find_service, validate
 from autopay.protocol import legal
@@ -70,13 +71,13 @@ class LegalTexts(View):
     stale: bool = Field(description=_STALE)
 
 
-_LISTED = {200: "The list.", 502: "The gateway failed, and no earlier copy is held."}
+_LISTED = {200: "The list."}
 
 
 routes = Routes()
 
 
-@routes.add("GET /channels", Channels, _LISTED, query=ChannelsQuery)
+@routes.add("GET /channels", Channels, _LISTED, query=ChannelsQuery, errors=[GatewayFailedError])
 def list_channels(request: Request) -> tuple[int, Channels]:
     """List the payment channels."""
     query = validate(ChannelsQuery, request.query)
@@ -94,7 +95,9 @@ def list_channels(request: Request) -> tuple[int, Channels]:
     )
 
 
-@routes.add("GET /legal-texts", LegalTexts, _LISTED, query=LegalTextsQuery)
+@routes.add(
+    "GET /legal-texts", LegalTexts, _LISTED, query=LegalTextsQuery, errors=[GatewayFailedError]
+)
 def list_legal_texts(request: Request) -> tuple[int, LegalTexts]:
     """List the legal texts to show before a payment by one channel."""
     query = validate(LegalTextsQuery, request.query)

@@ -15,6 +15,16 @@ from autopay.api.common.order_terms import OrderTerms
 from autopay.api.common.routing import Routes, find_service, read_body
 from autopay.api.common.values import Sets, Text
 from autopay.flows import orders as order_flows
+from autopay.orders.errors import (
+    OrderExistsError,
+    OrderIdInUseError,
+    OrderNotReplaceableError,
+    OrderOnHoldError,
+    OrderPaidError,
+    OrderRecordFullError,
+    OrderUnderReviewError,
+    TooManyReplacementsError,
+)
 from autopay.orders.records import Order, Status
 from autopay.orders.structs import replace
 from autopay.protocol.start import sign_start
@@ -90,12 +100,18 @@ routes = Routes()
 @routes.add(
     "POST /links",
     Link,
-    {
-        201: "Created.",
-        200: "Replaced, or a repeat of the request.",
-        409: "The order has other values, or cannot be replaced.",
-    },
+    {201: "Created.", 200: "Replaced, or a repeat of the request."},
     body=LinkRequest,
+    errors=[
+        OrderExistsError,
+        OrderIdInUseError,
+        OrderNotReplaceableError,
+        TooManyReplacementsError,
+        OrderRecordFullError,
+        OrderPaidError,
+        OrderOnHoldError,
+        OrderUnderReviewError,
+    ],
 )
 def create_link(request: Request) -> tuple[int, Link]:
     """Create an order and its signed link."""

@@ -11,15 +11,17 @@ from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
 from autopay.api.common import drafts, link_warnings, values
+from autopay.api.common.errors import ApiError, GatewayFailedError
 from autopay.api.common.models import View
 from autopay.api.common.order_terms import OrderTerms
-from autopay.api.common.problems import ApiError
 from autopay.api.common.routing import Routes, find_order, find_service, read_body
 from autopay.api.orders import OrderView
 from autopay.flows import charges as charge_flows
 from autopay.flows import mandate_stops
 from autopay.flows import mandates as mandate_flows
+from autopay.orders.errors import OrderExistsError, OrderIdInUseError
 from autopay.orders.mandates import state as mandate_state
+from autopay.orders.mandates.errors import MandateExpiredError, MandateStoppedError
 from autopay.orders.mandates.records import Mandate
 from autopay.orders.records import Order
 from autopay.protocol import channel_ids
@@ -31,6 +33,13 @@ _MODES = {
     "auto": "automatic",
     "manual": "one_click",
 }
+
+
+class MandateNotFoundError(ApiError):
+    """The order has activated no mandate."""
+
+    status = 404
+    code = "mandate_not_found"
 
 
 class ChargeRequest(OrderTerms):
@@ -103,7 +112,7 @@ _MANDATE = "/mandates/{service_id}/{order_id}"
 routes = Routes()
 
 
-@routes.add(f"GET {_MANDATE}", MandateView, {200: "The mandate."})
+@routes.add(f"GET {_MANDATE}", MandateView, {200: "The mandate."}, errors=[MandateNotFoundError])
 def get_mandate(request: Request) -> tuple[int, MandateView]:
     """Read the mandate that an order activated."""
     return 200, MandateView.of(*_find(request, Store.from_environment()), clock.now())
@@ -115,10 +124,16 @@ def get_mandate(request: Request) -> tuple[int, MandateView]:
     {
         201: "Sent. It is an ordinary order from here on.",
         200: "A repeat of the request; nothing was sent.",
-        409: "The mandate is stopped or expired, or the order id has other values.",
-        502: "The gateway refused or failed. The same request never charges twice.",
     },
     body=ChargeRequest,
+    errors=[
+        MandateNotFoundError,
+        MandateStoppedError,
+        MandateExpiredError,
+        OrderExistsError,
+        OrderIdInUseError,
+        GatewayFailedError,
+    ],
 )
 def charge_mandate(request: Request) -> tuple[int, ChargedOrder]:
     """Charge a mandate, automatically or on the payer's click."""
@@ -147,14 +162,15 @@ def charge_mandate(request: Request) -> tuple[int, ChargedOrder]:
 @routes.add(
     f"DELETE {_MANDATE}",
     MandateView,
-    {200: "Stopped.", 502: "Charges have ended; the gateway has yet to agree."},
+    {200: "Stopped."},
+    errors=[MandateNotFoundError, GatewayFailedError],
 )
 def stop_mandate(request: Request) -> tuple[int, MandateView]:
     """Stop a mandate for good."""
     store = Store.from_environment()
     order = find_order(request, store)
     if not (order.mandates or mandate_state.is_awaited(order)):
-        raise ApiError(404, _NONE)
+        raise MandateNotFoundError(_NONE)
     mandate_stops.stop(
         store, Gateway(), find_service(order.service_id), mandate_flows.refreshed(store, order)
     )
@@ -166,5 +182,5 @@ def _find(request: Request, store: Store) -> tuple[Order, Mandate]:
     order = mandate_flows.refreshed(store, find_order(request, store))
     mandate = mandate_state.current(order)
     if mandate is None:
-        raise ApiError(404, _NONE)
+        raise MandateNotFoundError(_NONE)
     return order, mandate

@@ -10,6 +10,7 @@ from autopay.adapters import telemetry
 from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
 from autopay.api.captures import CaptureView, HoldView
+from autopay.api.common.errors import GatewayFailedError
 from autopay.api.common.models import Money, View
 from autopay.api.common.operations import operation_fields
 from autopay.api.common.routing import Routes, find_order, open_order
@@ -17,6 +18,13 @@ from autopay.api.refunds import RefundView
 from autopay.flows import cancellations
 from autopay.flows.reconcile import sync
 from autopay.orders import terms
+from autopay.orders.errors import (
+    CaptureInProgressError,
+    HoldNotReleasedError,
+    OrderChangedError,
+    OrderPaidError,
+    OrderUnderReviewError,
+)
 from autopay.orders.mandates.records import Charge
 from autopay.orders.money import captures, refunds
 from autopay.orders.payments import attempts, verification
@@ -160,7 +168,8 @@ def get_order(request: Request) -> tuple[int, OrderView]:
 @routes.add(
     "POST /orders/{service_id}/{order_id}/sync",
     OrderView,
-    {200: "The order, up to date.", 502: "The gateway refused or failed."},
+    {200: "The order, up to date."},
+    errors=[GatewayFailedError],
 )
 def sync_order(request: Request) -> tuple[int, OrderView]:
     """Ask the gateway about an order and its refunds now."""
@@ -172,11 +181,15 @@ def sync_order(request: Request) -> tuple[int, OrderView]:
 @routes.add(
     "POST /orders/{service_id}/{order_id}/cancel",
     OrderView,
-    {
-        200: "Cancelled.",
-        409: "The order is paid, under review or being captured.",
-        502: "The gateway refused or failed.",
-    },
+    {200: "Cancelled."},
+    errors=[
+        OrderPaidError,
+        OrderUnderReviewError,
+        OrderChangedError,
+        CaptureInProgressError,
+        HoldNotReleasedError,
+        GatewayFailedError,
+    ],
 )
 def cancel_order(request: Request) -> tuple[int, OrderView]:
     """Cancel an unpaid order, release its hold, and close its pay page."""

@@ -10,13 +10,28 @@ from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
 from autopay.api.common import problems, values
+from autopay.api.common.errors import ApiError, OperationFailedError
 from autopay.api.common.models import Input, Positive
 from autopay.api.common.operations import MOVES_MONEY, OperationView, operation_fields
-from autopay.api.common.problems import ApiError
 from autopay.api.common.routing import Routes, find_service, read_body
 from autopay.flows import payouts as payout_flows
+from autopay.orders.money.errors import PayoutExistsError
 from autopay.orders.money.records import Payout
 from autopay.protocol import formats
+
+
+class PayoutsDisabledError(ApiError):
+    """The stack was deployed without EnablePayouts=true."""
+
+    status = 403
+    code = "payouts_disabled"
+
+
+class PayoutNotFoundError(ApiError):
+    """There is no such payout."""
+
+    status = 404
+    code = "payout_not_found"
 
 
 class PayoutBody(Input):
@@ -41,7 +56,7 @@ def find_payout(request: Request, store: Store) -> Payout:
     named = formats.SERVICE_ID.accepts(service_id) and formats.PAYOUT_ID.accepts(payout_id)
     payout = store.payout(service_id, payout_id) if named else None
     if payout is None:
-        raise ApiError(404, "There is no such payout.")
+        raise PayoutNotFoundError("There is no such payout.")
     return payout
 
 
@@ -51,13 +66,14 @@ routes = Routes()
 @routes.add(
     "POST /payouts",
     PayoutView,
-    {**MOVES_MONEY, 403: "Payouts are off.", 409: "The payout id has another amount."},
+    MOVES_MONEY,
     body=PayoutBody,
+    errors=[PayoutsDisabledError, PayoutExistsError, OperationFailedError],
 )
 def create_payout(request: Request) -> tuple[int, PayoutView]:
     """Pay out from the balance to the merchant's own registered account."""
     if os.environ.get("PAYOUTS_ENABLED") != "true":
-        raise ApiError(403, "Payouts are off. Deploy the stack with EnablePayouts=true.")
+        raise PayoutsDisabledError("Payouts are off. Deploy the stack with EnablePayouts=true.")
     body = read_body(request, PayoutBody)
     store, service = Store.from_environment(), find_service(body.service_id)
     result, is_new = payout_flows.request(store, Gateway(), service, body.payout_id, body.amount)
@@ -67,7 +83,12 @@ def create_payout(request: Request) -> tuple[int, PayoutView]:
     return problems.status_for("payout", view, result.error, is_new=is_new), view
 
 
-@routes.add("GET /payouts/{service_id}/{payout_id}", PayoutView, {200: "The payout.", 404: "None."})
+@routes.add(
+    "GET /payouts/{service_id}/{payout_id}",
+    PayoutView,
+    {200: "The payout."},
+    errors=[PayoutNotFoundError],
+)
 def get_payout(request: Request) -> tuple[int, PayoutView]:
     """Read a payout."""
     return 200, PayoutView.of(find_payout(request, Store.from_environment()))

@@ -7,11 +7,22 @@ from pydantic import Field, WithJsonSchema
 from autopay.adapters import telemetry
 from autopay.adapters.http import Request
 from autopay.api.common import problems, values
+from autopay.api.common.errors import OperationFailedError
 from autopay.api.common.models import Input, Positive
 from autopay.api.common.operations import MOVES_MONEY, OperationView, operation_fields
 from autopay.api.common.routing import Routes, open_order, read_body
 from autopay.flows import refunds as refund_flows
+from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money import refunds
+from autopay.orders.money.errors import (
+    BasketChangedError,
+    OrderNotPaidError,
+    PaymentNotFoundError,
+    RefundedAutomaticallyError,
+    RefundExceedsPaymentError,
+    RefundExistsError,
+    TooManyRefundsError,
+)
 from autopay.orders.money.records import Refund
 from autopay.orders.states import Phase
 
@@ -58,8 +69,19 @@ routes = Routes()
 @routes.add(
     "POST /orders/{service_id}/{order_id}/refunds",
     RefundView,
-    {**MOVES_MONEY, 409: "Other values than before, an unpaid order, or more than is left."},
+    MOVES_MONEY,
     body=RefundBody,
+    errors=[
+        OrderNotPaidError,
+        PaymentNotFoundError,
+        RefundExistsError,
+        RefundExceedsPaymentError,
+        TooManyRefundsError,
+        RefundedAutomaticallyError,
+        BasketChangedError,
+        OrderRecordFullError,
+        OperationFailedError,
+    ],
 )
 def refund_order(request: Request) -> tuple[int, RefundView]:
     """Refund all or part of a payment."""

@@ -10,6 +10,12 @@ from autopay.api.common.models import Input
 from autopay.api.common.routing import Routes, find_order, read_body
 from autopay.api.orders import OrderView
 from autopay.flows import orders as order_flows
+from autopay.orders.errors import (
+    OrderPaidError,
+    PaymentInOtherCurrencyError,
+    PaymentNotUnderReviewError,
+    PaymentTooSmallError,
+)
 from autopay.orders.payments import review
 
 
@@ -28,8 +34,14 @@ routes = Routes()
 @routes.add(
     "POST /orders/{service_id}/{order_id}/review",
     OrderView,
-    {200: "Decided.", 409: "It is not under review, or cannot pay the order."},
+    {200: "Decided."},
     body=ReviewBody,
+    errors=[
+        PaymentNotUnderReviewError,
+        OrderPaidError,
+        PaymentInOtherCurrencyError,
+        PaymentTooSmallError,
+    ],
 )
 def review_order(request: Request) -> tuple[int, OrderView]:
     """Accept or dismiss a payment that is under review."""

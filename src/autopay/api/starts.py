@@ -6,12 +6,23 @@ from pydantic import Field
 
 from autopay.adapters.http import Request
 from autopay.api.common import drafts, values
+from autopay.api.common.errors import GatewayFailedError
 from autopay.api.common.models import Input, Money, View
 from autopay.api.common.order_terms import GatewayParams
 from autopay.api.common.routing import Routes, open_order, read_body
 from autopay.api.common.start_params import StartParamsBuilder
 from autopay.api.common.values import Sets, Shown, Text
 from autopay.flows import starts as start_flows
+from autopay.orders.errors import (
+    OrderCancelledError,
+    OrderChangedError,
+    OrderExpiredError,
+    OrderIsChargeError,
+    OrderOnHoldError,
+    OrderPaidError,
+    OrderRecordFullError,
+    OrderUnderReviewError,
+)
 from autopay.orders.records import Order
 
 _MAX_ACCEPTED_TEXTS = 20
@@ -102,13 +113,20 @@ routes = Routes()
 @routes.add(
     "POST /orders/{service_id}/{order_id}/start",
     Attempt,
-    {
-        200: "The gateway took it.",
-        409: "The order is paid, on hold or closed.",
-        502: "The gateway refused or failed.",
-    },
+    {200: "The gateway took it."},
     body=StartRequest,
     repeatable=False,
+    errors=[
+        OrderPaidError,
+        OrderOnHoldError,
+        OrderUnderReviewError,
+        OrderCancelledError,
+        OrderExpiredError,
+        OrderChangedError,
+        OrderIsChargeError,
+        OrderRecordFullError,
+        GatewayFailedError,
+    ],
 )
 def start_payment(request: Request) -> tuple[int, Attempt]:
     """Start a payment in the background: by redirect, BLIK, wallet or fast transfer."""

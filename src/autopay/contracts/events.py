@@ -1,14 +1,29 @@
-"""The JSON Schema of events. The publisher builds them without pydantic; tests hold it to this."""
+"""The JSON Schema of events, generated from their payload classes."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from datetime import datetime
-from typing import Any, Literal, get_args
+from decimal import Decimal
+from functools import cache, reduce
+from operator import or_
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import BaseModel, Field, TypeAdapter
+import msgspec
+from pydantic import BaseModel, Field, TypeAdapter, create_model
 
 from autopay.api.common.models import Money
+from autopay.orders.event_record import EventType, Payload
+from autopay.orders.mandates import events as mandate_events
+from autopay.orders.money import events as money_events
+from autopay.orders.payments import events as payment_events
+
+EVENT_TYPES = [event_type.value for event_type in EventType]
 
 
 class Data(BaseModel):
+    """What every event has."""
+
     service_id: str
     order_id: str | None = Field(description="Null in payouts, and may be in settlement.updated.")
     reference: str | None = Field(None, description="Present if the order has one.")
@@ -21,67 +36,6 @@ class Data(BaseModel):
     metadata: dict[str, str]
 
 
-class AttemptData(Data):
-    """Events stored by the first release lack these fields."""
-
-    gateway_id: str | None = Field(None, description="The channel.")
-    details: str | None = Field(None, description="The gateway's reason, such as why it failed.")
-    payment_date: str | None = Field(None, description="YYYYMMDDhhmmss, in Warsaw.")
-    auto_refunded: bool = Field(False, description="The gateway returns this money by itself.")
-
-
-class PaymentData(AttemptData):
-    late: bool = Field(False, description="It came after the order was closed.")
-    closed_as: Literal["EXPIRED", "CANCELLED"] | None = None
-
-
-class RejectionData(AttemptData):
-    reason: Literal[
-        "unknown_order", "amount_mismatch", "currency_mismatch", "mandate_of_another_order"
-    ]
-
-
-class RefundData(Data):
-    refund_id: str
-    reason: str | None = Field(None, description="Why it failed.")
-    product_id: str | None = None
-    note: str | None = None
-
-
-class PayoutData(Data):
-    payout_id: str
-    reason: str | None = Field(None, description="Why it failed.")
-
-
-class VerificationData(Data):
-    verification_status: Literal["POSITIVE", "NEGATIVE"]
-    reasons: list[str]
-
-
-class MandateData(Data):
-    source: str | None = Field(None, description="Who ended it, in the gateway's words.")
-
-
-class Product(BaseModel):
-    key: str = Field(description="The productID, or a digest of the product's values.")
-    product_id: str | None
-    name: str | None
-    amount: Money | None
-
-
-class ProductData(Data):
-    product: Product
-
-
-class SettlementData(Data):
-    is_refund: bool | None
-    product_id: str | None
-    order_out_id: str | None
-    remote_out_id: str | None
-    transfer_date: str | None
-    details: str | None
-
-
 class Envelope(BaseModel):
     specversion: Literal["1.0"]
     id: str = Field(description="The same in every delivery. Deduplicate on it.")
@@ -91,71 +45,28 @@ class Envelope(BaseModel):
     datacontenttype: Literal["application/json"]
 
 
-class PaymentEvent(Envelope):
-    type: Literal[
-        "payment.pending",
-        "payment.on_hold",
-        "payment.failed",
-        "payment.succeeded",
-        "payment.duplicated",
+def payloads() -> Iterator[type[Payload]]:
+    """The payload class of each type of event."""
+    for module in (payment_events, money_events, mandate_events):
+        yield from (found for found in vars(module).values() if hasattr(found, "event_type"))
+
+
+@cache
+def event_models() -> list[type[BaseModel]]:
+    """One model for the types that share their fields: RefundEvent for all with RefundData."""
+    types_by_data: dict[Any, list[str]] = defaultdict(list)
+    for payload in payloads():
+        types_by_data[payload.__base__].append(payload.event_type.value)
+    literal: Any = Literal
+    return [
+        create_model(
+            data.__name__.removesuffix("Data") + "Event",
+            __base__=Envelope,
+            type=(literal[tuple(types)], ...),
+            data=(_model(data, Data), ...),
+        )
+        for data, types in types_by_data.items()
     ]
-    data: PaymentData
-
-
-class OrderEvent(Envelope):
-    type: Literal["order.expired", "order.cancelled"]
-    data: Data
-
-
-class RejectionEvent(Envelope):
-    type: Literal["payment.rejected"]
-    data: RejectionData
-
-
-class RefundEvent(Envelope):
-    type: Literal["refund.succeeded", "refund.failed"]
-    data: RefundData
-
-
-class PayoutEvent(Envelope):
-    type: Literal["payout.succeeded", "payout.failed"]
-    data: PayoutData
-
-
-class VerificationEvent(Envelope):
-    type: Literal["verification.completed"]
-    data: VerificationData
-
-
-class MandateEvent(Envelope):
-    type: Literal["mandate.activated", "mandate.deactivated"]
-    data: MandateData
-
-
-class ProductEvent(Envelope):
-    type: Literal["product.updated"]
-    data: ProductData
-
-
-class SettlementEvent(Envelope):
-    type: Literal["settlement.updated"]
-    data: SettlementData
-
-
-AnyEvent = (
-    PaymentEvent
-    | OrderEvent
-    | RejectionEvent
-    | RefundEvent
-    | PayoutEvent
-    | VerificationEvent
-    | MandateEvent
-    | ProductEvent
-    | SettlementEvent
-)
-EVENT_TYPES = [
-    name for model in get_args(AnyEvent) for name in get_args(model.model_fields["type"].annotation)
-]
 
 
 def event_schema() -> dict[str, Any]:
@@ -163,5 +74,27 @@ def event_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "autopay-serverless event",
         "description": "A CloudEvents 1.0 message. Later releases may add types and fields.",
-        **TypeAdapter(AnyEvent).json_schema(),
+        **TypeAdapter(reduce(or_, event_models())).json_schema(),
     }
+
+
+def _model(struct: type[msgspec.Struct], base: type[BaseModel]) -> type[BaseModel]:
+    fields: dict[str, Any] = {}
+    for field in msgspec.structs.fields(struct):
+        if field.name not in base.model_fields:
+            annotated = get_origin(field.type) is Annotated
+            kind, meta = get_args(field.type) if annotated else (field.type, msgspec.Meta())
+            described = Field(description=meta.description)
+            if not field.required:
+                # A factory makes the field optional, and puts no default in the schema.
+                described = Field(default_factory=lambda: None, description=meta.description)
+            fields[field.name] = (_for_pydantic(kind), described)
+    return create_model(struct.__name__, __base__=base, **fields)
+
+
+def _for_pydantic(kind: Any) -> Any:
+    if get_origin(kind) in (Union, UnionType):
+        return reduce(or_, (_for_pydantic(k) for k in get_args(kind) if k is not msgspec.UnsetType))
+    if isinstance(kind, type) and issubclass(kind, msgspec.Struct):
+        return _model(kind, BaseModel)
+    return Money if kind is Decimal else kind

@@ -1,15 +1,17 @@
 """The OpenAPI description, from what the routes declare."""
 
 import re
+from itertools import groupby
 from typing import Any
 
 from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
-from autopay.api.common import problems
+from autopay.api.common import errors, problems
 from autopay.api.common.routing import Route
 from autopay.contracts.public_routes import PUBLIC_ROUTES
 from autopay.handlers import actions, channels, links, listing, mandates, orders
+from autopay.orders.errors import NamedError
 from autopay.protocol import formats
 
 ROUTES = {
@@ -56,24 +58,16 @@ def openapi() -> dict[str, Any]:
 
 
 def _merchant_operation(key: str, route: Route) -> dict[str, Any]:
-    statuses = {**route.statuses, 503: "No service exists yet, or AWS failed."}
-    if "{" in key:
-        statuses[404] = "Not found."
-    if route.body:
-        statuses |= {400: "Not a JSON object.", 413: "Over 256 KiB."}
-    if route.body or route.query or 502 in statuses:
-        statuses[422] = "Bad values; `errors` names each."
-    if 502 in statuses:
-        statuses[504] = "The gateway did not answer in time; see `retry_safe`."
+    responses = {
+        str(status): _response(text, "application/json", _reference(route.reply))
+        for status, text in sorted(route.statuses.items())
+    }
+    for status, alike in groupby(errors_of(key, route), key=lambda error: error.status):
+        responses[str(status)] = _problem_response(list(alike))
     operation: dict[str, Any] = {
         "operationId": route.view.__name__,
         "summary": route.view.__doc__,
-        "responses": {
-            str(status): _response(text, "application/json", _reference(route.reply))
-            if status < 300
-            else _response(text, problems.MEDIA_TYPE, _reference(problems.Problem))
-            for status, text in sorted(statuses.items())
-        },
+        "responses": responses,
     }
     if route.body:
         operation["requestBody"] = {
@@ -83,6 +77,28 @@ def _merchant_operation(key: str, route: Route) -> dict[str, Any]:
     if route.query:
         operation["parameters"] = _query_parameters(route.query)
     return operation
+
+
+def errors_of(key: str, route: Route) -> list[type[NamedError]]:
+    """Every error that a route can give, by status."""
+    found: list[type[NamedError]] = [*route.errors, errors.InternalError]
+    found += [errors.ServicesUnavailableError, errors.AwsUnavailableError]
+    calls_gateway = any(error.status == 502 for error in route.errors)
+    if "{order_id}" in key:
+        found.append(errors.OrderNotFoundError)
+    if route.body:
+        found += [errors.MalformedBodyError, errors.BodyTooLargeError]
+    if route.body or route.query or calls_gateway:
+        found.append(errors.InvalidRequestError)
+    if calls_gateway:
+        found.append(errors.GatewayTimeoutError)
+    return sorted(found, key=lambda error: error.status)
+
+
+def _problem_response(named: list[type[NamedError]]) -> dict[str, Any]:
+    listed = "\n".join(f"- `{error.code}`: {error.__doc__}" for error in named)
+    response = _response(listed, problems.MEDIA_TYPE, _reference(problems.Problem))
+    return response | {"x-codes": [error.code for error in named]}
 
 
 def _path_parameter(name: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from autopay.adapters.table.store import Store
 from autopay.flows import orders as order_flows
 from autopay.flows.reconcile import status_query
 from autopay.orders import lifecycle, terms
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import ConflictError, HoldNotReleasedError, OrderChangedError
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
 from autopay.orders.reconcile import apply as reconciliation
@@ -23,16 +23,18 @@ _STILL_HELD = "The gateway has not released the payer's hold yet. Try again."
 
 
 def cancel(store: Store, gateway: Gateway, service: Service, order: Order) -> Order:
-    if why := lifecycle.why_not_cancellable(order):
-        raise ConflictError(why)
+    if refusal := lifecycle.why_not_cancellable(order):
+        raise refusal
     released, listed = _cancel_at_gateway(gateway, service, order)
     now = clock.now()
 
-    def obstacle(stored: Order) -> str | None:
+    def obstacle(stored: Order) -> ConflictError | None:
         if stored.replacements != order.replacements:
-            return "The order has just been replaced."
+            return OrderChangedError("The order has just been replaced.")
         holds = stored.status is Status.ON_HOLD or attempts.holding(stored, listed)
-        return lifecycle.why_not_cancellable(stored) or (_STILL_HELD if holds else None)
+        return lifecycle.why_not_cancellable(stored) or (
+            HoldNotReleasedError(_STILL_HELD) if holds else None
+        )
 
     def rule(stored: Order) -> Order:
         stored = reconciliation.apply_listed(stored, listed, now, model=service.status_model)
@@ -41,8 +43,8 @@ def cancel(store: Store, gateway: Gateway, service: Service, order: Order) -> Or
 
     cancelled = order_flows.update(store, order, rule)
     status_query.report_recovery(order, cancelled)
-    if why := obstacle(cancelled):
-        raise ConflictError(why)
+    if refusal := obstacle(cancelled):
+        raise refusal
     return cancelled
 
 

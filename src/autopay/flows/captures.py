@@ -30,8 +30,8 @@ def request(
 ) -> tuple[Result[Order], bool]:
     """Returns what came of it, and whether the capture is new."""
     fresh = operation_flows.new_operation()
-    order = store.update(
-        order, lambda o: captures.reserve(o, amount, products, baskets.lines(o), fresh)
+    order = order_flows.update(
+        store, order, lambda o: captures.reserve(o, amount, products, baskets.lines(o), fresh)
     )
     is_new, asked_at = captures.get(order, fresh.message_id) is not None, clock.now()
     if order.capture and order.capture.operation.phase is Phase.SENT:
@@ -53,11 +53,8 @@ def follow(
         return Result(order)
     spec = _spec(service, order, order.capture)
     if order.capture.operation.halted:
-        result = Result(operation_flows.not_there(store, order, spec, asked_at))
-    else:
-        result = operation_flows.send(store, gateway, order, spec)
-    order_flows.report_changes(order, result.record)
-    return result
+        return Result(operation_flows.not_there(store, order, spec, asked_at))
+    return operation_flows.send(store, gateway, order, spec)
 
 
 def _spec(service: Service, order: Order, capture: Capture) -> OperationSpec[Order]:

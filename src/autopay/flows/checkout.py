@@ -9,8 +9,9 @@ from autopay.adapters.aws import error_code
 from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import OUTAGES, Store
 from autopay.flows import legal
+from autopay.flows import orders as order_flows
 from autopay.flows import starts as start_flows
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import ConflictError
 from autopay.orders.payments import checkout
 from autopay.orders.payments.checkout_records import PageStart
 from autopay.orders.records import Order
@@ -58,13 +59,13 @@ def start(
         sender=secrets.token_hex(6),
         gateway_id=attempt["GatewayID"],
     )
-    order = store.update(order, lambda stored: checkout.claim(stored, wanted))
+    order = order_flows.update(store, order, lambda stored: checkout.claim(stored, wanted))
     first = checkout.repeated(order, wanted)
     if first and first.sender != wanted.sender:
         return first
     answered = _send(store, service, order, wanted, attempt)
     try:
-        store.update(order, lambda stored: checkout.record(stored, answered))
+        order_flows.update(store, order, lambda stored: checkout.record(stored, answered))
     except OUTAGES as error:
         # The payment is under way, and an error page would ask the payer to start another.
         telemetry.report_order("CheckoutNotRecorded", order, error=error_code(error))

@@ -6,6 +6,7 @@ from autopay.adapters import clock
 from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import Store
 from autopay.flows import mandates as mandate_flows
+from autopay.flows import orders as order_flows
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.mandates.records import Mandate
@@ -16,7 +17,9 @@ from autopay.protocol.services import Service
 
 
 def stop(store: Store, gateway: Gateway, service: Service, order: Order) -> None:
-    order = store.update(order, lambda o: mandate_notifications.request_stop(o, clock.now()))
+    order = order_flows.update(
+        store, order, lambda o: mandate_notifications.request_stop(o, clock.now())
+    )
     for mandate in mandate_state.live(order):
         stop_at_gateway(store, gateway, service, mandate)
 

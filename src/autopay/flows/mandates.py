@@ -4,6 +4,7 @@ from functools import reduce
 
 from autopay.adapters import clock
 from autopay.adapters.table.store import Store, blank_order
+from autopay.flows import orders as order_flows
 from autopay.orders.decisions import Decision
 from autopay.orders.mandates import charges
 from autopay.orders.mandates import notifications as mandate_notifications
@@ -34,7 +35,9 @@ def deactivate(store: Store, service_id: str, client_hash: str, source: str) -> 
 def mirror(store: Store, mandate: Mandate) -> None:
     if mandate.order_id:
         order = blank_order(mandate.service_id, mandate.order_id)
-        store.update(order, lambda o: mandate_notifications.mirror(o, mandate, clock.now()))
+        order_flows.update(
+            store, order, lambda o: mandate_notifications.mirror(o, mandate, clock.now())
+        )
 
 
 def refreshed(store: Store, order: Order) -> Order:
@@ -44,8 +47,10 @@ def refreshed(store: Store, order: Order) -> Order:
     if not ended:
         return order
     now = clock.now()
-    return store.update(
-        order, lambda o: reduce(lambda o, m: mandate_notifications.mirror(o, m, now), ended, o)
+    return order_flows.update(
+        store,
+        order,
+        lambda o: reduce(lambda o, m: mandate_notifications.mirror(o, m, now), ended, o),
     )
 
 

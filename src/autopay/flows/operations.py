@@ -12,6 +12,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from autopay.adapters import clock
 from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import Store
+from autopay.flows import orders as order_flows
 from autopay.orders.money import operations
 from autopay.orders.money.records import Operation, Payout
 from autopay.orders.records import Order
@@ -75,7 +76,7 @@ def send(store: Store, gateway: Gateway, record: R, spec: OperationSpec[R]) -> R
         concluded = conclude(stored)
         return spec.taken(concluded, reply, clock.now()) if spec.taken and reply else concluded
 
-    return Result(store.update(record, rule), True, None if effect is Effect.TAKEN else error)
+    return Result(_update(store, record, rule), True, None if effect is Effect.TAKEN else error)
 
 
 def ask(store: Store, gateway: Gateway, record: R, spec: OperationSpec[R]) -> R:
@@ -122,7 +123,14 @@ def _change(
     spec: OperationSpec[R],
     step: Callable[[Operation, datetime], Operation],
 ) -> R:
-    return store.update(record, _rule(spec, step))
+    return _update(store, record, _rule(spec, step))
+
+
+def _update(store: Store, record: R, rule: Callable[[R], R]) -> R:
+    if isinstance(record, Payout):
+        return store.update(record, rule)
+    else:  # noqa: RET505 - mypy tells the two kinds of record apart only in branches
+        return order_flows.update(store, record, rule)
 
 
 def _rule(

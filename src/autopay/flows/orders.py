@@ -72,11 +72,11 @@ def _decide(
         return decision
 
     decision = store.decide(blank, whole_rule)
-    report_changes(read[0], decision.record)
+    _report_changes(read[0], decision.record)
     return decision
 
 
-def report_changes(before: Order, after: Order) -> None:
+def _report_changes(before: Order, after: Order) -> None:
     """Raises the alarms for what has newly come to need a person."""
     if after is before:
         return

@@ -4,6 +4,7 @@ from autopay.adapters.gateway import Gateway
 from autopay.adapters.table.store import Store
 from autopay.flows import baskets
 from autopay.flows import operations as operation_flows
+from autopay.flows import orders as order_flows
 from autopay.flows.operations import OperationSpec, Result
 from autopay.orders.money import refunds
 from autopay.orders.money.records import Pointer, Refund
@@ -18,7 +19,9 @@ def request(
 ) -> tuple[Result[Order], bool]:
     """Returns what came of it, and whether the refund is new."""
     fresh = operation_flows.new_operation()
-    order = store.update(order, lambda o: refunds.reserve(o, wanted, baskets.lines(o), fresh))
+    order = order_flows.update(
+        store, order, lambda o: refunds.reserve(o, wanted, baskets.lines(o), fresh)
+    )
     refund = refunds.find(order, wanted.refund_id)
     spec = _spec(service, order, refund)
     result = operation_flows.ask_if_halted(store, gateway, _send(store, gateway, order, spec), spec)

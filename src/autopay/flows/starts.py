@@ -53,15 +53,17 @@ def _start(
 ) -> Started:
     params = starts.params_for(order, attempt)
     by_transfer = _is_fast_transfer(gateway, service, params)
-    store.update(order, lambda o: starts.begin(o, params, clock.now()))
+    order_flows.update(store, order, lambda o: starts.begin(o, params, clock.now()))
     call = (calls.start_transfer if by_transfer else calls.start)(service, params)
     try:
         started = gateway.send(call)
     except GatewayError as error:
         if error.no_effect:
-            store.update(order, lambda o: starts.answered(o, clock.now()))
+            order_flows.update(store, order, lambda o: starts.answered(o, clock.now()))
         raise
-    store.update(order, lambda o: starts.taken(o, started.remote_id, started.failure, clock.now()))
+    order_flows.update(
+        store, order, lambda o: starts.taken(o, started.remote_id, started.failure, clock.now())
+    )
     telemetry.report_order("PaymentStarted", order, remote_id=started.remote_id)
     return started
 

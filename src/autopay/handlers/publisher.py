@@ -11,6 +11,7 @@ from autopay.adapters.table.maintenance import COPIED
 from autopay.orders.events import CloudEvent, cloud_events
 from autopay.orders.payments.apply import STATUS_EVENTS
 
+_COUNTED_WHEN_STORED = {payload.event_type for payload in STATUS_EVENTS.values()}
 _LOGGED_IDS = ("service_id", "order_id", "remote_id", "payout_id")
 
 
@@ -48,7 +49,7 @@ def _publish(event: CloudEvent) -> None:
     topic.publish(aws.client("sns"), os.environ["TOPIC_ARN"], event)
     ids = {name: value for name in _LOGGED_IDS if (value := event["data"].get(name))}
     name = telemetry.name_of(event["type"])
-    if event["type"] in STATUS_EVENTS.values():
+    if event["type"] in _COUNTED_WHEN_STORED:
         # These were counted when they were stored, and every metric has a monthly price.
         telemetry.logger.info(name, extra={"event_id": event["id"], **ids})
     else:

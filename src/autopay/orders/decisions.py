@@ -13,7 +13,3 @@ class Decision(NamedTuple, Generic[R]):
     record: R
     outcome: Outcome
     confirmed: bool = True
-
-
-class ConflictError(Exception):
-    """The order's state does not allow a request. Nothing was changed."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money import operations
 from autopay.orders.money.records import Operation, Payout
 from autopay.orders.records import Order, Record
@@ -37,7 +37,7 @@ def may_announce(record: Order | Payout, before: Operation, after: Operation) ->
 
 def require_room(order: Order) -> Order:
     if not fits(order, ROOM_FOR_REQUESTS):
-        raise ConflictError("The order's record is full.")
+        raise OrderRecordFullError("The order's record is full.")
     return order
 
 

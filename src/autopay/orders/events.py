@@ -1,11 +1,12 @@
-"""Events: owed by a record in the same write as their cause, and rendered as CloudEvents."""
+"""Events: stored in the same write as their cause (an outbox), and rendered as CloudEvents."""
 
 import uuid
 from datetime import datetime
-from decimal import Decimal
 from typing import Any
 
-from autopay.orders.event_record import Event
+import msgspec
+
+from autopay.orders.event_record import Event, EventType, Payload
 from autopay.orders.money.records import Payout, Settlement
 from autopay.orders.records import Order, Record
 from autopay.orders.structs import replace
@@ -16,17 +17,17 @@ CloudEvent = dict[str, Any]
 _NAMESPACE = uuid.UUID("5f0c7a52-6d0e-4f8b-9c1d-3a7e2b94c6d1")
 
 
-def new_event(event_type: str, now: datetime, **data: Any) -> Event:
-    plain = {name: str(v) if isinstance(v, Decimal | str) else v for name, v in data.items()}
-    return Event(event_type, now, plain)
+def new_event(payload: Payload, now: datetime) -> Event:
+    return Event(payload.event_type.value, now, msgspec.to_builtins(payload))
 
 
-def emit(order: Order, event_type: str, now: datetime, **data: Any) -> Order:
-    """Owes an event. It keeps all that may change, so that its body never does."""
-    data = {"remote_id": order.remote_id, "status": order.status, **data}
+def emit(order: Order, payload: Payload, now: datetime) -> Order:
+    """Adds an event to the order's outbox, with a copy of every value that may change later."""
+    data = {"remote_id": order.remote_id, "status": str(order.status)}
+    data |= msgspec.to_builtins(payload)
     if order.reference:
         data["reference"] = order.reference
-    return replace(order, events=(*order.events, new_event(event_type, now, **data)))
+    return replace(order, events=(*order.events, Event(payload.event_type.value, now, data)))
 
 
 def cloud_events(record: Record, after: int = 0) -> list[CloudEvent]:
@@ -42,7 +43,7 @@ def _render(record: Order | Settlement | Payout, event: Event, sequence: int) ->
     subject, data = _subject(record, sequence)
     # The id of payment.succeeded depends on the order alone, so that not even a table restored
     # from a backup can give an order a second one.
-    instance = "" if event.type == "payment.succeeded" else f"{sequence}/{time}"
+    instance = "" if event.type == EventType.PAYMENT_SUCCEEDED else f"{sequence}/{time}"
     return {
         "specversion": "1.0",
         "id": str(uuid.uuid5(_NAMESPACE, f"{record.key}/{event.type}/{instance}")),

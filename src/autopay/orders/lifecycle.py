@@ -4,10 +4,22 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 
 from autopay.orders import replacements, terms
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import (
+    CaptureInProgressError,
+    ConflictError,
+    OrderCancelledError,
+    OrderExistsError,
+    OrderExpiredError,
+    OrderIdInUseError,
+    OrderNotReplaceableError,
+    OrderOnHoldError,
+    OrderPaidError,
+    OrderUnderReviewError,
+)
 from autopay.orders.events import emit
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
+from autopay.orders.payments.events import OrderCancelled, OrderExpired
 from autopay.orders.reconcile import schedule
 from autopay.orders.records import Order
 from autopay.orders.states import Status
@@ -17,16 +29,23 @@ from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.times import parse_time
 
 _HEARD = ("history", "omitted", "events", "outside_refunds")
+_NOT_PAYABLE: dict[str, type[ConflictError]] = {
+    "paid": OrderPaidError,
+    "on_hold": OrderOnHoldError,
+    "in_review": OrderUnderReviewError,
+    "cancelled": OrderCancelledError,
+    "expired": OrderExpiredError,
+}
 KSEF = ("IPKSeFTransaction", "IPKSeFLinkValidityTime")
 
 
 def open_order(stored: Order, draft: Order) -> Order:
     """Returns the new order, or the stored one if the draft repeats the request that made it."""
     if stored.alias_of:
-        raise ConflictError(f"The id {draft.order_id} is in use by order {stored.alias_of}.")
+        raise OrderIdInUseError(f"The id {draft.order_id} is in use by order {stored.alias_of}.")
     if stored.exists:
         if differing := _differences(stored, draft):
-            raise ConflictError(
+            raise OrderExistsError(
                 f"Order {draft.order_id} exists with other values ({', '.join(differing)}). "
                 "An order id is used once, unless a link is sent with replace: true."
             )
@@ -40,13 +59,13 @@ def open_order(stored: Order, draft: Order) -> Order:
 def must_replace(stored: Order, draft: Order) -> bool:
     """Whether a request to replace an order changes it. Raises if it may not."""
     if stored.charge or stored.reference != draft.reference:
-        raise ConflictError(f"Order {draft.order_id} is not a link with this reference.")
+        raise OrderNotReplaceableError(f"Order {draft.order_id} is not a link with this reference.")
     same = all(getattr(stored, name) == getattr(draft, name) for name in replacements.TERMS)
     why = why_not_payable(stored, draft.created_at)
     if why in ("paid", "on_hold", "in_review"):
         if same and stored.replacements:
             return False
-        raise ConflictError(f"The order is {_in_words(why)}, so its terms cannot be replaced.")
+        raise _NOT_PAYABLE[why](f"The order is {_in_words(why)}, so its terms cannot be replaced.")
     if same and (why is None or _past_times(draft)):
         return False
     replacements.require_replaceable(stored)
@@ -69,7 +88,7 @@ def why_not_payable(order: Order, now: datetime) -> str | None:
 
 def require_payable(order: Order, now: datetime) -> None:
     if why := why_not_payable(order, now):
-        raise ConflictError(f"The order is {_in_words(why)}, so no payment can start.")
+        raise _NOT_PAYABLE[why](f"The order is {_in_words(why)}, so no payment can start.")
 
 
 def require_supported(params: Mapping[str, str]) -> None:
@@ -85,13 +104,15 @@ def require_supported(params: Mapping[str, str]) -> None:
         raise InvalidValuesError(faults)
 
 
-def why_not_cancellable(order: Order) -> str | None:
+def why_not_cancellable(order: Order) -> ConflictError | None:
     if order.is_paid:
-        return "The order is paid. Refund it instead."
+        return OrderPaidError("The order is paid. Refund it instead.")
     if attempts.needs_review(order):
-        return "The gateway reports a payment for this order, which needs review."
+        return OrderUnderReviewError(
+            "The gateway reports a payment for this order, which needs review."
+        )
     if order.capture and not operations.has_ended(order.capture.operation):
-        return "The order's hold is being captured."
+        return CaptureInProgressError("The order's hold is being captured.")
     return None
 
 
@@ -104,7 +125,9 @@ def end_attempts(order: Order, remote_ids: Iterable[str], now: datetime) -> Orde
 
 def close(order: Order, status: Status, now: datetime) -> Order:
     closed = replace(order, status=status, closed_as=status, id_is_dead=False)
-    return closed if order.closed_as is status else emit(closed, f"order.{status.lower()}", now)
+    if order.closed_as is status:
+        return closed
+    return emit(closed, OrderExpired() if status is Status.EXPIRED else OrderCancelled(), now)
 
 
 def _in_words(why: str) -> str:

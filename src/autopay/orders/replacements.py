@@ -5,7 +5,7 @@ that alias in the table first, which is why no order can ever have it as its id.
 """
 
 from autopay.orders import encoding, terms
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import TooManyReplacementsError
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.payments.records import Entry
 from autopay.orders.reconcile import schedule
@@ -48,7 +48,7 @@ def with_new_terms(order: Order, draft: Order, alias: str) -> Order:
 
 def require_replaceable(order: Order) -> None:
     if order.replacements >= MAX_REPLACEMENTS or len(order.earlier) >= MAX_EARLIER_IDS:
-        raise ConflictError(
+        raise TooManyReplacementsError(
             f"An order can be replaced {MAX_REPLACEMENTS} times, and have "
             f"{MAX_EARLIER_IDS} earlier ids at the gateway. Create a new one."
         )

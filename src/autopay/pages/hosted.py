@@ -11,7 +11,7 @@ from autopay.adapters.http import Response
 from autopay.adapters.table.store import Store
 from autopay.flows import checkout as flow
 from autopay.orders import lifecycle
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import ConflictError
 from autopay.orders.payments import checkout
 from autopay.orders.payments.checkout import LimitError, Stage
 from autopay.orders.payments.checkout_records import PageStart

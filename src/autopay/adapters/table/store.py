@@ -12,7 +12,8 @@ from botocore.exceptions import ClientError
 from autopay.adapters import aws, clock
 from autopay.adapters.table.items import Item, from_item, to_item
 from autopay.orders.decisions import Decision
-from autopay.orders.money.records import Payout, payout_key
+from autopay.orders.mandates.records import Mandate
+from autopay.orders.money.records import Payout, PayoutErrors, Settlement, payout_key
 from autopay.orders.records import Order, Outcome, Record, order_key
 from autopay.protocol.times import to_iso
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from mypy_boto3_dynamodb import DynamoDBClient
 
 R = TypeVar("R", bound=Record)
+# An order is changed only through `flows.orders`, which adds what must follow from any change.
+N = TypeVar("N", Mandate, Payout, PayoutErrors, Settlement)
 
 # Each lost round means that a rival has won one, so this many writers can race on one record.
 _ROUNDS = 50
@@ -75,7 +78,7 @@ class Store:
             time.sleep(random.uniform(0, min(0.1, 0.005 * lost**2)))
         raise ContentionError(blank.key)
 
-    def update(self, blank: R, rule: Callable[[R], R]) -> R:
+    def update(self, blank: N, rule: Callable[[N], N]) -> N:
         """As `decide`, for a rule that has nothing to say but the new record."""
         return self.decide(blank, lambda record: Decision(rule(record), Outcome.UPDATED)).record
 

@@ -29,5 +29,4 @@ def operation_fields(owner: Struct, operation: Operation) -> dict[str, Any]:
 MOVES_MONEY = {
     202: "Stored, and carried on until it ends.",
     200: "A repeat of the request.",
-    502: "It has failed for good.",
 }

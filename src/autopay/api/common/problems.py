@@ -9,7 +9,17 @@ from autopay.adapters import telemetry
 from autopay.adapters.gateway import GatewayError
 from autopay.adapters.http import Response, TooLargeError, respond
 from autopay.adapters.table.store import OUTAGES
-from autopay.orders.decisions import ConflictError
+from autopay.api.common.errors import (
+    ApiError,
+    AwsUnavailableError,
+    BodyTooLargeError,
+    GatewayFailedError,
+    GatewayTimeoutError,
+    InternalError,
+    InvalidRequestError,
+    OperationFailedError,
+)
+from autopay.orders.errors import NamedError
 from autopay.protocol.errors import InvalidValuesError
 
 MEDIA_TYPE = "application/problem+json"
@@ -24,11 +34,14 @@ class Problem(BaseModel):
     type: str = "about:blank"
     title: str
     status: int
+    code: str = Field(description="Names the error, and never changes. Each route lists its codes.")
     detail: str
     errors: list[Fault] | None = Field(None, description="With 422: each field at fault, and why.")
     reason: str | None = Field(None, description="With 502 and 504: the gateway's reason.")
     retry_safe: bool | None = Field(None, description="Whether the request may be sent again.")
-    payer_can_retry: bool | None = Field(None, description="The payer can mend it, as a code.")
+    payer_can_retry: bool | None = Field(
+        None, description="The payer can fix it, as with a mistyped BLIK code."
+    )
     refund_status: str | None = Field(None, description="Of the stored refund that it is about.")
     capture_status: str | None = None
     payout_status: str | None = None
@@ -37,67 +50,67 @@ class Problem(BaseModel):
     )
 
 
-class ApiError(Exception):
-    def __init__(self, status: int, detail: str, **fields: object) -> None:
-        super().__init__(detail)
-        self.status = status
-        self.fields = fields
-
-
-class Moved(Protocol):
+class StoredOperation(Protocol):
     status: Any
     reason: str | None
 
 
-def status_for(kind: str, moved: Moved, error: GatewayError | None, *, is_new: bool) -> int:
+def status_for(
+    kind: str, operation: StoredOperation, error: GatewayError | None, *, is_new: bool
+) -> int:
     """The answer to a stored refund, capture or payout. 502 always means failed for good."""
-    fields = {f"{kind}_status": moved.status, "retry_safe": True}
-    if moved.status == "FAILED" and (is_new or error):
-        said = error.detail if error else f"The gateway answered {moved.reason}."
-        raise ApiError(502, f"The {kind} has failed. {said}", reason=moved.reason, **fields)
-    if moved.status == "PENDING" and error and error.timed_out:
+    fields = {f"{kind}_status": operation.status, "retry_safe": True}
+    if operation.status == "FAILED" and (is_new or error):
+        said = error.detail if error else f"The gateway answered {operation.reason}."
+        raise OperationFailedError(
+            f"The {kind} has failed. {said}", reason=operation.reason, **fields
+        )
+    if operation.status == "PENDING" and error and error.timed_out:
         detail = f"{error.detail} The {kind} is stored, and will be carried on."
-        raise ApiError(504, detail, reason=error.reason, **fields)
+        raise GatewayTimeoutError(detail, reason=error.reason, **fields)
     return 202 if is_new else 200
 
 
 def answer(error: Exception, *, repeatable: bool, **ids: str) -> Response:
     """Reports an error and turns it into its problem."""
-    problem = _expected(error)
-    if problem is None:
-        telemetry.report_crash("RequestFailed", error, **ids)
-        outage = isinstance(error, OUTAGES)
-        problem = _problem(503 if outage else 500, "The request failed. The logs say why.")
-        problem.retry_safe = repeatable
-    else:
+    if named := _named(error):
+        problem = _problem(named)
         outcome = "GatewayFailed" if problem.status in (502, 504) else "RequestRefused"
-        telemetry.report(outcome, http_status=problem.status, reason=problem.reason, **ids)
+        told = {"http_status": problem.status, "code": problem.code, "reason": problem.reason}
+        telemetry.report(outcome, **told, **ids)
+    else:
+        telemetry.report_crash("RequestFailed", error, **ids)
+        kind = AwsUnavailableError if isinstance(error, OUTAGES) else InternalError
+        problem = _problem(kind("The request failed. The logs say why.", retry_safe=repeatable))
     return respond(problem.status, problem.model_dump_json(exclude_none=True), MEDIA_TYPE)
 
 
-def _expected(error: Exception) -> Problem | None:
+def _named(error: Exception) -> NamedError | None:
+    """The API's error for one that a lower layer raises on purpose. None for a crash."""
     match error:
-        case ApiError():
-            return _problem(error.status, str(error)).model_copy(update=error.fields)
-        case ConflictError():
-            return _problem(409, str(error))
+        case NamedError():
+            return error
         case TooLargeError():
-            return _problem(413, f"Refused: {error}.")
+            return BodyTooLargeError(f"Refused: {error}.")
         case InvalidValuesError():
-            problem = _problem(422, str(error))
-            problem.errors = [Fault(field=_text(f), detail=d) for f, d in error.faults.items()]
-            return problem
+            errors = [Fault(field=_text(name), detail=why) for name, why in error.faults.items()]
+            return InvalidRequestError(str(error), errors=errors)
         case GatewayError():
-            problem = _problem(504 if error.timed_out else 502, error.detail)
-            problem.reason, problem.retry_safe = error.reason, error.retry_safe
-            problem.blik_aliases = list(error.blik_aliases) or None
-            problem.payer_can_retry = error.payer_can_retry or None
-            return problem.model_copy(update=error.about)
+            return (GatewayTimeoutError if error.timed_out else GatewayFailedError)(
+                error.detail,
+                reason=error.reason,
+                retry_safe=error.retry_safe,
+                blik_aliases=list(error.blik_aliases) or None,
+                payer_can_retry=error.payer_can_retry or None,
+                **error.about,
+            )
     return None
 
 
-def _problem(status: int, detail: str) -> Problem:
-    return Problem(title=HTTPStatus(status).phrase, status=status, detail=_text(detail))
+def _problem(error: NamedError) -> Problem:
+    title = HTTPStatus(error.status).phrase
+    problem = Problem(title=title, status=error.status, code=error.code, detail=_text(str(error)))
+    return problem.model_copy(update=error.fields) if isinstance(error, ApiError) else problem
 
 
 def _text(text: str) -> str:

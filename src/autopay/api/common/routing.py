@@ -1,7 +1,7 @@
 """Routes of the merchant's API. What a route declares here also writes the OpenAPI file."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 from urllib.parse import parse_qs
 
@@ -12,7 +12,12 @@ from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import LambdaEvent, Request, Response, respond
 from autopay.adapters.table.store import Store
 from autopay.api.common import problems
-from autopay.api.common.problems import ApiError
+from autopay.api.common.errors import (
+    MalformedBodyError,
+    OrderNotFoundError,
+    ServicesUnavailableError,
+)
+from autopay.orders.errors import NamedError
 from autopay.orders.records import Order
 from autopay.protocol.errors import InvalidValuesError, MalformedError
 from autopay.protocol.json_text import read_object
@@ -25,8 +30,10 @@ View = Callable[[Request], tuple[int, BaseModel]]
 class Route(NamedTuple):
     view: View
     reply: type[BaseModel]
-    # What each status means, beyond the errors that any route can give.
+    # What each successful status means.
     statuses: Mapping[int, str]
+    # The errors of this route, beyond those that follow from its path, body and query.
+    errors: Sequence[type[NamedError]]
     body: type[BaseModel] | None
     query: type[BaseModel] | None
     repeatable: bool
@@ -41,12 +48,13 @@ class Routes(dict[str, Route]):
         reply: type[BaseModel],
         statuses: Mapping[int, str],
         *,
+        errors: Sequence[type[NamedError]] = (),
         body: type[BaseModel] | None = None,
         query: type[BaseModel] | None = None,
         repeatable: bool = True,
     ) -> Callable[[View], View]:
         def register(view: View) -> View:
-            self[key] = Route(view, reply, statuses, body, query, repeatable)
+            self[key] = Route(view, reply, statuses, errors, body, query, repeatable)
             return view
 
         return register
@@ -83,7 +91,7 @@ def read_body(request: Request, model: type[M]) -> M:
     try:
         return validate(model, read_object(body) if body.strip() else {})
     except MalformedError as error:
-        raise ApiError(400, f"The body is {error}.") from None
+        raise MalformedBodyError(f"The body is {error}.") from None
 
 
 def validate(model: type[M], values: Mapping[str, object]) -> M:
@@ -103,10 +111,12 @@ def find_service(service_id: str | None) -> Service:
     try:
         services = secret.services_with(service_id)
     except MalformedError as error:
-        raise ApiError(503, f"The services secret cannot be read: {error}.") from None
+        raise ServicesUnavailableError(f"The services secret cannot be read: {error}.") from None
     if not services:
         stack = os.environ.get("STACK_NAME", "NAME")
-        raise ApiError(503, f"No service exists yet. Run: autopay services add ID --stack {stack}")
+        raise ServicesUnavailableError(
+            f"No service exists yet. Run: autopay services add ID --stack {stack}"
+        )
     if service_id is None and len(services) == 1:
         return next(iter(services.values()))
     if service_id is None or service_id not in services:
@@ -119,7 +129,7 @@ def find_order(request: Request, store: Store) -> Order:
     ids = request.order_ids
     order = store.order(**ids) if ids else None
     if order is None:
-        raise ApiError(404, "There is no such order.")
+        raise OrderNotFoundError("There is no such order.")
     return order
 
 

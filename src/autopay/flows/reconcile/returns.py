@@ -2,6 +2,7 @@
 
 from autopay.adapters import clock
 from autopay.adapters.table.store import Store
+from autopay.flows import orders as order_flows
 from autopay.orders.reconcile import schedule
 from autopay.orders.records import Order
 
@@ -10,4 +11,4 @@ def note_return(store: Store, order: Order) -> None:
     """Calls nothing unless it brings the order's next check forward."""
     now = clock.now()
     if schedule.after_return(order, now) != order:
-        store.update(order, lambda o: schedule.after_return(o, now))
+        order_flows.update(store, order, lambda o: schedule.after_return(o, now))

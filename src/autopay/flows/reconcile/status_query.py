@@ -32,7 +32,7 @@ def check(store: Store, gateway: Gateway, service: Service, order: Order) -> Ord
     try:
         listed, too_many = attempts_of(gateway, service, order)
     except GatewayError:
-        store.update(order, lambda o: backoff.postpone(o, clock.now()))
+        order_flows.update(store, order, lambda o: backoff.postpone(o, clock.now()))
         raise
 
     def rule(stored: Order) -> Order:

@@ -7,8 +7,8 @@ was started, and only at the shop's request.
 from datetime import datetime
 
 from autopay.orders import lifecycle
-from autopay.orders.decisions import ConflictError
 from autopay.orders.mandates import state as mandate_state
+from autopay.orders.mandates.errors import MandateExpiredError, MandateStoppedError
 from autopay.orders.money import operations
 from autopay.orders.money.records import Operation
 from autopay.orders.payments import attempts, starts
@@ -33,7 +33,8 @@ def require_consent(activating: Order, now: datetime) -> None:
     mandate = mandate_state.current(activating)
     state = mandate_state.state_of(mandate, now) if mandate else "INACTIVE"
     if state != "ACTIVE" or mandate_state.stopped_at(activating):
-        raise ConflictError(f"The mandate is {'stopped' if state == 'ACTIVE' else state.lower()}.")
+        error = MandateExpiredError if state == "EXPIRED" else MandateStoppedError
+        raise error(f"The mandate is {'stopped' if state == 'ACTIVE' else state.lower()}.")
 
 
 def get(order: Order, now: datetime) -> Operation | None:

@@ -10,8 +10,10 @@ from contextlib import suppress
 from datetime import datetime
 
 from autopay.orders.decisions import Decision
+from autopay.orders.event_record import EventType
 from autopay.orders.events import emit
 from autopay.orders.mandates import state as mandate_state
+from autopay.orders.mandates.events import MandateActivated, MandateDeactivated
 from autopay.orders.mandates.records import Mandate
 from autopay.orders.payments import attempts, history
 from autopay.orders.payments.attempts import State
@@ -88,18 +90,25 @@ def mirror(order: Order, mandate: Mandate, now: datetime) -> Order:
     known = next((m for m in order.mandates if m.client_hash == mandate.client_hash), None)
     if known and (known == mandate or known.deactivated_at):
         return order
-    facts = {"remote_id": mandate.remote_id, "status": mandate_state.state_of(mandate, now)}
+    remote_id, status = mandate.remote_id, mandate_state.state_of(mandate, now)
     # One that comes after a stop is never of use, so the shop hears nothing of it.
     if known is None and not mandate_state.stopped_at(order):
-        order = emit(order, "mandate.activated", now, **facts)
+        order = emit(order, MandateActivated(remote_id=remote_id, status=status), now)
     if mandate.deactivated_at and _was_announced(order, mandate):
-        order = emit(order, "mandate.deactivated", now, **facts, source=mandate.deactivated_by)
+        ended = MandateDeactivated(
+            remote_id=remote_id, status=status, source=mandate.deactivated_by
+        )
+        order = emit(order, ended, now)
     copies = [mandate if m is known else m for m in order.mandates] + ([] if known else [mandate])
     return schedule.plan(replace(order, mandates=tuple(copies)), now)
 
 
 def _was_announced(order: Order, mandate: Mandate) -> bool:
-    told = (event.data["remote_id"] for event in order.events if event.type == "mandate.activated")
+    told = (
+        event.data["remote_id"]
+        for event in order.events
+        if event.type == EventType.MANDATE_ACTIVATED
+    )
     return mandate.remote_id in told
 
 

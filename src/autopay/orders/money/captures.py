@@ -6,8 +6,13 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from autopay.orders import terms
-from autopay.orders.decisions import ConflictError
 from autopay.orders.money import operations
+from autopay.orders.money.errors import (
+    CaptureExceedsHoldError,
+    CaptureExistsError,
+    NothingHeldError,
+    PartialCaptureNotAllowedError,
+)
 from autopay.orders.money.records import Capture, Operation
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import State
@@ -57,15 +62,17 @@ def reserve(
     amount = order.amount if amount is None else amount
     if (earlier := order.capture) and earlier.operation.phase is not Phase.FAILED:
         if (amount, products) != (earlier.amount, earlier.products):
-            raise ConflictError(f"A capture of {earlier.amount} {order.currency} exists.")
+            raise CaptureExistsError(f"A capture of {earlier.amount} {order.currency} exists.")
         return order
     held = hold(order)
     if held is None:
-        raise ConflictError("Nothing is held for this order.")
+        raise NothingHeldError("Nothing is held for this order.")
     if amount > held.amount:
-        raise ConflictError(f"Only {held.amount} {order.currency} is held.")
+        raise CaptureExceedsHoldError(f"Only {held.amount} {order.currency} is held.")
     if held.kind == "confirmation" and amount != held.amount:
-        raise ConflictError("A payment that waits for confirmation can only be taken whole.")
+        raise PartialCaptureNotAllowedError(
+            "A payment that waits for confirmation can only be taken whole."
+        )
     if products or (len(lines) > 1 and amount != held.amount):
         _require_lines(products, lines, amount)
     capture = Capture(

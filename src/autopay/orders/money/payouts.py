@@ -2,10 +2,13 @@
 
 from datetime import datetime, timedelta
 
+from msgspec import UNSET
+
 from autopay.orders import encoding
-from autopay.orders.decisions import ConflictError
 from autopay.orders.events import new_event
 from autopay.orders.money import operations
+from autopay.orders.money.errors import PayoutExistsError
+from autopay.orders.money.events import PayoutFailed, PayoutSucceeded
 from autopay.orders.money.records import Operation, Payout, PayoutErrors
 from autopay.orders.reconcile import backoff
 from autopay.orders.states import Phase
@@ -21,7 +24,7 @@ def reserve(stored: Payout, draft: Payout) -> Payout:
     if stored is draft:
         return backoff.restart(draft, draft.operation.created_at)
     if stored.amount != draft.amount:
-        raise ConflictError(f"Payout {draft.payout_id} exists with another amount.")
+        raise PayoutExistsError(f"Payout {draft.payout_id} exists with another amount.")
     return stored
 
 
@@ -29,16 +32,15 @@ def put(payout: Payout, operation: Operation, now: datetime) -> Payout:
     """Moves a payout on. Each end is announced, so the newest event gives its state."""
     before, payout = payout.operation, replace(payout, operation=operation)
     if encoding.may_announce(payout, before, operation):
-        event = new_event(
-            f"payout.{operation.phase.lower()}",
-            now,
+        failed = operation.phase is Phase.FAILED
+        payload = (PayoutFailed if failed else PayoutSucceeded)(
             payout_id=payout.payout_id,
             amount=payout.amount,
             currency=payout.currency,
             status=operation.phase,
-            **({"reason": operation.reason} if operation.phase is Phase.FAILED else {}),
+            reason=operation.reason if failed else UNSET,
         )
-        payout = replace(payout, events=(*payout.events, event))
+        payout = replace(payout, events=(*payout.events, new_event(payload, now)))
     if not operations.is_open(operation):
         return backoff.stop(payout)
     return payout if payout.check_at else backoff.restart(payout, now)

@@ -5,10 +5,21 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+from msgspec import UNSET
+
 from autopay.orders import encoding, terms
-from autopay.orders.decisions import ConflictError
 from autopay.orders.events import emit
 from autopay.orders.money import refund_totals
+from autopay.orders.money.errors import (
+    BasketChangedError,
+    OrderNotPaidError,
+    PaymentNotFoundError,
+    RefundedAutomaticallyError,
+    RefundExceedsPaymentError,
+    RefundExistsError,
+    TooManyRefundsError,
+)
+from autopay.orders.money.events import RefundFailed, RefundSucceeded
 from autopay.orders.money.records import Operation, Refund
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
@@ -68,9 +79,9 @@ def reserve(
     if not 0 < amount <= left:
         what = "line" if request.product_id else "payment"
         currency = currency_of(order, remote_id)
-        raise ConflictError(f"Only {left} {currency} of this {what} is left to refund.")
+        raise RefundExceedsPaymentError(f"Only {left} {currency} of this {what} is left to refund.")
     if len(order.refunds) >= MAX_REFUNDS:
-        raise ConflictError(f"An order can have at most {MAX_REFUNDS} refunds.")
+        raise TooManyRefundsError(f"An order can have at most {MAX_REFUNDS} refunds.")
     refund = Refund(
         refund_id=request.refund_id,
         remote_id=remote_id,
@@ -92,19 +103,18 @@ def put(order: Order, refund_id: str, operation: Operation, now: datetime) -> Or
     refund = replace(before, operation=operation)
     order = replace(order, refunds=tuple(refund if r is before else r for r in order.refunds))
     if encoding.may_announce(order, before.operation, operation):
-        optional = {"product_id": refund.product_id, "note": refund.note}
-        optional["reason"] = operation.reason if operation.phase is Phase.FAILED else None
-        order = emit(
-            order,
-            f"refund.{operation.phase.lower()}",
-            now,
+        failed = operation.phase is Phase.FAILED
+        payload = (RefundFailed if failed else RefundSucceeded)(
             refund_id=refund_id,
             remote_id=refund.remote_id,
             amount=refund.amount,
             currency=currency_of(order, refund.remote_id),
             status=operation.phase,
-            **{name: value for name, value in optional.items() if value},
+            product_id=refund.product_id or UNSET,
+            note=refund.note or UNSET,
+            reason=(operation.reason or UNSET) if failed else UNSET,
         )
+        order = emit(order, payload, now)
     return payments.settle(order, now)
 
 
@@ -112,20 +122,24 @@ def _require_repeat(refund: Refund, request: RefundRequest) -> None:
     same_amount = refund.of_rest if request.amount is None else request.amount == refund.amount
     asked = (request.remote_id, request.product_id, request.note)
     if not same_amount or asked != (refund.remote_id, refund.product_id, refund.note):
-        raise ConflictError(f"Refund {request.refund_id} exists with other values.")
+        raise RefundExistsError(f"Refund {request.refund_id} exists with other values.")
 
 
 def _require_payment(order: Order, remote_id: str | None, product_id: str | None) -> str:
     if remote_id is None:
         hint = " Name a payment under review by remote_id." if attempts.needs_review(order) else ""
-        raise ConflictError(f"The order is not paid, so there is nothing to refund.{hint}")
+        raise OrderNotPaidError(f"The order is not paid, so there is nothing to refund.{hint}")
     attempt = attempts.find(order, remote_id)
     if attempt is None or attempt.entry is None or not attempt.brought:
-        raise ConflictError(f"Remote id {remote_id} did not pay this order.")
+        raise PaymentNotFoundError(f"Remote id {remote_id} did not pay this order.")
     if payments.is_auto_refunded(order, attempt.entry):
-        raise ConflictError("The gateway returns an INIT_WITH_REFUND payment by itself.")
+        raise RefundedAutomaticallyError(
+            "The gateway returns an INIT_WITH_REFUND payment by itself."
+        )
     if product_id and terms.under(order, attempt.entry.alias).basket != terms.current(order).basket:
-        raise ConflictError("It was paid with an earlier basket. Refund an amount, not a product.")
+        raise BasketChangedError(
+            "It was paid with an earlier basket. Refund an amount, not a product."
+        )
     return remote_id
 
 

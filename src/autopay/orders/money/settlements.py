@@ -9,6 +9,7 @@ from autopay.orders import encoding
 from autopay.orders.decisions import Decision
 from autopay.orders.events import new_event
 from autopay.orders.money import operations, payouts, refunds
+from autopay.orders.money.events import SettlementUpdated
 from autopay.orders.money.records import Operation, OutsideRefund, Payout, Refund, Settlement
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
@@ -62,7 +63,7 @@ def report(
         return Decision(settlement, Outcome.REPEATED)
     settlement = replace(settlement, reports=(*settlement.reports, said))
     if announce:
-        event = new_event("settlement.updated", now, **dataclasses.asdict(transfer))
+        event = new_event(SettlementUpdated(**dataclasses.asdict(transfer)), now)
         settlement = replace(settlement, events=(*settlement.events, event))
     return Decision(settlement, Outcome.UPDATED)
 

@@ -2,12 +2,22 @@
 
 from datetime import datetime
 
+from msgspec import UNSET
+
 from autopay.orders import replacements, terms
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
 from autopay.orders.money import captures, refund_totals
 from autopay.orders.payments import attempts, history, status_table
 from autopay.orders.payments.attempts import Attempt, State
+from autopay.orders.payments.events import (
+    PaymentData,
+    PaymentDuplicated,
+    PaymentFailed,
+    PaymentOnHold,
+    PaymentPending,
+    PaymentSucceeded,
+)
 from autopay.orders.payments.records import Entry
 from autopay.orders.reconcile import backoff, schedule
 from autopay.orders.records import Order
@@ -15,11 +25,11 @@ from autopay.orders.states import Outcome, Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 
-STATUS_EVENTS = {
-    Status.PENDING: "payment.pending",
-    Status.ON_HOLD: "payment.on_hold",
-    Status.FAILURE: "payment.failed",
-    Status.SUCCESS: "payment.succeeded",
+STATUS_EVENTS: dict[Status, type[PaymentData]] = {
+    Status.PENDING: PaymentPending,
+    Status.ON_HOLD: PaymentOnHold,
+    Status.FAILURE: PaymentFailed,
+    Status.SUCCESS: PaymentSucceeded,
 }
 
 
@@ -90,7 +100,8 @@ def _decide(order: Order, attempt: Attempt | None, entry: Entry, model: str) -> 
             changed = _update(order, entry, notify=row.notify)
             outcome = Outcome.PAID if row.fulfil else Outcome.UPDATED
         elif status is Status.SUCCESS:
-            changed, outcome = _announce(order, "payment.duplicated", entry), Outcome.DUPLICATED
+            changed = emit(order, _payload(PaymentDuplicated, order, entry), entry.received_at)
+            outcome = Outcome.DUPLICATED
     entry = replace(entry, outcome=outcome, confirmed=row.confirm or simplified)
     return history.record(order, changed, entry)
 
@@ -142,13 +153,17 @@ def _update(order: Order, entry: Entry, *, notify: bool) -> Order:
     if status is Status.SUCCESS and order.amount == 0:
         # Only a mandate was activated. Nothing was paid, so nothing is to be fulfilled.
         return order
-    late = {"late": True, "closed_as": order.closed_as} if order.closed_as else {}
-    return _announce(order, STATUS_EVENTS[status], entry, notify_customer=notify, **late)
+    payload = replace(_payload(STATUS_EVENTS[status], order, entry), notify_customer=notify)
+    if order.closed_as:
+        expired = order.closed_as is Status.EXPIRED
+        payload = replace(payload, late=True, closed_as="EXPIRED" if expired else "CANCELLED")
+    return emit(order, payload, entry.received_at)
 
 
-def _announce(order: Order, event_type: str, entry: Entry, **data: object) -> Order:
-    if entry.captured:
-        data["amount"] = entry.captured
-    if entry.status == Status.SUCCESS and is_auto_refunded(order, entry):
-        data["auto_refunded"] = True
-    return emit(order, event_type, entry.received_at, **history.facts_for_event(entry), **data)
+def _payload(kind: type[PaymentData], order: Order, entry: Entry) -> PaymentData:
+    auto_refunded = entry.status == Status.SUCCESS and is_auto_refunded(order, entry)
+    return kind(
+        **history.facts_for_event(entry),
+        amount=entry.captured or UNSET,
+        auto_refunded=auto_refunded or UNSET,
+    )

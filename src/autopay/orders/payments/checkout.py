@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from autopay.orders import lifecycle
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import ConflictError
 from autopay.orders.payments import attempts
 from autopay.orders.payments.checkout_records import PageStart
 from autopay.orders.records import Order

@@ -2,6 +2,9 @@
 
 from datetime import datetime
 from decimal import Decimal
+from typing import TypedDict
+
+from msgspec import UNSET
 
 from autopay.orders import encoding, terms
 from autopay.orders.decisions import Decision
@@ -9,6 +12,7 @@ from autopay.orders.events import emit
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import State
+from autopay.orders.payments.events import PaymentRejected, RejectionReason
 from autopay.orders.payments.records import Entry
 from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Source, Status
@@ -52,7 +56,7 @@ def screen(order: Order, entry: Entry) -> Decision[Order] | None:
     return reject(order, entry, reason) if reason else None
 
 
-def mismatch(order: Order, entry: Entry) -> str | None:
+def mismatch(order: Order, entry: Entry) -> RejectionReason | None:
     if not order.exists:
         return "unknown_order"
     if entry.currency != order.currency:
@@ -70,29 +74,35 @@ def captured(order: Order, remote_id: str) -> Decimal | None:
     return None
 
 
-def reject(order: Order, entry: Entry, reason: str) -> Decision[Order]:
+def reject(order: Order, entry: Entry, reason: RejectionReason) -> Decision[Order]:
     rejections = [earlier for earlier in order.history if earlier.outcome is Outcome.REJECTED]
     if any(_identity(earlier) == _identity(entry) for earlier in rejections):
         return Decision(order, Outcome.REPEATED, confirmed=False)
     changed = order
     # New details, or the same facts in another kind of message, are not a second rejection.
     if not any(e.reason == reason and _facts(e) == _facts(entry) for e in rejections):
-        changed = emit(
-            order,
-            "payment.rejected",
-            entry.received_at,
+        payload = PaymentRejected(
             **facts_for_event(entry),
             amount=entry.amount,
             currency=entry.currency,
             reason=reason,
             # Kept in the event: an unknown order can be created later, with metadata.
-            **({} if order.exists else {"metadata": {}}),
+            metadata=UNSET if order.exists else {},
         )
+        changed = emit(order, payload, entry.received_at)
     entry = replace(entry, outcome=Outcome.REJECTED, confirmed=False, reason=reason)
     return record(order, changed, entry)
 
 
-def facts_for_event(entry: Entry) -> dict[str, str | None]:
+class AttemptFacts(TypedDict):
+    remote_id: str
+    status: str
+    gateway_id: str | None
+    details: str | None
+    payment_date: str
+
+
+def facts_for_event(entry: Entry) -> AttemptFacts:
     return {
         "remote_id": entry.remote_id,
         "status": entry.status,

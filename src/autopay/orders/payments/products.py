@@ -5,6 +5,7 @@ from datetime import datetime
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
 from autopay.orders.payments import history
+from autopay.orders.payments.events import Product, ProductUpdated
 from autopay.orders.records import Order, Outcome, Source
 from autopay.orders.structs import replace
 from autopay.protocol.messages import ProductStatus
@@ -21,17 +22,9 @@ def apply_product(order: Order, product: ProductStatus, now: datetime) -> Decisi
         for e in order.history
     ):
         return history.record(order, order, entry)
-    announced = emit(
-        order,
-        "product.updated",
-        now,
-        remote_id=entry.remote_id,
-        status=entry.status,
-        product={
-            "key": product.key,
-            "product_id": product.product_id,
-            "name": product.name,
-            "amount": None if product.amount is None else str(product.amount),
-        },
+    line = Product(
+        key=product.key, product_id=product.product_id, name=product.name, amount=product.amount
     )
+    payload = ProductUpdated(remote_id=entry.remote_id, status=entry.status, product=line)
+    announced = emit(order, payload, now)
     return history.record(order, announced, replace(entry, outcome=Outcome.UPDATED))

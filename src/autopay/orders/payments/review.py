@@ -2,7 +2,12 @@
 
 from datetime import datetime
 
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import (
+    OrderPaidError,
+    PaymentInOtherCurrencyError,
+    PaymentNotUnderReviewError,
+    PaymentTooSmallError,
+)
 from autopay.orders.money import refund_totals
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
@@ -18,12 +23,16 @@ def accept(order: Order, remote_id: str, now: datetime) -> Order:
         return order
     entry = _under_review(order, remote_id)
     if order.is_paid:
-        raise ConflictError("The order is already paid. Refund this payment, or dismiss it.")
+        raise OrderPaidError("The order is already paid. Refund this payment, or dismiss it.")
     if entry.currency != order.currency:
-        raise ConflictError(f"The payment is in {entry.currency}, the order in {order.currency}.")
+        raise PaymentInOtherCurrencyError(
+            f"The payment is in {entry.currency}, the order in {order.currency}."
+        )
     left = min(entry.amount, entry.asked) - refund_totals.reserved(order, remote_id)
     if left < order.amount:
-        raise ConflictError(f"The payment leaves {left}, less than the order's {order.amount}.")
+        raise PaymentTooSmallError(
+            f"The payment leaves {left}, less than the order's {order.amount}."
+        )
     accepted = replace(entry, source=Source.REVIEW, received_at=now, confirmed=True, reason=None)
     return payments.settle(payments.pay(order, accepted), now)
 
@@ -38,5 +47,5 @@ def dismiss(order: Order, remote_id: str, now: datetime) -> Order:
 def _under_review(order: Order, remote_id: str) -> Entry:
     attempt = attempts.find(order, remote_id)
     if attempt is None or attempt.entry is None or attempt.state is not State.UNDER_REVIEW:
-        raise ConflictError(f"Remote id {remote_id} is not under review.")
+        raise PaymentNotUnderReviewError(f"Remote id {remote_id} is not under review.")
     return attempt.entry

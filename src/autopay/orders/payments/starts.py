@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from autopay.orders import encoding, lifecycle, terms
-from autopay.orders.decisions import ConflictError
+from autopay.orders.errors import OrderChangedError, OrderIsChargeError
 from autopay.orders.payments import attempts
 from autopay.orders.reconcile import backoff, schedule
 from autopay.orders.records import Order
@@ -35,10 +35,12 @@ def params_for(order: Order, attempt: Mapping[str, str]) -> dict[str, str]:
 def begin(order: Order, params: Mapping[str, str], now: datetime) -> Order:
     """Notes a start before it is sent, so that its outcome is asked for in any case."""
     if order.charge:
-        raise ConflictError("The order is a charge under a mandate, and cannot be started again.")
+        raise OrderIsChargeError(
+            "The order is a charge under a mandate, and cannot be started again."
+        )
     lifecycle.require_payable(order, now)
     if order.gateway_order_id != params["OrderID"]:
-        raise ConflictError("The order has just changed. Start again.")
+        raise OrderChangedError("The order has just changed. Start again.")
     if (hold := terms.hold_kind(params)) != terms.hold_kind(order.params):
         order = replace(order, start_hold=hold)
     return sent(encoding.require_room(order), now)

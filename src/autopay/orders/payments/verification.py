@@ -1,9 +1,11 @@
 """The gateway's verdict on who paid. It may come in any of an attempt's ITNs, even a repeat."""
 
 from datetime import datetime
+from typing import Literal, cast
 
 from autopay.orders import terms
 from autopay.orders.events import emit
+from autopay.orders.payments.events import VerificationCompleted
 from autopay.orders.payments.records import Verification
 from autopay.orders.records import Order
 from autopay.orders.states import Status
@@ -33,10 +35,6 @@ def apply_verdict(order: Order, payment: Payment, now: datetime) -> Order:
     order = replace(order, verification=verdict)
     if verdict.status == _PENDING.status:
         return order
-    return emit(
-        order,
-        "verification.completed",
-        now,
-        verification_status=verdict.status,
-        reasons=list(verdict.reasons),
-    )
+    final = cast(Literal["POSITIVE", "NEGATIVE"], verdict.status)
+    payload = VerificationCompleted(verification_status=final, reasons=list(verdict.reasons))
+    return emit(order, payload, now)

@@ -1,0 +1,81 @@
+"""The errors that many routes can give. A feature's own are in its module."""
+
+from autopay.orders.errors import NamedError
+
+
+class ApiError(NamedError):
+    """`fields` are further members of the problem reply."""
+
+    def __init__(self, detail: str, **fields: object) -> None:
+        super().__init__(detail)
+        self.fields = fields
+
+
+class MalformedBodyError(ApiError):
+    """The body is not a JSON object."""
+
+    status = 400
+    code = "malformed_body"
+
+
+class OrderNotFoundError(ApiError):
+    """There is no such order."""
+
+    status = 404
+    code = "order_not_found"
+
+
+class BodyTooLargeError(ApiError):
+    """The body is over 256 KiB."""
+
+    status = 413
+    code = "body_too_large"
+
+
+class InvalidRequestError(ApiError):
+    """Some values are wrong; `errors` names each."""
+
+    status = 422
+    code = "invalid_values"
+
+
+class InternalError(ApiError):
+    """The request failed, and the logs say why; see `retry_safe`."""
+
+    status = 500
+    code = "internal_error"
+
+
+class GatewayFailedError(ApiError):
+    """The gateway refused or failed; see `reason` and `retry_safe`."""
+
+    status = 502
+    code = "gateway_failed"
+
+
+class OperationFailedError(ApiError):
+    """The request was stored and has failed for good; see `reason`."""
+
+    status = 502
+    code = "operation_failed"
+
+
+class ServicesUnavailableError(ApiError):
+    """No service exists yet, or the list of services cannot be read."""
+
+    status = 503
+    code = "services_unavailable"
+
+
+class AwsUnavailableError(ApiError):
+    """AWS failed, or the order was too busy; see `retry_safe`."""
+
+    status = 503
+    code = "aws_unavailable"
+
+
+class GatewayTimeoutError(ApiError):
+    """The gateway did not answer in time; see `retry_safe`."""
+
+    status = 504
+    code = "gateway_timeout"

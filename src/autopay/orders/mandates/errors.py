@@ -1,0 +1,15 @@
+"""Why a charge under a mandate is refused. See `orders.errors`."""
+
+from autopay.orders.errors import ConflictError
+
+
+class MandateStoppedError(ConflictError):
+    """The shop, the payer or the gateway has stopped the mandate."""
+
+    code = "mandate_stopped"
+
+
+class MandateExpiredError(ConflictError):
+    """The mandate or its card has expired."""
+
+    code = "mandate_expired"

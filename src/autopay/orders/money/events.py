@@ -1,0 +1,64 @@
+"""The payloads of events about refunds, payouts and settlements."""
+
+from decimal import Decimal
+from typing import Annotated
+
+from msgspec import UNSET, Meta, UnsetType
+
+from autopay.orders.event_record import EventType, Payload
+
+FailureReason = Annotated[str | UnsetType | None, Meta(description="Why it failed.")]
+
+
+class RefundData(Payload, frozen=True, kw_only=True):
+    refund_id: str
+    remote_id: str
+    amount: Decimal
+    currency: str
+    status: str
+    product_id: str | UnsetType = UNSET
+    note: str | UnsetType = UNSET
+    reason: FailureReason = UNSET
+
+
+class RefundSucceeded(RefundData, frozen=True):
+    event_type = EventType.REFUND_SUCCEEDED
+
+
+class RefundFailed(RefundData, frozen=True):
+    event_type = EventType.REFUND_FAILED
+
+
+class PayoutData(Payload, frozen=True, kw_only=True):
+    payout_id: str
+    amount: Decimal
+    currency: str
+    status: str
+    reason: FailureReason = UNSET
+
+
+class PayoutSucceeded(PayoutData, frozen=True):
+    event_type = EventType.PAYOUT_SUCCEEDED
+
+
+class PayoutFailed(PayoutData, frozen=True):
+    event_type = EventType.PAYOUT_FAILED
+
+
+class SettlementData(Payload, frozen=True, kw_only=True):
+    service_id: str
+    amount: Decimal
+    currency: str
+    status: str
+    is_refund: bool | None
+    product_id: str | None
+    order_id: str | None
+    order_out_id: str | None
+    remote_id: str | None
+    remote_out_id: str | None
+    transfer_date: str | None
+    details: str | None
+
+
+class SettlementUpdated(SettlementData, frozen=True):
+    event_type = EventType.SETTLEMENT_UPDATED
