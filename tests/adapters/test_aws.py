@@ -1,4 +1,4 @@
-"""Our clients are made more cheaply than botocore's usual ones, and must act the same."""
+"""Our AWS clients act as botocore's usual ones do."""
 
 import gc
 

@@ -57,7 +57,7 @@ def test_item_of_the_first_format_opens_whole(name):
         kept = {
             n: v for n, v in old.items() if n not in ("sender", "accepted", "state", "paid_late")
         }
-        assert (new | new["operation"]).items() >= kept.items()
+        assert (new | new["instruction"]).items() >= kept.items()
     assert after == before
 
 

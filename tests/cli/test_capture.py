@@ -44,7 +44,7 @@ def test_while_off_a_forgery_loads_nothing_and_calls_nothing(world, kept, monkey
     secret.services()
     with monkeypatch.context() as patch:
         patch.delitem(sys.modules, refused_itns.__name__)
-        patch.delattr(adapters, "captures")
+        patch.delattr(adapters, "refused_itns")
         patch.setattr(aws, "client", lambda service: pytest.fail(f"{service} was called"))
         assert (world.notify(FORGED), world.post_itn("<a/>").status) == ("NOTCONFIRMED", 400)
         assert refused_itns.__name__ not in sys.modules

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -7,7 +8,6 @@ from autopay.adapters import aws, secret
 from autopay.adapters.table import items, maintenance
 from autopay.local import emulator, template
 from autopay.orders.events import cloud_events
-from autopay.orders.structs import replace
 from tests.support.messages import itn
 
 pytestmark = pytest.mark.moto

@@ -22,7 +22,17 @@ PAYOUT_IDS = {"service_id": "1", "payout_id": "p1"}
 
 def reported(logs, outcome):
     """The fields of each line with this outcome, less those that every line has."""
-    usual = {"level", "message", "timestamp", "trace", "_aws", "Stack", outcome}
+    usual = {
+        "level",
+        "message",
+        "timestamp",
+        "cold_start",
+        "correlation_id",
+        "trace",
+        "_aws",
+        "Stack",
+        outcome,
+    }
     lines = (line for line in logs.lines if line["message"] == outcome)
     return [{name: line[name] for name in line.keys() - usual} for line in lines]
 

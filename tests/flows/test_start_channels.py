@@ -1,9 +1,8 @@
 """What a background start asks the gateway about its channel first."""
 
-from dataclasses import replace
-
 import pytest
 
+from autopay.orders.structs import replace
 from tests.pages.offer import Offer, channel, text
 from tests.support.scripts import START
 

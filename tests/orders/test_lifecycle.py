@@ -162,7 +162,8 @@ def test_order_is_payable_up_to_its_last_second():
     ],
 )
 def test_order_says_why_it_is_not_cancelled(order, why):
-    assert lifecycle.why_not_cancellable(order) == why
+    refusal = lifecycle.why_not_cancellable(order)
+    assert (refusal and str(refusal)) == why
 
 
 def test_released_hold_ends_as_cancelled():

@@ -165,14 +165,14 @@ def test_panel_refund_counts_beside_ours_if_an_id_or_its_amount_tells_them_apart
 
 
 @pytest.mark.parametrize(
-    ("statuses", "surely", "possibly"),
+    ("statuses", "confirmed", "reserved"),
     [("PENDING", 0, 30), ("SUCCESS PENDING", 30, 30), ("PENDING SUCCESS FAILURE", 0, 0)],
 )
-def test_panel_refund_stands_at_its_last_word(statuses, surely, possibly):
+def test_panel_refund_stands_at_its_last_word(statuses, confirmed, reserved):
     order = settled(PAID, *(transfer(status, remote_out_id="A") for status in statuses.split()))
     assert (refund_totals.confirmed(order, "91"), refund_totals.reserved(order, "91")) == (
-        surely,
-        possibly,
+        confirmed,
+        reserved,
     )
 
 

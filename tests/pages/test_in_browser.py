@@ -1,6 +1,5 @@
 """The payer's pages in real Chromium, under their own Content-Security-Policy."""
 
-from dataclasses import replace
 from urllib.parse import urljoin
 
 import pytest
@@ -9,6 +8,7 @@ from playwright.sync_api import expect
 from werkzeug import Request, Response
 
 from autopay.local.servers import serve
+from autopay.orders import structs
 from tests.pages.offer import channel, label, notice, text
 from tests.pages.payer import RETURN, hosted, pay_path
 from tests.support.browser import browser  # noqa: F401
@@ -122,7 +122,9 @@ def every_state(world, page, site, monkeypatch):
         page.goto(urljoin(site, target))
 
     def change(**fields):
-        world.store.update(world.store.order("1", "11"), lambda order: replace(order, **fields))
+        world.store.update(
+            world.store.order("1", "11"), lambda order: structs.replace(order, **fields)
+        )
 
     def press(name):
         with page.expect_navigation():
@@ -135,7 +137,7 @@ def every_state(world, page, site, monkeypatch):
 
     def started(count, **fields):
         last = world.store.order("1", "11").page_starts[-1]
-        change(page_starts=(replace(last, at=world.clock(), **fields),) * count)
+        change(page_starts=(structs.replace(last, at=world.clock(), **fields),) * count)
 
     lines = [{"amount": "1.00", "params": {"productName": "W" * 60}}] * 5
     words = {"description": "W" * 70, "cancel_url": f"{site}/cart", "products": lines}

@@ -79,7 +79,7 @@ FAULTS = {
     "lost publish": (topic, "publish", forgetful, PLAIN, "never published"),
     "lost write": (store.Store, "_write", forgetful, PLAIN, "was not stored"),
     "amount unchecked": (history, "mismatch", any_amount_matches, PLAIN, "wrong amount"),
-    "refund unchecked": (refund_totals, "possibly", returning(0), PLAIN, "refunds exceed"),
+    "refund unchecked": (refund_totals, "reserved", returning(0), PLAIN, "refunds exceed"),
     "PROCESSING taken for DONE": (
         *(operations, "apply_status", processing_is_done),
         *(PLAIN, "announced before"),

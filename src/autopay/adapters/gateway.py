@@ -1,6 +1,5 @@
 """The gateway's HTTP client. It follows no redirect and retries nothing."""
 
-import os
 import re
 import time
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from typing import Any, TypeVar
 import urllib3
 from urllib3.exceptions import ConnectTimeoutError, HTTPError, NewConnectionError, ReadTimeoutError
 
-from autopay.adapters.addresses import gateway_url, start_path
+from autopay.adapters.settings import Settings
 from autopay.protocol.calls import START_PATH, Call
 from autopay.protocol.errors import MalformedError
 from autopay.protocol.refusals import PAYER_CAN_FIX, Effect
@@ -20,7 +19,6 @@ T = TypeVar("T")
 
 # All the calls of one request share a budget that ends before API Gateway's 30 seconds do.
 BUDGET_SECONDS = 22.0
-_CALL_SECONDS = 10.0
 _CONNECT_SECONDS = 3.0
 _MAX_REPLY_BYTES = 2**20
 _PUBLIC_FIELDS = ("serviceid", "orderid", "remoteid", "amount", "currency", "gatewayid")
@@ -87,12 +85,13 @@ class Gateway:
         raise GatewayError(call, f"HTTP_{status}", detail, _effect(status, Effect.UNKNOWN))
 
     def _post(self, call: Call[Any]) -> tuple[int, bytes]:
-        limit = float(os.environ.get("GATEWAY_TIMEOUT_SECONDS", _CALL_SECONDS))
-        seconds = min(limit, self._deadline - time.monotonic())
+        settings = Settings.current()
+        seconds = min(settings.gateway_timeout_seconds, self._deadline - time.monotonic())
         if seconds <= 0:
             detail = "No time was left to call the gateway."
             raise GatewayError(call, "TIMEOUT", detail, Effect.TRY_LATER, timed_out=True)
-        url = gateway_url() + (start_path() if call.path == START_PATH else call.path)
+        path = settings.gateway_start_path if call.path == START_PATH else call.path
+        url = settings.gateway_base_url + path
         try:
             return post(url, call.body, call.headers, seconds)
         except ConnectTimeoutError as error:

@@ -1,12 +1,12 @@
 """API Gateway's HTTP API events (payload 2.0) and responses."""
 
 import base64
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import parse_qsl
 
+from autopay.adapters.settings import Settings
 from autopay.protocol import formats
 
 LambdaEvent = Mapping[str, Any]
@@ -20,9 +20,20 @@ class TooLargeError(Exception):
         super().__init__(f"the body is larger than {MAX_BODY_BYTES // 1024} KiB")
 
 
+@dataclass(frozen=True)
+class Caller:
+    """Who makes a request to the merchant's API."""
+
+    # Stored with what the caller asks for: "iam:ARN", "key:ID" or "staff:ADDRESS".
+    name: str | None = None
+    # The one service that the caller may see. None allows all.
+    service_id: str | None = None
+
+
 @dataclass(frozen=True, repr=False)
 class Request:
     event: LambdaEvent
+    caller: Caller = field(default_factory=Caller)
 
     @property
     def method(self) -> str:
@@ -50,7 +61,7 @@ class Request:
     @property
     def public_url(self) -> str:
         """Where payers reach this API."""
-        configured = os.environ.get("PUBLIC_URL", "").rstrip("/")
+        configured = Settings.current().public_url.rstrip("/")
         return configured or f"https://{self.event['requestContext']['domainName']}"
 
     def header(self, name: str) -> str:

@@ -4,7 +4,6 @@ Anyone can cause a write here. So the table is a fixed number of slots, and writ
 """
 
 import hashlib
-import os
 import time
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -13,6 +12,7 @@ from typing import Any, Self
 from botocore.exceptions import ClientError
 
 from autopay.adapters import aws, clock
+from autopay.adapters.settings import Settings
 
 SLOTS = 50
 KEPT_FOR = timedelta(hours=24)
@@ -83,7 +83,7 @@ def keep(body: bytes, source_ip: str, cause: str) -> None:
 def _put(capture: Capture, slot: int) -> bool:
     try:
         aws.client("dynamodb").put_item(
-            TableName=os.environ["CAPTURES_TABLE"],
+            TableName=Settings.current().captures_table,
             Item=capture.to_item(slot),
             # DynamoDB deletes what has expired only within days.
             ConditionExpression="attribute_not_exists(pk) OR id = :id OR expires <= :now",

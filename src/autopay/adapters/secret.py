@@ -5,7 +5,6 @@ It also carries the switch of `autopay itn capture`, which so costs the ITN path
 
 import json
 import logging
-import os
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING
 from botocore.exceptions import ClientError
 
 from autopay.adapters import aws, clock
+from autopay.adapters.settings import Settings
 from autopay.protocol.errors import MalformedError
 from autopay.protocol.json_text import read_object
 from autopay.protocol.services import Services, read_services, write_services
@@ -22,7 +22,7 @@ from autopay.protocol.times import parse_time, to_iso
 if TYPE_CHECKING:
     from mypy_boto3_secretsmanager import SecretsManagerClient
 
-CACHE_SECONDS = 120
+CACHE_SECONDS = Settings().services_cache_seconds
 _RETRY = timedelta(seconds=15)
 _SWITCH = "capture_until"
 
@@ -83,13 +83,13 @@ def switch_capture(client: "SecretsManagerClient", secret_id: str, until: dateti
 
 def is_capturing() -> bool:
     """By the copy that `services` last read. It never calls AWS."""
-    copy = _cache.get(os.environ["SERVICES_SECRET"])
+    copy = _cache.get(Settings.current().services_secret)
     return bool(copy and copy.contents.capturing_until())
 
 
 def services(*, fresh: bool = False) -> Services:
     """The stack's services. If the secret cannot be read, the last good copy serves on."""
-    secret_id, now = os.environ["SERVICES_SECRET"], clock.now()
+    secret_id, now = Settings.current().services_secret, clock.now()
     copy = _cache.get(secret_id)
     if copy and now < copy.good_until and not fresh:
         return copy.contents.services
@@ -101,7 +101,7 @@ def services(*, fresh: bool = False) -> Services:
         _log.warning("Using cached services; the secret gave %s", aws.error_code(error))
         _cache[secret_id] = _Copy(copy.contents, now + _RETRY)
         return copy.contents.services
-    lifetime = timedelta(seconds=int(os.environ.get("SERVICES_CACHE_SECONDS", CACHE_SECONDS)))
+    lifetime = timedelta(seconds=Settings.current().services_cache_seconds)
     _cache[secret_id] = _Copy(
         loaded, now + (lifetime if loaded.services else min(lifetime, _RETRY))
     )

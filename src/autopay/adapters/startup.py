@@ -1,20 +1,21 @@
-"""Keeps the garbage collector out of a function's initialisation, where it finds nothing."""
+"""Pauses the garbage collector while a function starts, since imports make no garbage."""
 
 import gc
-import os
+
+from autopay.adapters.settings import Settings
 
 _USUAL = gc.get_threshold()
-# More objects than any function makes as it starts. Unlike gc.disable, it is safe if left so.
-_PATIENT = 250_000
+# More objects than any function makes as it starts. Unlike gc.disable, it is safe if never undone.
+_WHILE_STARTING = 250_000
 
 
 def on_lambda() -> bool:
-    return "AWS_LAMBDA_FUNCTION_NAME" in os.environ
+    return bool(Settings.current().aws_lambda_function_name)
 
 
 def begin() -> None:
     if on_lambda():
-        gc.set_threshold(_PATIENT)
+        gc.set_threshold(_WHILE_STARTING)
 
 
 def finish() -> None:

@@ -6,8 +6,8 @@ from urllib.parse import quote, urlencode
 from pydantic import Field, model_validator
 
 from autopay.adapters import clock, telemetry
-from autopay.adapters.addresses import start_url
 from autopay.adapters.http import Request
+from autopay.adapters.settings import Settings
 from autopay.adapters.table.store import Store
 from autopay.api.common import drafts, link_warnings, values
 from autopay.api.common.models import Input, Money, View
@@ -133,7 +133,7 @@ def create_link(request: Request) -> tuple[int, Link]:
         currency=order.currency,
         status=order.status,
         pay_url=f"{request.public_url}{order.pay_path}",
-        gateway_url=f"{start_url()}?{urlencode(fields, quote_via=quote)}",
-        form=Form(action=start_url(), fields=fields),
+        gateway_url=f"{Settings.current().start_url}?{urlencode(fields, quote_via=quote)}",
+        form=Form(action=Settings.current().start_url, fields=fields),
         warnings=[*adapted, *link_warnings.warnings(order)],
     )

@@ -1,6 +1,5 @@
 """/payouts: from the balance at the gateway to the merchant's own account."""
 
-import os
 from typing import Self
 
 from pydantic import Field
@@ -8,6 +7,7 @@ from pydantic import Field
 from autopay.adapters import telemetry
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
+from autopay.adapters.settings import Settings
 from autopay.adapters.table.store import Store
 from autopay.api.common import problems, values
 from autopay.api.common.errors import ApiError, OperationFailedError
@@ -72,7 +72,7 @@ routes = Routes()
 )
 def create_payout(request: Request) -> tuple[int, PayoutView]:
     """Pay out from the balance to the merchant's own registered account."""
-    if os.environ.get("PAYOUTS_ENABLED") != "true":
+    if not Settings.current().payouts_enabled:
         raise PayoutsDisabledError("Payouts are off. Deploy the stack with EnablePayouts=true.")
     body = read_body(request, PayoutBody)
     store, service = Store.from_environment(), find_service(body.service_id)

@@ -23,6 +23,8 @@ class ApiError(Exception):
         self.raw = problem
         self.type: str | None = problem.get("type")
         self.title: str | None = problem.get("title")
+        # Names the error, such as "order_paid". Match this, and never the text.
+        self.code: str | None = problem.get("code")
         # API Gateway's own errors have only a message.
         self.detail: str | None = problem.get("detail") or problem.get("message")
         self.reason: str | None = problem.get("reason")

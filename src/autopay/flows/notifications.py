@@ -1,11 +1,11 @@
 """Stores a verified notification. After a crash the gateway sends it again, and it completes."""
 
 import dataclasses
-import os
 from datetime import datetime
 from typing import Any
 
 from autopay.adapters import clock
+from autopay.adapters.settings import Settings
 from autopay.adapters.table.store import Store
 from autopay.flows import mandates as mandate_flows
 from autopay.flows import orders as order_flows
@@ -56,7 +56,7 @@ def identify(message: Message) -> dict[str, str]:
 
 
 def _payment(store: Store, service: Service, payment: Payment, now: datetime) -> Decision[Order]:
-    keep_payer = os.environ.get("STORE_PAYER_DATA") == "true"
+    keep_payer = Settings.current().store_payer_data
 
     def rule(order: Order) -> Decision[Order]:
         decision = payments.apply_payment(order, payment, now, model=service.status_model)

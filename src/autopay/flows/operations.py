@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from autopay.adapters import clock
@@ -127,10 +128,11 @@ def _change(
 
 
 def _update(store: Store, record: R, rule: Callable[[R], R]) -> R:
-    if isinstance(record, Payout):
-        return store.update(record, rule)
-    else:  # noqa: RET505 - mypy tells the two kinds of record apart only in branches
-        return order_flows.update(store, record, rule)
+    update: Callable[..., Any] = store.update
+    if isinstance(record, Order):
+        update = partial(order_flows.update, store)
+    updated: R = update(record, rule)
+    return updated
 
 
 def _rule(

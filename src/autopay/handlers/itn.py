@@ -1,10 +1,10 @@
 """POST /itn: the gateway's notifications, of every kind."""
 
-import os
-from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+from ipaddress import ip_address
 
 from autopay.adapters import aws, secret, telemetry
 from autopay.adapters.http import LambdaEvent, Request, Response, TooLargeError, respond
+from autopay.adapters.settings import Settings, SettingsError
 from autopay.adapters.table.store import Store
 from autopay.flows import notifications as notification_flows
 from autopay.protocol import envelope, notifications
@@ -14,7 +14,8 @@ from autopay.protocol.notifications import Receipt
 aws.prepare("secretsmanager", "dynamodb")
 
 
-def handler(event: LambdaEvent, _context: object) -> Response:
+@telemetry.with_context
+def handler(event: LambdaEvent) -> Response:
     try:
         return _receive(Request(event))
     except TooLargeError as error:
@@ -29,9 +30,9 @@ def _receive(request: Request) -> Response:
     if not body.strip():
         return respond(200, "OK\n")
     try:
-        allowed = _allowed_networks()
-    except ValueError:
-        return _refuse(503, "NotificationFailed", "ItnAllowedIps is not a list of addresses")
+        allowed = Settings.current().itn_allowed_networks()
+    except SettingsError as error:
+        return _refuse(503, "NotificationFailed", str(error))
     if allowed and not any(ip_address(request.source_ip) in network for network in allowed):
         return _refuse(403, "NotificationBlocked", f"{request.source_ip} is not an allowed source")
     services = secret.services()
@@ -62,11 +63,6 @@ def _record(receipt: Receipt) -> bool:
         raise
     telemetry.report(f"Notification{telemetry.name_of(decision.outcome)}", **ids)
     return decision.confirmed
-
-
-def _allowed_networks() -> list[IPv4Network | IPv6Network]:
-    listed = os.environ.get("ITN_ALLOWED_IPS", "").replace(",", " ").split()
-    return [ip_network(entry, strict=False) for entry in listed]
 
 
 def _capture(request: Request, cause: str) -> None:

@@ -1,11 +1,11 @@
 """Publishes the events that each write to the table added. Nothing else publishes."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
 from autopay.adapters import aws, telemetry, topic
 from autopay.adapters.http import LambdaEvent
+from autopay.adapters.settings import Settings
 from autopay.adapters.table.items import from_item
 from autopay.adapters.table.maintenance import COPIED
 from autopay.orders.events import CloudEvent, cloud_events
@@ -15,7 +15,8 @@ _COUNTED_WHEN_STORED = {payload.event_type for payload in STATUS_EVENTS.values()
 _LOGGED_IDS = ("service_id", "order_id", "remote_id", "payout_id")
 
 
-def handler(event: LambdaEvent, _context: object) -> dict[str, Any]:
+@telemetry.with_context
+def handler(event: LambdaEvent) -> dict[str, Any]:
     for record in event["Records"]:
         change = record["dynamodb"]
         try:
@@ -46,7 +47,7 @@ def _added_events(new: Mapping[str, Any], old: Mapping[str, Any]) -> list[CloudE
 
 
 def _publish(event: CloudEvent) -> None:
-    topic.publish(aws.client("sns"), os.environ["TOPIC_ARN"], event)
+    topic.publish(aws.client("sns"), Settings.current().topic_arn, event)
     ids = {name: value for name in _LOGGED_IDS if (value := event["data"].get(name))}
     name = telemetry.name_of(event["type"])
     if event["type"] in _COUNTED_WHEN_STORED:

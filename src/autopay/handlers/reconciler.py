@@ -18,7 +18,8 @@ _MAX_CHECKS = 2000
 _WORK_SECONDS = 45
 
 
-def handler(_event: object, _context: object) -> dict[str, int]:
+@telemetry.with_context
+def handler(_event: object) -> dict[str, int]:
     store, deadline = Store.from_environment(), time.monotonic() + _WORK_SECONDS
     keys = list(islice(queries.due_keys(store, clock.now()), _MAX_CHECKS))
     with ThreadPoolExecutor(_WORKERS) as pool:

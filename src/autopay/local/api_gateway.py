@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+import uuid
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import unquote
@@ -45,6 +46,7 @@ def match(
                 "requestContext": {
                     "domainName": lowered.get("host", LOOPBACK),
                     "http": {"method": method, "path": path, "sourceIp": source_ip},
+                    "requestId": uuid.uuid4().hex[:16],
                     "routeKey": route.key,
                     "stage": "$default",
                 },

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from autopay.adapters import telemetry
-from autopay.adapters.addresses import start_url
 from autopay.adapters.http import LambdaEvent, Request, Response
+from autopay.adapters.settings import Settings
 from autopay.pages import addresses, document
 from autopay.pages.document import Page
 from autopay.pages.markup import Html, Node, el, hidden
@@ -24,7 +24,8 @@ DONE = ("paid", "on_hold", "in_review")
 def payer_handler(view: Callable[[Request], Response]) -> Callable[[LambdaEvent, object], Response]:
     """Makes a Lambda handler that shows the payer a page even when something fails."""
 
-    def handler(event: LambdaEvent, _context: object) -> Response:
+    @telemetry.with_context
+    def handler(event: LambdaEvent) -> Response:
         request = Request(event)
         try:
             response = view(request)
@@ -48,7 +49,7 @@ def to_gateway(visit: OrderVisit, params: Mapping[str, str]) -> Response:
         [hidden(name, value) for name, value in fields.items()],
         el("button.wide", visit.words("action.continue"), type="submit"),
         method="post",
-        action=start_url(),
+        action=Settings.current().start_url,
         accept_charset="UTF-8",
     )
     page = replace(card(visit, "pay", form), assets=["forward.js"], form_targets=gateway_targets())
@@ -57,7 +58,7 @@ def to_gateway(visit: OrderVisit, params: Mapping[str, str]) -> Response:
 
 def gateway_targets() -> list[str]:
     """Browsers hold a form's redirects to the policy too, and the gateway's lead to any bank."""
-    return [addresses.policy_source(start_url()), "https:"]
+    return [addresses.policy_source(Settings.current().start_url), "https:"]
 
 
 def card(visit: Visit, state: str, *actions: Node, text: str | None = None) -> Page:

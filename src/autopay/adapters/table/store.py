@@ -1,6 +1,5 @@
 """The table. Every change is: read, decide, and write if nobody else has."""
 
-import os
 import random
 import time
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 from botocore.exceptions import ClientError
 
 from autopay.adapters import aws, clock
+from autopay.adapters.settings import Settings
 from autopay.adapters.table.items import Item, from_item, to_item
 from autopay.orders.decisions import Decision
 from autopay.orders.mandates.records import Mandate
@@ -43,7 +43,7 @@ class Store:
 
     @classmethod
     def from_environment(cls) -> "Store":
-        return cls(aws.client("dynamodb"), os.environ["TABLE_NAME"])
+        return cls(aws.client("dynamodb"), Settings.current().table_name)
 
     def find(self, key: str) -> Record | None:
         item = self._read(key)

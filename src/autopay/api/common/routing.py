@@ -1,15 +1,15 @@
 """Routes of the merchant's API. What a route declares here also writes the OpenAPI file."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 from urllib.parse import parse_qs
 
 from pydantic import BaseModel, ValidationError
 
-from autopay.adapters import secret
+from autopay.adapters import secret, telemetry
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import LambdaEvent, Request, Response, respond
+from autopay.adapters.settings import Settings
 from autopay.adapters.table.store import Store
 from autopay.api.common import problems
 from autopay.api.common.errors import (
@@ -65,8 +65,9 @@ class Api:
 
     def __init__(self, *features: Routes) -> None:
         self.routes = {key: route for routes in features for key, route in routes.items()}
+        self.handle = telemetry.with_context(self._handle)
 
-    def handle(self, event: LambdaEvent, _context: object) -> Response:
+    def _handle(self, event: LambdaEvent) -> Response:
         request, route = Request(event), self.routes[event["routeKey"]]
         try:
             if route.query:
@@ -113,7 +114,7 @@ def find_service(service_id: str | None) -> Service:
     except MalformedError as error:
         raise ServicesUnavailableError(f"The services secret cannot be read: {error}.") from None
     if not services:
-        stack = os.environ.get("STACK_NAME", "NAME")
+        stack = Settings.current().stack_name
         raise ServicesUnavailableError(
             f"No service exists yet. Run: autopay services add ID --stack {stack}"
         )

@@ -1,5 +1,6 @@
 """Applies the gateway's answer to "what became of this order?"."""
 
+import dataclasses
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -64,7 +65,9 @@ def _with_start_amount(order: Order, payment: Payment) -> Payment:
         for entry in order.history
         if entry.remote_id == payment.remote_id and (any_total or entry.amount == payment.amount)
     )
-    return replace(payment, start_amount=payment.start_amount or next(filter(None, known), None))
+    return dataclasses.replace(
+        payment, start_amount=payment.start_amount or next(filter(None, known), None)
+    )
 
 
 def _is_of_an_older_order(order: Order, attempt: Attempt | None, entry: Entry) -> bool:
