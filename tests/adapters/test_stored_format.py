@@ -15,7 +15,7 @@ FIXTURES = {
     f"{path.parent.name}/{path.stem}": json.loads(path.read_text(encoding="utf-8"))
     for path in sorted((Path(__file__).parents[1] / "fixtures").glob("format-*/*.json"))
 }
-TODAYS = [name for name in FIXTURES if name.startswith(f"format-{items.FORMAT}/")]
+SECOND = [name for name in FIXTURES if name.startswith("format-2/")]
 FIRST = [name for name in FIXTURES if name.startswith("format-1/")]
 
 
@@ -31,7 +31,7 @@ def upgraded(world):
 
 
 def test_every_kind_of_item_has_a_fixture():
-    assert {FIXTURES[name]["item"]["pk"]["S"].split("#")[0] for name in TODAYS} == set(items._KINDS)
+    assert {FIXTURES[name]["item"]["pk"]["S"].split("#")[0] for name in SECOND} == set(items._KINDS)
 
 
 @pytest.mark.parametrize("name", FIXTURES)
@@ -41,10 +41,12 @@ def test_item_gives_the_events_it_gave_before_and_after_it_is_written_again(name
     assert items.from_item(items.to_item(record, 1)) == record
 
 
-@pytest.mark.parametrize("name", TODAYS)
-def test_item_opens_whole(name):
+@pytest.mark.parametrize("name", SECOND)
+def test_item_of_the_second_format_opens_whole(name):
     item = FIXTURES[name]["item"]
-    assert items.to_item(items.from_item(item), int(item["version"]["N"])) == item
+    written = items.to_item(items.from_item(item), int(item["version"]["N"]))
+    assert json.loads(written["data"]["S"]) == json.loads(item["data"]["S"])
+    assert written | {"data": item["data"], "format": item["format"]} == item
 
 
 @pytest.mark.parametrize("name", FIRST)

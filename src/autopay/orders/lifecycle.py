@@ -163,6 +163,7 @@ def _differences(stored: Order, draft: Order) -> list[str]:
             "cancel_url": order.cancel_url,
             "checkout": order.checkout,
             "metadata": dict(order.metadata),
+            "mandate_terms": order.mandate_terms,
             "mandate": order.charge and order.charge.mandate_order_id,
         }
 

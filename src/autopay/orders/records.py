@@ -9,6 +9,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from autopay.orders.event_record import Event
+from autopay.orders.mandate_terms import MandateTerms
 from autopay.orders.mandates.records import Charge, Mandate
 from autopay.orders.money.records import (
     Capture,
@@ -43,72 +44,99 @@ class Terms(Struct, frozen=True, kw_only=True):
     to_verify: str | None = None
     # After this the gateway takes no payment under them.
     dead_at: datetime
-    # How many events the order had when they gave way. Those keep showing these terms.
+    # How many events the order had when these terms ended. Those events keep showing them.
     events: int = 0
+    mandate_terms: MandateTerms | None = None
 
 
 class Order(Struct, frozen=True, kw_only=True):
+    # --- Identity
     service_id: str
     order_id: str
     created_at: datetime
-    status: Status = Status.UNKNOWN
+    # Microseconds after created_at, to sort the orders of one second.
+    tick: int = 0
+    reference: str | None = None
+    # The secret part of the address of the payer's page.
+    token: str = ""
+
+    # --- What the shop asked for
     amount: Decimal = ZERO
     currency: str = "PLN"
     # The start's optional parameters, by the gateway's names.
     params: Mapping[str, str] = {}
-    token: str = ""
-    return_url: str | None = None
     metadata: Mapping[str, str] = {}
-    reference: str | None = None
-    # The shop's own words, where the gateway was sent others or none.
+    # The shop's own text, where the gateway was sent another or none.
     description: str | None = None
     language: str | None = None
     lines: tuple[Line, ...] = ()
+    return_url: str | None = None
     cancel_url: str | None = None
     # "hosted" or "redirect". None leaves it to the service.
     checkout: str | None = None
-    page_starts: tuple[PageStart, ...] = ()
-    # The OrderID that the gateway gets, once that is no longer the order's own id.
+    mandate_terms: MandateTerms | None = None
+
+    # --- OrderIDs at the gateway, and replacements
+    # The OrderID that the gateway gets, if that is not the order's own id.
     alias: str | None = None
-    # The gateway takes no more attempts under that OrderID.
+    # The gateway takes no more attempts under the current OrderID.
     id_is_dead: bool = False
     earlier: tuple[Terms, ...] = ()
     replacements: int = 0
     replaced_at: datetime | None = None
-    # Set on the record that keeps an alias from any other use, and leads to its order.
+    # Set only on a placeholder, which reserves an alias and names the order that has it.
     alias_of: str | None = None
-    # Microseconds after created_at, to list the orders of one second in turn.
-    tick: int = 0
+
+    # --- Status and payments
+    status: Status = Status.UNKNOWN
+    # The attempt that gave the order its status.
     remote_id: str | None = None
-    # EXPIRED or CANCELLED. Kept apart from the status, which money can still change.
+    # EXPIRED or CANCELLED. Kept apart from the status, which a late payment can still change.
     closed_as: Status | None = None
     history: tuple[Entry, ...] = ()
+    # How many notifications the history had no room for.
     omitted: int = 0
     notes: tuple[Note, ...] = ()
     # The remote ids of payments under review that the shop dismissed.
     dismissed: tuple[str, ...] = ()
-    events: tuple[Event, ...] = ()
+    verification: Verification | None = None
+
+    # --- Starts
+    page_starts: tuple[PageStart, ...] = ()
+    # How many background starts have no known outcome, and when the last start was.
+    unanswered: int = 0
+    started_at: datetime | None = None
+    # The kind of hold that a background start asked for, where the order did not.
+    start_hold: str | None = None
+
+    # --- Captures and refunds
+    capture: Capture | None = None
     refunds: tuple[Refund, ...] = ()
     outside_refunds: tuple[OutsideRefund, ...] = ()
+
+    # --- Mandates
+    # When the payer accepted `mandate_terms`.
+    mandate_accepted_at: datetime | None = None
     mandates: tuple[Mandate, ...] = ()
     stop_requested_at: datetime | None = None
     charge: Charge | None = None
-    capture: Capture | None = None
-    verification: Verification | None = None
+
+    # --- Personal data
     payer: Mapping[str, str] = {}
-    # When to ask the gateway about it next, and how far that has backed off.
+    erased_at: datetime | None = None
+
+    # --- Checks with the gateway
+    # When the next check is due, and how many times the wait before it has grown.
     check_at: datetime | None = None
     checks: int = 0
-    # Signs of an attempt: background starts with no known outcome, and when the last start was.
-    unanswered: int = 0
-    started_at: datetime | None = None
-    # The payer's returns that caused a check, and when the last did.
+    # How many of the payer's returns caused a check, and when the last did.
     returns: int = 0
     returned_at: datetime | None = None
-    # The kind of hold that a background start asked for, where the order did not.
-    start_hold: str | None = None
-    # It has more attempts than the gateway will list.
+    # The order has more attempts than the gateway will list.
     unlisted: bool = False
+
+    # --- Outbox
+    events: tuple[Event, ...] = ()
 
     @property
     def key(self) -> str:

@@ -20,7 +20,7 @@ MAX_EARLIER_IDS = 20
 # What a request for a link sets.
 TERMS = (
     *("amount", "currency", "params", "return_url", "cancel_url", "metadata", "checkout"),
-    *("description", "language", "lines"),
+    *("description", "language", "lines", "mandate_terms"),
 )
 
 
@@ -38,6 +38,7 @@ def with_new_terms(order: Order, draft: Order, alias: str) -> Order:
         closed_as=None,
         capture=None,
         verification=None,
+        mandate_accepted_at=None,
         returns=0,
         start_hold=None,
         replacements=order.replacements + 1,

@@ -55,6 +55,7 @@ def current(order: Order) -> Terms:
         to_verify=_digest(order, "Verification", "CompanyName", "Nip", "Regon"),
         dead_at=dead_at(order),
         events=len(order.events),
+        mandate_terms=order.mandate_terms,
     )
 
 

@@ -4,7 +4,7 @@ pk        the record's key
 format    the version of this layout
 version   rises with each write; the condition of the next
 data      the record, as JSON
-events    how many events it owes, if any; the stream is filtered on it
+events    how many events its outbox holds, if any; the stream is filtered on it
 due_*     keys of the index "due": what waits for the gateway, by time of next check
 list_*    keys of the index "list": orders, by status and time of creation
 crashes   how many checks in a row could not even write it, if any
@@ -27,7 +27,7 @@ from autopay.protocol.times import to_iso
 
 Item = dict[str, Any]
 
-FORMAT = 2
+FORMAT = 3
 # An index key takes 1,000 writes a second, and a payment writes an index a few times.
 SHARDS = 16
 DUE_SHARDS = tuple(f"DUE#{shard}" for shard in range(SHARDS))
