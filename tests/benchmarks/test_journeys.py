@@ -23,9 +23,9 @@ def test_write_is_billed_by_the_larger_item_and_a_moved_index_entry_twice():
         return {name: {"S": value} for name, value in values.items()}
 
     aws = MeteredAws(used := Counter())
-    aws.put_item(TableName="orders", Item=item(3, "monday"))
+    aws.put_item(TableName="autopay-dev", Item=item(3, "monday"))
     assert (used["writes"], used["index_writes"]) == (3, 1)
-    aws.put_item(TableName="orders", Item=item(1, "friday"))
+    aws.put_item(TableName="autopay-dev", Item=item(1, "friday"))
     assert (used["writes"], used["index_writes"]) == (6, 3)
 
 

@@ -2,44 +2,45 @@
 
 import json
 import os
+from collections import Counter
 from contextlib import ExitStack, contextmanager
-from threading import Lock
 from types import SimpleNamespace
 from unittest.mock import patch
 
-from botocore.exceptions import ClientError
-
 from autopay.adapters import aws, channel_cache, secret
 from autopay.adapters.telemetry import logger
-from autopay.handlers import publisher
+from autopay.local import emulator, template
 from autopay.protocol.services import write_services
+from tests.support.expressions import ExpressionError
+from tests.support.memory_table import MemoryTable, aws_error
+from tests.support.memory_table import item_bytes as item_bytes
 from tests.support.world import GATEWAY_URL
 
 VARIABLES = {
-    "STACK_NAME": "autopay-dev",
-    "TABLE_NAME": "autopay-dev",
-    "SERVICES_SECRET": "autopay-dev",
-    "TOPIC_ARN": "autopay-dev-events",
+    "STACK_NAME": emulator.STACK_NAME,
+    "SERVICES_SECRET": emulator.STACK_NAME,
+    "TOPIC_ARN": f"{emulator.STACK_NAME}-events",
     "GATEWAY_URL": GATEWAY_URL,
+    **emulator.table_variables(),
 }
-MAX_ITEM_BYTES = 400 * 1024
-
-
-def aws_error(code):
-    return ClientError({"Error": {"Code": code}}, "operation")
-
-
-def item_bytes(item):
-    return sum(len(name) + len(str(*value.values()).encode()) for name, value in item.items())
+_MAX_BATCH_READS, _MAX_BATCH_WRITES = 100, 25
 
 
 class MemoryAws:
-    """Every call goes through `around(name, effect)`, which a simulation replaces."""
+    """Every call goes through `around(name, effect)`, which a simulation replaces.
+
+    `tables` has every table of the template, by name. `items` and `stream` are the orders table's.
+    """
 
     def __init__(self, services):
-        self.items, self.stream, self.published = {}, [], []
+        self.tables = {
+            name: MemoryTable(template.table_definition(logical_id))
+            for logical_id, name in emulator.table_names().items()
+        }
+        self.orders = self.tables[emulator.STACK_NAME]
+        self.items, self.stream, self.published = self.orders.items, self.orders.stream, []
         self.secret = write_services(services.values())
-        self._writing, self._pumped = Lock(), 0
+        self._delivered = Counter()
 
     def around(self, _name, effect):
         return effect()
@@ -50,67 +51,81 @@ class MemoryAws:
     def put_secret_value(self, SecretId, SecretString):
         self.secret = SecretString
 
-    def get_item(self, TableName, Key, ConsistentRead):
-        assert ConsistentRead
-        return self.around("GetItem", lambda: {"Item": self.items.get(Key["pk"]["S"])})
-
-    def batch_get_item(self, RequestItems):
-        ((table, request),) = RequestItems.items()
-        keys = [key["pk"]["S"] for key in request["Keys"]]
-        assert len(keys) == len(set(keys)) <= 100
-        return {"Responses": {table: [self.items[key] for key in keys if key in self.items]}}
-
-    def put_item(self, TableName, Item, ConditionExpression=None, ExpressionAttributeValues=None):
-        def effect():
-            with self._writing:
-                write()
-
-        def write():
-            if item_bytes(Item) > MAX_ITEM_BYTES:
-                raise aws_error("ValidationException")
-            old = self.items.get(Item["pk"]["S"])
-            holds = {
-                None: True,
-                "attribute_not_exists(pk)": old is None,
-                "version = :read": old and {":read": old["version"]} == ExpressionAttributeValues,
-            }
-            if not holds[ConditionExpression]:
-                raise aws_error("ConditionalCheckFailedException")
-            self.items[Item["pk"]["S"]] = Item
-            change = {"Keys": {"pk": Item["pk"]}, "OldImage": old, "NewImage": Item}
-            self.stream.append({"dynamodb": {"SequenceNumber": str(len(self.stream)), **change}})
-
-        return self.around("PutItem", effect)
-
-    def query(self, IndexName, ExpressionAttributeValues, ScanIndexForward, **_):
-        shard, low, high = (ExpressionAttributeValues[n] for n in (":shard", ":low", ":high"))
-        assert low["S"] <= high["S"]
-        keys = ("pk", f"{IndexName}_shard", at := f"{IndexName}_at")
-        found = [
-            {name: item[name] for name in keys}
-            for item in list(self.items.values())
-            if item.get(keys[1]) == shard and low["S"] <= item[at]["S"] <= high["S"]
-        ]
-        return {"Items": sorted(found, key=lambda i: i[at]["S"], reverse=not ScanIndexForward)}
-
-    def scan(self, FilterExpression=None, **_):
-        wanted = {None: "pk", "attribute_exists(#events)": "events"}[FilterExpression]
-        return {"Items": [item for item in self.items.values() if wanted in item]}
-
-    def get_paginator(self, operation):
-        def paginate(PaginationConfig=None, **request):
-            return [getattr(self, operation)(**request)]
-
-        return SimpleNamespace(paginate=paginate)
-
     def publish(self, Message, **_):
         return self.around("Publish", lambda: self.published.append(Message))
 
+    def get_item(self, **request):
+        def get(table, request):
+            # An order is decided on what this read gives, so it must not be stale.
+            assert request.get("ConsistentRead") or table is not self.orders
+            item = table.get(request, request["Key"])
+            return {"Item": item} if item else {}
+
+        return self._on_table("GetItem", get, request)
+
+    def put_item(self, **request):
+        return self._on_table("PutItem", MemoryTable.put_item, request)
+
+    def update_item(self, **request):
+        return self._on_table("UpdateItem", MemoryTable.update_item, request)
+
+    def delete_item(self, **request):
+        return self._on_table("DeleteItem", MemoryTable.delete_item, request)
+
+    def query(self, **request):
+        with _as_dynamodb():
+            return self._table(request["TableName"]).query(request)
+
+    def scan(self, **request):
+        with _as_dynamodb():
+            return self._table(request["TableName"]).scan(request)
+
+    def batch_get_item(self, RequestItems):
+        found = {}
+        for name, request in RequestItems.items():
+            with _as_dynamodb():
+                table = self._table(name)
+                _require_batch(table, request["Keys"], _MAX_BATCH_READS)
+                # AWS keeps no order here, so a caller must not rely on one.
+                items = (table.get(request, key) for key in reversed(request["Keys"]))
+                found[name] = list(filter(None, items))
+        return {"Responses": found, "UnprocessedKeys": {}}
+
+    def batch_write_item(self, RequestItems):
+        def write(table, _request):
+            requests = [w.get("PutRequest") or w["DeleteRequest"] for w in writes]
+            _require_batch(table, [r.get("Item") or r["Key"] for r in requests], _MAX_BATCH_WRITES)
+            for request in requests:
+                (table.put_item if "Item" in request else table.delete_item)(request)
+            return {"UnprocessedItems": {}}
+
+        ((name, writes),) = RequestItems.items()
+        return self._on_table("BatchWriteItem", write, {"TableName": name})
+
+    def get_paginator(self, operation):
+        def paginate(PaginationConfig=None, **request):
+            if size := (PaginationConfig or {}).get("PageSize"):
+                request["Limit"] = size
+            while True:
+                yield (page := getattr(self, operation)(**request))
+                if "LastEvaluatedKey" not in page:
+                    return
+                request["ExclusiveStartKey"] = page["LastEvaluatedKey"]
+
+        return SimpleNamespace(paginate=paginate)
+
+    def pump(self, *functions):
+        """Hands new writes to these functions, or to all that read the stream."""
+        for function in functions or template.stream_readers():
+            start = self._delivered[function]
+            batch = self.stream[start:]
+            reply = template.handler(function)({"Records": batch}, None)
+            failed = [int(failure["itemIdentifier"]) for failure in reply["batchItemFailures"]]
+            self._delivered[function] = min(failed, default=start + len(batch))
+
     def events(self):
         """Runs the publisher on the new writes, and returns all that it has published."""
-        batch = self.stream[self._pumped :]
-        failed = publisher.handler({"Records": batch}, None)["batchItemFailures"]
-        self._pumped = int(failed[0]["itemIdentifier"]) if failed else self._pumped + len(batch)
+        self.pump("PublisherFunction")
         return [json.loads(message) for message in self.published]
 
     @contextmanager
@@ -123,3 +138,28 @@ class MemoryAws:
             secret.forget()
             channel_cache.forget()
             yield self
+
+    def _table(self, name):
+        if name not in self.tables:
+            raise aws_error("ResourceNotFoundException")
+        return self.tables[name]
+
+    def _on_table(self, name, call, request):
+        def effect():
+            with _as_dynamodb():
+                return call(self._table(request["TableName"]), request)
+
+        return self.around(name, effect)
+
+
+@contextmanager
+def _as_dynamodb():
+    try:
+        yield
+    except ExpressionError as error:
+        raise aws_error("ValidationException") from error
+
+
+def _require_batch(table, keys, limit):
+    if not 0 < len(keys) == len(set(map(table.key_of, keys))) <= limit:
+        raise ExpressionError("a batch is empty or too large, or names an item twice")

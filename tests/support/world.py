@@ -136,6 +136,10 @@ class World:
     def reconcile(self):
         return template.handler("ReconcilerFunction")({}, None)
 
+    def pump(self):
+        """Hands the new writes to every function that reads the table's stream."""
+        self._stream.pump()
+
     def events(self, type=None):
         events = self._stream.events()
         for event in events:

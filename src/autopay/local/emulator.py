@@ -20,7 +20,6 @@ REGION = "eu-central-1"
 # The two services of the specification's examples.
 DEFAULT_SERVICES = {"1": Service("1", "1test1"), "2": Service("2", "2test2")}
 
-_CAPTURES_TABLE = f"{STACK_NAME}-captures"
 _SERVICES: Final = ("dynamodb", "dynamodbstreams", "secretsmanager", "sns", "sqs")
 _WRITES = ("PutItem", "UpdateItem", "DeleteItem", "BatchWriteItem")
 
@@ -31,7 +30,7 @@ class Emulator:
     def __init__(self) -> None:
         self.written = Event()
         self._moto = DomainDispatcherApplication(create_backend_app)
-        self._turn = Lock()
+        self._lock = Lock()
 
     def load(self) -> None:
         """Spares a service's first request the loading, which may outlast the client's timeout.
@@ -41,7 +40,7 @@ class Emulator:
         self._moto.app_instances |= {name: create_backend_app(name) for name in _SERVICES}
 
     def __call__(self, environ: dict[str, Any], start_response: Any) -> Any:
-        with self._turn:
+        with self._lock:
             response = self._moto(environ, start_response)
         if environ.get("HTTP_X_AMZ_TARGET", "").endswith(_WRITES):
             self.written.set()
@@ -75,12 +74,25 @@ def isolated(endpoint: str, more: Mapping[str, str] | None = None) -> Iterator[N
             aws.reset()
 
 
+def table_names() -> dict[str, str]:
+    """By logical id. Table is autopay-dev, and CapturesTable is autopay-dev-captures."""
+    return {
+        logical_id: f"{STACK_NAME}-{logical_id.removesuffix('Table').lower()}".rstrip("-")
+        for logical_id in template.resources("AWS::DynamoDB::Table")
+    }
+
+
+def table_variables() -> dict[str, str]:
+    names = table_names()
+    return {name: names[ref] for name, ref in template.references().items() if ref in names}
+
+
 def provision(services: Services, *, fifo: bool = False) -> dict[str, str]:
     """Empties the emulator, creates the stack's resources and returns the functions' variables."""
     BackendDict.reset()
     secret.forget()
     channel_cache.forget()
-    for name, logical_id in ((STACK_NAME, "Table"), (_CAPTURES_TABLE, "CapturesTable")):
+    for logical_id, name in table_names().items():
         definition = template.table_definition(logical_id)
         _create(aws.client("dynamodb").create_table, TableName=name, **definition)
     _create(aws.client("secretsmanager").create_secret, Name=STACK_NAME)
@@ -92,8 +104,7 @@ def provision(services: Services, *, fifo: bool = False) -> dict[str, str]:
     )
     return {
         "STACK_NAME": STACK_NAME,
-        "TABLE_NAME": STACK_NAME,
-        "CAPTURES_TABLE": _CAPTURES_TABLE,
+        **table_variables(),
         "SERVICES_SECRET": STACK_NAME,
         "TOPIC_ARN": topic["TopicArn"],
     }

@@ -54,7 +54,7 @@ def routes() -> list[Route]:
     return [
         Route(http["Method"], http["Path"], name, "Auth" in http)
         for name, function in resources("AWS::Serverless::Function").items()
-        for event in function["Events"].values()
+        for event in function.get("Events", {}).values()
         if event["Type"] == "HttpApi" and (http := event["Properties"])
     ]
 
@@ -64,6 +64,28 @@ def handler(function: str) -> Callable[[Any, object], Any]:
     module, _, name = load()["Resources"][function]["Properties"]["Handler"].rpartition(".")
     found: Callable[[Any, object], Any] = getattr(import_module(module), name)
     return found
+
+
+@cache
+def stream_readers() -> list[str]:
+    """The functions that the orders table's stream invokes."""
+    return [
+        name
+        for name, function in resources("AWS::Serverless::Function").items()
+        if any(event["Type"] == "DynamoDB" for event in function.get("Events", {}).values())
+    ]
+
+
+@cache
+def references() -> dict[str, str]:
+    """For each variable of any function that is a `!Ref`, the logical id that it refers to."""
+    functions = [load()["Globals"]["Function"], *resources("AWS::Serverless::Function").values()]
+    return {
+        name: value["Ref"]
+        for function in functions
+        for name, value in function.get("Environment", {}).get("Variables", {}).items()
+        if isinstance(value, dict) and "Ref" in value
+    }
 
 
 def table_definition(logical_id: str = "Table") -> dict[str, Any]:
