@@ -8,7 +8,7 @@ from autopay.orders.money import captures, operations
 from autopay.orders.payments import history
 from autopay.orders.reconcile import backoff
 from autopay.orders.states import Phase
-from tests.orders.making import after, at, conflict, invalid, link, operation, replaced, said
+from tests.orders.making import NOW, after, at, conflict, invalid, link, operation, replaced, said
 
 HELD = after(said("ON_HOLD"))
 CONFIRMATION = {"MerchantConfirmationRequired": "true"}
@@ -106,7 +106,7 @@ def test_capture_concerns_its_own_attempt_and_message_alone():
 
 
 def test_capture_that_has_failed_is_not_waiting_though_the_money_is_held():
-    order = captures.put(reserve(), operations.end(operation(), Phase.FAILED))
+    order = captures.put(reserve(), operations.end(operation(), Phase.FAILED), NOW)
     assert not captures.is_waiting(order, order.capture)
 
 

@@ -13,6 +13,7 @@ from autopay.api.common.models import Input, Money, Positive, View
 from autopay.api.common.operations import MOVES_MONEY, OperationView, operation_fields
 from autopay.api.common.routing import Routes, open_order, read_body
 from autopay.flows import captures as capture_flows
+from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money.errors import (
     CaptureExceedsHoldError,
     CaptureExistsError,
@@ -59,13 +60,16 @@ routes = Routes()
         CaptureExistsError,
         CaptureExceedsHoldError,
         PartialCaptureNotAllowedError,
+        OrderRecordFullError,
         OperationFailedError,
     ],
 )
 def capture_order(request: Request) -> tuple[int, CaptureView]:
     """Capture all or part of a card hold, or confirm a held payment."""
     body = read_body(request, CaptureBody)
-    result, is_new = capture_flows.request(*open_order(request), body.amount, body.products or {})
+    result, is_new = capture_flows.request(
+        *open_order(request), body.amount, body.products or {}, request.caller.name
+    )
     if result.record.capture is None:
         raise NothingHeldError("Nothing is held for this order.")
     view = CaptureView.of(result.record.capture)

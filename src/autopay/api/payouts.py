@@ -76,7 +76,9 @@ def create_payout(request: Request) -> tuple[int, PayoutView]:
         raise PayoutsDisabledError("Payouts are off. Deploy the stack with EnablePayouts=true.")
     body = read_body(request, PayoutBody)
     store, service = Store.from_environment(), find_service(body.service_id)
-    result, is_new = payout_flows.request(store, Gateway(), service, body.payout_id, body.amount)
+    result, is_new = payout_flows.request(
+        store, Gateway(), service, body.payout_id, body.amount, request.caller.name
+    )
     view = PayoutView.of(result.record)
     outcome = "PayoutRequested" if is_new else "PayoutRepeated"
     telemetry.report(outcome, service_id=view.service_id, payout_id=view.payout_id)

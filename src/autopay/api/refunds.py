@@ -46,6 +46,11 @@ class RefundBody(Input):
         None, description="The productID of a basket's line."
     )
     note: Note | None = Field(None, description="Your own. It is not sent to the gateway.")
+    force: bool = Field(
+        default=False,
+        description="Refund although the payment is older than its order, or an earlier refund's "
+        "failure is not confirmed. Only for a person who has checked in Autopay's panel.",
+    )
 
 
 class RefundView(OperationView):
@@ -86,7 +91,7 @@ routes = Routes()
 def refund_order(request: Request) -> tuple[int, RefundView]:
     """Refund all or part of a payment."""
     wanted = refunds.RefundRequest(**dict(read_body(request, RefundBody)))
-    result, is_new = refund_flows.request(*open_order(request), wanted)
+    result, is_new = refund_flows.request(*open_order(request), wanted, request.caller.name)
     view = RefundView.of(refunds.find(result.record, wanted.refund_id))
     outcome = "RefundRequested" if is_new else "RefundRepeated"
     telemetry.report_order(outcome, result.record, remote_id=view.remote_id, reason=view.reason)

@@ -27,9 +27,10 @@ def request(
     order: Order,
     amount: Decimal | None,
     products: Mapping[str, Decimal],
+    requested_by: str | None = None,
 ) -> tuple[Result[Order], bool]:
     """Returns what came of it, and whether the capture is new."""
-    fresh = operation_flows.new_operation()
+    fresh = operation_flows.new_operation(requested_by)
     order = order_flows.update(
         store, order, lambda o: captures.reserve(o, amount, products, baskets.lines(o), fresh)
     )
@@ -67,5 +68,5 @@ def _spec(service: Service, order: Order, capture: Capture) -> OperationSpec[Ord
     return OperationSpec(
         call=call,
         get=lambda o: captures.get(o, message_id),
-        put=lambda o, operation, _now: captures.put(o, operation),
+        put=lambda o, operation, now: captures.put(o, operation, now),
     )

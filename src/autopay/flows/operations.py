@@ -43,8 +43,8 @@ class Result(NamedTuple, Generic[R]):
     error: GatewayError | None = None
 
 
-def new_operation() -> Operation:
-    return Operation(message_id=uuid.uuid4().hex, created_at=clock.now())
+def new_operation(requested_by: str | None = None) -> Operation:
+    return Operation(message_id=uuid.uuid4().hex, created_at=clock.now(), requested_by=requested_by)
 
 
 def is_due(record: R, spec: OperationSpec[R]) -> bool:

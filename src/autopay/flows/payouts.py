@@ -16,7 +16,12 @@ from autopay.protocol.services import Service
 
 
 def request(
-    store: Store, gateway: Gateway, service: Service, payout_id: str, amount: Decimal
+    store: Store,
+    gateway: Gateway,
+    service: Service,
+    payout_id: str,
+    amount: Decimal,
+    requested_by: str | None = None,
 ) -> tuple[Result[Payout], bool]:
     """Returns what came of it, and whether the payout is new."""
     draft = Payout(
@@ -24,7 +29,7 @@ def request(
         payout_id=payout_id,
         amount=amount,
         currency=service.currency,
-        operation=operation_flows.new_operation(),
+        operation=operation_flows.new_operation(requested_by),
     )
     payout = store.update(draft, lambda stored: payouts.reserve(stored, draft))
     spec = _spec(service, payout)

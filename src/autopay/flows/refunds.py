@@ -15,10 +15,15 @@ from autopay.protocol.services import Service
 
 
 def request(
-    store: Store, gateway: Gateway, service: Service, order: Order, wanted: RefundRequest
+    store: Store,
+    gateway: Gateway,
+    service: Service,
+    order: Order,
+    wanted: RefundRequest,
+    requested_by: str | None = None,
 ) -> tuple[Result[Order], bool]:
     """Returns what came of it, and whether the refund is new."""
-    fresh = operation_flows.new_operation()
+    fresh = operation_flows.new_operation(requested_by)
     order = order_flows.update(
         store, order, lambda o: refunds.reserve(o, wanted, baskets.lines(o), fresh)
     )

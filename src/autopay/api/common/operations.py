@@ -20,6 +20,7 @@ class OperationView(View):
     reason: str | None = Field(description="Why it failed, or why the gateway has not taken it.")
     message_id: str
     created_at: datetime
+    requested_by: str | None = Field(description="Who asked: iam:ARN, key:ID or staff:ADDRESS.")
 
 
 def operation_fields(owner: Struct, operation: Operation) -> dict[str, Any]:

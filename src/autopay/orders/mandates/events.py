@@ -1,4 +1,4 @@
-"""The payloads of events about mandates."""
+"""The payloads of events about mandates and charges."""
 
 from typing import Annotated
 
@@ -21,3 +21,13 @@ class MandateActivated(MandateData, frozen=True):
 
 class MandateDeactivated(MandateData, frozen=True):
     event_type = EventType.MANDATE_DEACTIVATED
+
+
+class ChargeData(Payload, frozen=True, kw_only=True):
+    mandate_order_id: str
+    status: str
+    reason: Annotated[str | None, Meta(description="Why the gateway did not start it.")]
+
+
+class ChargeFailed(ChargeData, frozen=True):
+    event_type = EventType.CHARGE_FAILED

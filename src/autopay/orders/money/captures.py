@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
-from autopay.orders import terms
+from autopay.orders import encoding, terms
+from autopay.orders.events import emit
 from autopay.orders.money import operations
 from autopay.orders.money.errors import (
     CaptureExceedsHoldError,
@@ -13,6 +14,7 @@ from autopay.orders.money.errors import (
     NothingHeldError,
     PartialCaptureNotAllowedError,
 )
+from autopay.orders.money.events import CaptureFailed
 from autopay.orders.money.records import Capture, Operation
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import State
@@ -82,7 +84,8 @@ def reserve(
         products=products,
         operation=operation,
     )
-    return backoff.restart(replace(order, capture=capture), operation.created_at)
+    reserved = encoding.require_room(replace(order, capture=capture))
+    return backoff.restart(reserved, operation.created_at)
 
 
 def is_waiting(order: Order, capture: Capture) -> bool:
@@ -96,11 +99,24 @@ def get(order: Order, message_id: str) -> Operation | None:
     return order.capture.operation if order.capture and ours else None
 
 
-def put(order: Order, operation: Operation) -> Order:
-    return replace(order, capture=order.capture and replace(order.capture, operation=operation))
+def put(order: Order, operation: Operation, now: datetime) -> Order:
+    """Stores the capture's progress. A failure has an event; a success has the payment's."""
+    capture = order.capture
+    if capture is None:
+        return order
+    order = replace(order, capture=replace(capture, operation=operation))
+    if operation.phase is not Phase.FAILED or capture.operation.phase is Phase.FAILED:
+        return order
+    failed = CaptureFailed(
+        remote_id=capture.remote_id,
+        amount=capture.amount,
+        status=operation.phase,
+        reason=operation.reason,
+    )
+    return emit(order, failed, now)
 
 
-def follow_attempt(order: Order) -> Order:
+def follow_attempt(order: Order, now: datetime) -> Order:
     """A capture ends as its attempt does."""
     if order.capture is None or operations.has_ended(order.capture.operation):
         return order
@@ -108,10 +124,10 @@ def follow_attempt(order: Order) -> Order:
     if attempt is None or attempt.is_live or attempt.state is State.UNDER_REVIEW:
         return order
     if attempt.entry and attempt.entry.captured:
-        return put(order, operations.end(order.capture.operation, Phase.SUCCEEDED))
+        return put(order, operations.end(order.capture.operation, Phase.SUCCEEDED), now)
     reason = attempt.details if attempt.state is State.FAILED else None
     failed = operations.end(order.capture.operation, Phase.FAILED, reason or "HOLD_ENDED")
-    return put(order, failed)
+    return put(order, failed, now)
 
 
 def _require_lines(

@@ -1,4 +1,4 @@
-"""The payloads of events about refunds, payouts and settlements."""
+"""The payloads of events about refunds, captures, payouts and settlements."""
 
 from decimal import Decimal
 from typing import Annotated
@@ -27,6 +27,17 @@ class RefundSucceeded(RefundData, frozen=True):
 
 class RefundFailed(RefundData, frozen=True):
     event_type = EventType.REFUND_FAILED
+
+
+class CaptureData(Payload, frozen=True, kw_only=True):
+    remote_id: str
+    amount: Decimal
+    status: str
+    reason: FailureReason = UNSET
+
+
+class CaptureFailed(CaptureData, frozen=True):
+    event_type = EventType.CAPTURE_FAILED
 
 
 class PayoutData(Payload, frozen=True, kw_only=True):

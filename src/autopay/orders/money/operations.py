@@ -10,9 +10,10 @@ evidence can fail it: a later refusal says nothing of an earlier try that is sti
 
 from datetime import datetime, timedelta
 
-from autopay.orders.money.records import Operation
-from autopay.orders.states import Phase
+from autopay.orders.money.records import Operation, TransferStatus
+from autopay.orders.states import Phase, Status
 from autopay.orders.structs import replace
+from autopay.protocol.messages import Transfer
 from autopay.protocol.refusals import Effect
 
 # No invocation waits this long for the gateway, so a sender that has not reported is dead.
@@ -133,6 +134,15 @@ def end(operation: Operation, phase: Phase, reason: str | None = None) -> Operat
     # return of a transfer, though: outDetails has no word for that, and may go on saying DONE.
     doubted = phase is Phase.SUCCEEDED or operation.reversals > 0
     return replace(ended, reversals=operation.reversals + 1, doubted=doubted)
+
+
+def transfer_status(succeeded: bool, now: datetime, istn: Transfer | None) -> TransferStatus:
+    return TransferStatus(
+        status=Status.SUCCESS if succeeded else Status.FAILURE,
+        recorded_at=now,
+        transfer_date=istn.transfer_date if istn else None,
+        title=istn.title if istn else None,
+    )
 
 
 def _moved(operation: Operation, phase: Phase, reason: str | None = None) -> Operation:

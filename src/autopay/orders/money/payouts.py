@@ -13,6 +13,7 @@ from autopay.orders.money.records import Operation, Payout, PayoutErrors
 from autopay.orders.reconcile import backoff
 from autopay.orders.states import Phase
 from autopay.orders.structs import replace
+from autopay.protocol.messages import Transfer
 
 # The gateway blocks the caller's address for this long after three errors in a row.
 BLOCK = timedelta(minutes=10)
@@ -28,7 +29,9 @@ def reserve(stored: Payout, draft: Payout) -> Payout:
     return stored
 
 
-def put(payout: Payout, operation: Operation, now: datetime) -> Payout:
+def put(
+    payout: Payout, operation: Operation, now: datetime, istn: Transfer | None = None
+) -> Payout:
     """Moves a payout on. Each end is announced, so the newest event gives its state."""
     before, payout = payout.operation, replace(payout, operation=operation)
     if encoding.may_announce(payout, before, operation):
@@ -40,7 +43,11 @@ def put(payout: Payout, operation: Operation, now: datetime) -> Payout:
             status=operation.phase,
             reason=operation.reason if failed else UNSET,
         )
-        payout = replace(payout, events=(*payout.events, new_event(payload, now)))
+        payout = replace(
+            payout,
+            events=(*payout.events, new_event(payload, now)),
+            statuses=(*payout.statuses, operations.transfer_status(not failed, now, istn)),
+        )
     if not operations.is_open(operation):
         return backoff.stop(payout)
     return payout if payout.check_at else backoff.restart(payout, now)

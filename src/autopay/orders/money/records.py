@@ -29,6 +29,20 @@ class Operation(Struct, frozen=True, kw_only=True):
     # How often the gateway has taken back its last word, and whether that is to be checked.
     reversals: int = 0
     doubted: bool = False
+    # The name of the caller who first asked for it, such as "key:ID". None if it is not known.
+    requested_by: str | None = None
+
+
+class TransferStatus(Struct, frozen=True, kw_only=True):
+    """One final status of an outgoing transfer. Records only append these, for the ledger."""
+
+    # SUCCESS or FAILURE. Each one after the first reverses the one before it.
+    status: str
+    recorded_at: datetime
+    # From the ISTN, if one brought the status. The date is YYYYMMDDhhmmss, in Warsaw.
+    transfer_date: str | None = None
+    # The bank statement's text. It can name the payer, so it is in no event and no log.
+    title: str | None = None
 
 
 class Refund(Struct, frozen=True, kw_only=True):
@@ -40,6 +54,8 @@ class Refund(Struct, frozen=True, kw_only=True):
     of_rest: bool = False
     product_id: str | None = None
     note: str | None = None
+    # One for each of its newest events. Events from before stored format 3 have none.
+    statuses: tuple[TransferStatus, ...] = ()
 
 
 class OutsideRefund(Struct, frozen=True, kw_only=True):
@@ -51,6 +67,9 @@ class OutsideRefund(Struct, frozen=True, kw_only=True):
     remote_id: str | None = None
     remote_out_id: str | None = None
     product_id: str | None = None
+    # Records from before stored format 3 have neither.
+    currency: str | None = None
+    statuses: tuple[TransferStatus, ...] = ()
 
 
 class Capture(Struct, frozen=True, kw_only=True):
@@ -72,6 +91,8 @@ class Payout(Struct, frozen=True, kw_only=True):
     events: tuple[Event, ...] = ()
     check_at: datetime | None = None
     checks: int = 0
+    # One for each of its newest events. Events from before stored format 3 have none.
+    statuses: tuple[TransferStatus, ...] = ()
 
     @property
     def key(self) -> str:
@@ -100,6 +121,15 @@ class Settlement(Struct, frozen=True, kw_only=True):
     order_id: str | None = None
     reports: tuple[str, ...] = ()
     events: tuple[Event, ...] = ()
+    # The rest is from stored format 3 on. An older record has these facts only in its events.
+    amount: Decimal | None = None
+    currency: str | None = None
+    is_refund: bool | None = None
+    remote_id: str | None = None
+    remote_out_id: str | None = None
+    # Whether an order or a payout accounts for this transfer, as one of its refunds or as itself.
+    accounted_for: bool = False
+    statuses: tuple[TransferStatus, ...] = ()
 
     @property
     def key(self) -> str:

@@ -9,7 +9,7 @@ from msgspec import UNSET
 
 from autopay.orders import encoding, terms
 from autopay.orders.events import emit
-from autopay.orders.money import refund_totals
+from autopay.orders.money import operations, refund_totals
 from autopay.orders.money.errors import (
     BasketChangedError,
     OrderNotPaidError,
@@ -29,6 +29,7 @@ from autopay.orders.records import Order
 from autopay.orders.states import Phase
 from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError
+from autopay.protocol.messages import Transfer
 from autopay.protocol.money import ZERO
 
 MAX_REFUNDS = 100
@@ -40,6 +41,7 @@ class RefundRequest(NamedTuple):
     remote_id: str | None = None
     product_id: str | None = None
     note: str | None = None
+    force: bool = False
 
 
 def find(order: Order, refund_id: str) -> Refund:
@@ -95,13 +97,15 @@ def reserve(
     return backoff.restart(reserved, operation.created_at)
 
 
-def put(order: Order, refund_id: str, operation: Operation, now: datetime) -> Order:
+def put(
+    order: Order, refund_id: str, operation: Operation, now: datetime, istn: Transfer | None = None
+) -> Order:
     """Moves a refund on. Each end is announced, so the newest event gives its state."""
     before = find(order, refund_id)
     if operation == before.operation:
         return order
     refund = replace(before, operation=operation)
-    order = replace(order, refunds=tuple(refund if r is before else r for r in order.refunds))
+    order = _with_refund(order, refund)
     if encoding.may_announce(order, before.operation, operation):
         failed = operation.phase is Phase.FAILED
         payload = (RefundFailed if failed else RefundSucceeded)(
@@ -114,8 +118,15 @@ def put(order: Order, refund_id: str, operation: Operation, now: datetime) -> Or
             note=refund.note or UNSET,
             reason=(operation.reason or UNSET) if failed else UNSET,
         )
+        status = operations.transfer_status(not failed, now, istn)
+        order = _with_refund(order, replace(refund, statuses=(*refund.statuses, status)))
         order = emit(order, payload, now)
     return payments.settle(order, now)
+
+
+def _with_refund(order: Order, refund: Refund) -> Order:
+    changed = (refund if r.refund_id == refund.refund_id else r for r in order.refunds)
+    return replace(order, refunds=tuple(changed))
 
 
 def _require_repeat(refund: Refund, request: RefundRequest) -> None:

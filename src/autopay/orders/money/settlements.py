@@ -10,7 +10,14 @@ from autopay.orders.decisions import Decision
 from autopay.orders.events import new_event
 from autopay.orders.money import operations, payouts, refunds
 from autopay.orders.money.events import SettlementUpdated
-from autopay.orders.money.records import Operation, OutsideRefund, Payout, Refund, Settlement
+from autopay.orders.money.records import (
+    Operation,
+    OutsideRefund,
+    Payout,
+    Refund,
+    Settlement,
+    TransferStatus,
+)
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order
@@ -23,14 +30,16 @@ MAX_REPORTS = 100
 
 def settle_refund(order: Order, transfer: Transfer, now: datetime) -> Order:
     if refund := refund_of(order, transfer):
-        return refunds.put(order, refund.refund_id, _applied(refund.operation, transfer), now)
+        return refunds.put(
+            order, refund.refund_id, _applied(refund.operation, transfer), now, transfer
+        )
     # Counted for an order that does not exist too: it may be created, with this money in review.
     return _count_outside(order, transfer, now) if transfer.is_refund else order
 
 
 def settle_payout(payout: Payout, transfer: Transfer, now: datetime) -> Payout:
     if is_of_payout(payout, transfer):
-        return payouts.put(payout, _applied(payout.operation, transfer), now)
+        return payouts.put(payout, _applied(payout.operation, transfer), now, transfer)
     return payout
 
 
@@ -54,18 +63,43 @@ def blank_settlement(transfer: Transfer) -> Settlement:
 
 
 def report(
-    settlement: Settlement, transfer: Transfer, now: datetime, *, announce: bool
+    settlement: Settlement,
+    transfer: Transfer,
+    now: datetime,
+    *,
+    announce: bool,
+    accounted_for: bool = False,
 ) -> Decision[Settlement]:
     said = f"{transfer.status}|{transfer.details or ''}|{transfer.transfer_date or ''}"
     # The last word counts, even if it was said before. An old PENDING is never that.
     heard = settlement.reports if transfer.status == Status.PENDING else settlement.reports[-1:]
     if said in heard or len(settlement.reports) >= MAX_REPORTS:
         return Decision(settlement, Outcome.REPEATED)
-    settlement = replace(settlement, reports=(*settlement.reports, said))
+    settlement = replace(
+        settlement,
+        reports=(*settlement.reports, said),
+        amount=transfer.amount,
+        currency=transfer.currency,
+        is_refund=transfer.is_refund,
+        remote_id=transfer.remote_id,
+        remote_out_id=transfer.remote_out_id,
+        accounted_for=settlement.accounted_for or accounted_for,
+        statuses=_with_status(settlement.statuses, transfer, now),
+    )
     if announce:
-        event = new_event(SettlementUpdated(**dataclasses.asdict(transfer)), now)
+        facts = {name: getattr(transfer, name) for name in SettlementUpdated.__struct_fields__}
+        event = new_event(SettlementUpdated(**facts), now)
         settlement = replace(settlement, events=(*settlement.events, event))
     return Decision(settlement, Outcome.UPDATED)
+
+
+def _with_status(
+    statuses: tuple[TransferStatus, ...], transfer: Transfer, now: datetime
+) -> tuple[TransferStatus, ...]:
+    """Appends the ISTN's status, if it is final and differs from the last one."""
+    if transfer.status in (Status.PENDING, *(last.status for last in statuses[-1:])):
+        return statuses
+    return (*statuses, operations.transfer_status(transfer.status == Status.SUCCESS, now, transfer))
 
 
 def _names(transfer: Transfer, operation: Operation, amount: Decimal) -> bool:
@@ -97,9 +131,11 @@ def _count_outside(order: Order, transfer: Transfer, now: datetime) -> Order:
     ]
     if same and transfer.status in (same[-1].status, Status.PENDING):
         return order
-    if not same and not encoding.fits(order, encoding.ROOM_FOR_MONEY):
+    statuses = same[-1].statuses if same else ()
+    if encoding.fits(order, encoding.ROOM_FOR_MONEY):
+        statuses = _with_status(statuses, transfer, now)
+    elif not same:
         return order
-    others = (other for other in order.outside_refunds if other not in same)
     outside = OutsideRefund(
         digest=digest,
         amount=transfer.amount,
@@ -107,7 +143,10 @@ def _count_outside(order: Order, transfer: Transfer, now: datetime) -> Order:
         remote_id=same[-1].remote_id if same else remote_id,
         remote_out_id=transfer.remote_out_id,
         product_id=transfer.product_id,
+        currency=transfer.currency,
+        statuses=statuses,
     )
+    others = (other for other in order.outside_refunds if other not in same)
     order = replace(order, outside_refunds=(*others, outside))
     return payments.settle(order, now) if order.exists else order
 
