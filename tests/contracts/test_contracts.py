@@ -15,5 +15,5 @@ def test_openapi_is_valid():
 
 def test_every_event_type_is_in_the_manual():
     manual = (ROOT / "docs/events.md").read_text()
-    assert len(EVENT_TYPES) == 17
+    assert len(EVENT_TYPES) == 19
     assert [name for name in EVENT_TYPES if f"`{name}`" not in manual] == []

@@ -87,7 +87,7 @@ def _activation(store: Store, message: Activation, now: datetime) -> Decision[Or
 def _transfer(store: Store, transfer: Transfer, now: datetime) -> Decision[Any]:
     settlement, service_id = settlements.blank_settlement(transfer), transfer.service_id
     pointer = None if transfer.order_id else _pointer(store, transfer)
-    ours = False
+    ours = order_refund = False
     if payout := pointer and pointer.payout_id and store.payout(service_id, pointer.payout_id):
         payout = store.update(payout, lambda p: settlements.settle_payout(p, transfer, now))
         ours = settlements.is_of_payout(payout, transfer)
@@ -99,13 +99,17 @@ def _transfer(store: Store, transfer: Transfer, now: datetime) -> Decision[Any]:
             lambda o: Decision(settlements.settle_refund(o, transfer, now), Outcome.UPDATED),
         ).record
         ours = settlements.refund_of(order, transfer) is not None
+        order_refund = bool(transfer.is_refund)
         if transfer.order_id:
             # The shop knows the order by its own id, and not by an alias.
             transfer = dataclasses.replace(transfer, order_id=order.order_id)
             settlement = replace(settlement, order_id=order.order_id)
     # A refund or a payout has events of its own.
     return store.decide(
-        settlement, lambda s: settlements.report(s, transfer, now, announce=not ours)
+        settlement,
+        lambda s: settlements.report(
+            s, transfer, now, announce=not ours, accounted_for=ours or order_refund
+        ),
     )
 
 

@@ -28,6 +28,8 @@ class EventType(StrEnum):
     MANDATE_DEACTIVATED = "mandate.deactivated"
     PRODUCT_UPDATED = "product.updated"
     SETTLEMENT_UPDATED = "settlement.updated"
+    CAPTURE_FAILED = "capture.failed"
+    CHARGE_FAILED = "charge.failed"
 
 
 class Payload(Struct, frozen=True):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 # Fields that hold a secret or data about the payer, in whichever record they appear.
-_NOT_SHOWN = frozenset({"card", "client_hash", "params", "payer", "redirect_url", "token"})
+_NOT_SHOWN = frozenset({"card", "client_hash", "params", "payer", "redirect_url", "title", "token"})
 
 
 class Struct(msgspec.Struct, frozen=True):

@@ -125,6 +125,7 @@ def _read_transfer(values: Values, _root: Element) -> Transfer:
         transfer_date=values.get("transferDate"),
         status=values["transferStatus"],
         details=values.get("transferStatusDetails"),
+        title=values.get("title"),
     )
 
 
@@ -206,6 +207,7 @@ ISTN = Kind(
         Field("transferDate", formats.TIMESTAMP, Need.OPTIONAL),
         Field("transferStatus", formats.TRANSFER_STATUS),
         Field("transferStatusDetails", formats.OPEN_WORD, Need.OPTIONAL),
+        Field("title", formats.text(1, 140), Need.COSMETIC),
     ),
     read=_read_transfer,
     echo=f"{_TRANSACTION_CONFIRMED}/remoteOutID",

@@ -74,6 +74,7 @@ class Transfer:
     remote_out_id: str | None = None
     transfer_date: str | None = None
     details: str | None = None
+    title: str | None = field(default=None, repr=False)
 
 
 Message = Payment | ProductStatus | Activation | Deactivation | Transfer

@@ -56,7 +56,7 @@ def pay(order: Order, entry: Entry) -> Order:
 
 def settle(order: Order, now: datetime) -> Order:
     """Brings all that follows from the attempts in line with them: status, capture, next check."""
-    return schedule.plan(captures.follow_attempt(_follow_holds(order, now)), now)
+    return schedule.plan(captures.follow_attempt(_follow_holds(order, now), now), now)
 
 
 def with_payer(decision: Decision[Order], payment: Payment) -> Decision[Order]:
