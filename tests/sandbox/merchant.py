@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlencode
 from xml.etree import ElementTree
 
-from autopay.sandbox import answers
+from autopay.sandbox import dispatcher
 from autopay.sandbox.ledger import Ledger
 
 SERVICES = {
@@ -52,8 +52,8 @@ def read(xml):
     return dict(values)
 
 
-def xml_of(notice):
-    return base64.b64decode(parse_qsl(notice.form)[0][1])
+def xml_of(notification):
+    return base64.b64decode(parse_qsl(notification.form)[0][1])
 
 
 class Merchant:
@@ -70,14 +70,17 @@ class Merchant:
         self.time += timedelta(**delta)
         self.ledger.tick()
 
-    def told(self, *names):
-        """These values of each notification since the last look."""
-        found = [{"kind": notice.kind, **read(xml_of(notice))} for notice in self.outbox]
+    def notified(self, *names):
+        """These fields of each notification that was sent since the last call."""
+        found = [
+            {"kind": notification.kind, **read(xml_of(notification))}
+            for notification in self.outbox
+        ]
         self.outbox.clear()
         return [" ".join(said[name] for name in names if name in said) for said in found]
 
     def post(self, path, fields, header="pay-bm"):
-        return answers.answer(self.ledger, path, header, urlencode(signed(fields)).encode())
+        return dispatcher.dispatch(self.ledger, path, header, urlencode(signed(fields)).encode())
 
     def start(self, Amount="100.00", OrderID="11", header=BACKGROUND, **params):  # noqa: N803
         fields = {"ServiceID": "1", "OrderID": OrderID, "Amount": Amount, **params}
@@ -97,7 +100,7 @@ class Merchant:
 
     def ask(self, path, fields, hash_name="Hash"):
         body = json.dumps(signed(fields, hash_name)).encode()
-        return json.loads(answers.answer(self.ledger, path, None, body).body)
+        return json.loads(dispatcher.dispatch(self.ledger, path, None, body).body)
 
     def status(self):
         return self.post("/webapi/transactionStatus", {"ServiceID": "1", "OrderID": "11"})

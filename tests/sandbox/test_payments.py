@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 
 from tests.sandbox.merchant import basket, read, xml_of
@@ -30,10 +32,14 @@ def test_cancel_says_how_much_it_could_do(shop):
 def test_card_hold_is_captured_once_and_up_to_its_amount(shop):
     held = shop.paid(Hold="true")
     assert shop.call(CONFIRM, RemoteID=held)["confirmation"] == "NOTCONFIRMED"
-    words = [shop.call(CLEAR, "m", RemoteID=held, Amount=a) for a in ("100.01", "60.00", "60.00")]
-    assert [said["confirmation"] for said in words] == ["NOTCONFIRMED", "CONFIRMED", "NOTCONFIRMED"]
+    replies = [shop.call(CLEAR, "m", RemoteID=held, Amount=a) for a in ("100.01", "60.00", "60.00")]
+    assert [said["confirmation"] for said in replies] == [
+        "NOTCONFIRMED",
+        "CONFIRMED",
+        "NOTCONFIRMED",
+    ]
     shop.wait(days=30)
-    assert shop.told("paymentStatus", "amount")[1:] == ["ON_HOLD 100.00", "SUCCESS 60.00"]
+    assert shop.notified("paymentStatus", "amount")[1:] == ["ON_HOLD 100.00", "SUCCESS 60.00"]
     assert shop.balance() == "100060.00"
 
 
@@ -44,21 +50,52 @@ def test_partial_capture_lists_every_product(shop):
     listed = basket(a="10.00", b="40.00")
     shop.call(CLEAR, RemoteID=held, Amount="50.00", Products=listed)
     shop.refund("r", held, ProductID="a")
-    assert shop.told("kind", "amount")[-2:] == ["ITN 50.00", "ISTN 10.00"]
+    assert shop.notified("kind", "amount")[-2:] == ["ITN 50.00", "ISTN 10.00"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "channel", "status"),
+    [
+        ("Hold", "1512", "ON_HOLD"),
+        ("Hold", "509", "SUCCESS"),
+        ("Hold", "106", "SUCCESS"),
+        ("MerchantConfirmationRequired", "509", "ON_HOLD"),
+        ("MerchantConfirmationRequired", "9", "SUCCESS"),
+        ("MerchantConfirmationRequired", "701", "SUCCESS"),
+    ],
+)
+def test_a_channel_that_cannot_hold_takes_the_money(shop, kind, channel, status):
+    shop.paid(GatewayID=channel, **{kind: "true"})
+    assert shop.notified("paymentStatus")[-1] == status
+
+
+def test_old_sale_is_listed_with_its_date_and_can_be_notified_again(shop):
+    sale = shop.ledger.add_old_sale("1", "11", "5.00", shop.time - timedelta(days=100))
+    assert (read(shop.status().body)["paymentDate"], shop.outbox) == ("20260312110000", [])
+    shop.ledger.notify(sale)
+    assert shop.notified("paymentDate", "paymentStatus") == ["20260312110000 SUCCESS"]
+
+
+def test_charge_shows_the_card_as_it_is_now(shop):
+    shop.paid(GatewayID="1503", RecurringAction="INIT_WITH_PAYMENT")
+    ((client_hash, card),) = shop.ledger.cards.items()
+    card.valid_until_year, card.fails_with = 2040, "STOP_RECURRING"
+    shop.start(GatewayID="1503", RecurringAction="AUTO", ClientHash=client_hash)
+    assert shop.notified("paymentStatusDetails", "validityYear")[-1] == "STOP_RECURRING 2040"
 
 
 def test_confirmation_pays(shop):
     shop.call(CONFIRM, RemoteID=shop.paid(MerchantConfirmationRequired="true"))
-    assert shop.told("paymentStatus") == ["PENDING", "ON_HOLD", "SUCCESS"]
+    assert shop.notified("paymentStatus") == ["PENDING", "ON_HOLD", "SUCCESS"]
 
 
 @pytest.mark.parametrize(("kind", "hours"), [("Hold", 240), ("MerchantConfirmationRequired", 2)])
 def test_hold_lapses_and_kills_its_order_id(shop, kind, hours):
     shop.paid(**{kind: "true"})
     shop.wait(hours=hours, seconds=-1)
-    assert shop.told("paymentStatus")[-1] == "ON_HOLD"
+    assert shop.notified("paymentStatus")[-1] == "ON_HOLD"
     shop.wait(seconds=1)
-    assert shop.told("paymentStatus", "paymentStatusDetails") == ["FAILURE CANCELLED"]
+    assert shop.notified("paymentStatus", "paymentStatusDetails") == ["FAILURE CANCELLED"]
     assert shop.start()["reason"] == "TRANSACTION_CANCELED"
 
 
@@ -67,8 +104,8 @@ def test_hold_lapses_and_kills_its_order_id(shop, kind, hours):
 )
 def test_verdict_comes_in_a_later_success(shop, amount, verdict):
     shop.paid(amount, VerificationFName="Jan", VerificationLName="Nowak")
-    told = shop.told("paymentStatus", "verificationStatus", "verificationStatusReason")
-    assert told == ["PENDING PENDING", "SUCCESS PENDING", f"SUCCESS {verdict}"]
+    notified = shop.notified("paymentStatus", "verificationStatus", "verificationStatusReason")
+    assert notified == ["PENDING PENDING", "SUCCESS PENDING", f"SUCCESS {verdict}"]
 
 
 def test_mandate_is_charged_until_it_is_stopped(shop):
@@ -77,10 +114,14 @@ def test_mandate_is_charged_until_it_is_stopped(shop):
 
     shop.paid(GatewayID="1503", RecurringAction="INIT_WITH_PAYMENT")
     client_hash = read(xml_of(shop.outbox[-1]))["clientHash"]
-    assert shop.told("kind", "clientHash") == ["ITN", f"ITN {client_hash}", f"RPAN {client_hash}"]
+    assert shop.notified("kind", "clientHash") == [
+        "ITN",
+        f"ITN {client_hash}",
+        f"RPAN {client_hash}",
+    ]
     assert charge("AUTO")["confirmation"] == "CONFIRMED"
     waiting = shop.ledger.attempts[charge("MANUAL")["remoteID"]]
     shop.call("/deactivate_recurring", ClientHash=client_hash)
-    assert shop.told("kind", "recurringAction")[-2:] == ["ITN AUTO", "RPDN DEACTIVATE"]
+    assert shop.notified("kind", "recurringAction")[-2:] == ["ITN AUTO", "RPDN DEACTIVATE"]
     shop.ledger.pay(waiting)
     assert (charge("AUTO")["reason"], waiting.details) == ("RECURSION_INACTIVE",) * 2

@@ -13,7 +13,7 @@ def test_refunds_stop_at_the_payment_and_a_repeat_is_not_run_again(shop):
         assert "name" not in shop.refund(message, remote_id, Amount="60.00")
     assert shop.refund("a", remote_id, Amount="1.00")["name"] == "MESSAGE_ID_NOT_UNIQUE"
     assert [shop.outcome(m) for m in "abc"] == ["DONE", EXCEEDS, "TRANSACTION_NOT_FOUND"]
-    assert re.fullmatch(r"ZWTR_\d{10}", shop.told("remoteOutID")[-1])
+    assert re.fullmatch(r"ZWTR_\d{10}", shop.notified("remoteOutID")[-1])
     assert shop.balance() == "100040.00"
 
 
@@ -40,7 +40,7 @@ def test_activation_that_is_returned_leaves_nothing_to_refund(shop):
 
 
 @pytest.mark.parametrize(
-    ("amount", "outcome", "told"),
+    ("amount", "outcome", "notified"),
     [
         ("500000.00", "DONE", ["ISTN"]),
         ("9004.01", "TRANSACTION_NOT_FOUND", []),
@@ -48,16 +48,16 @@ def test_activation_that_is_returned_leaves_nothing_to_refund(shop):
         ("9004.04", "DONE", []),
     ],
 )
-def test_unknown_payment_is_taken_on_trust(shop, amount, outcome, told):
+def test_unknown_payment_can_be_refunded(shop, amount, outcome, notified):
     shop.refund("a", "91", Amount=amount)
-    assert (shop.outcome("a"), shop.told("kind")) == (outcome, told)
+    assert (shop.outcome("a"), shop.notified("kind")) == (outcome, notified)
 
 
 def test_payout_leaves_the_balance_once(shop):
     for _ in range(2):
         shop.pay_out("p", "250.00")
     assert (shop.outcome("p", "BALANCE_PAYOFF"), shop.balance()) == ("DONE", "99750.00")
-    assert shop.told("isRefund", "orderID", "amount") == ["false 250.00"]
+    assert shop.notified("isRefund", "orderID", "amount") == ["false 250.00"]
 
 
 def test_three_errors_in_a_row_block_payouts_for_ten_minutes(shop):

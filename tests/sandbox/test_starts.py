@@ -1,6 +1,6 @@
 import pytest
 
-from autopay.sandbox import answers, channels, web
+from autopay.sandbox import channels, dispatcher, web
 from tests.sandbox.merchant import BACKGROUND, basket, digest, encoded, read, signed
 
 
@@ -58,7 +58,7 @@ def test_wrong_value_is_refused_by_name(shop, name, value):
     [("/payment", b"a=%ff"), ("/payment", b"a=1&a=2"), ("/legalData", b"[1"), ("/other", b"")],
 )
 def test_unreadable_call_is_refused(shop, path, body):
-    assert b"INVALID_FORMAT" in answers.answer(shop.ledger, path, BACKGROUND, body).body
+    assert b"INVALID_FORMAT" in dispatcher.dispatch(shop.ledger, path, BACKGROUND, body).body
 
 
 @pytest.mark.parametrize(
@@ -69,6 +69,7 @@ def test_unreadable_call_is_refused(shop, path, body):
         ({"GatewayID": "8010"}, "BANK_DISABLED"),
         ({"LinkValidityTime": "2026-06-20 12:00:00"}, "LINK_VALIDITY_TIME_OUTDATED"),
         ({"Amount": "9004.01"}, "REJECTED"),
+        ({"Amount": "9004.22"}, "UNDOCUMENTED_REASON"),
         ({"GatewayID": "509", "AuthorizationCode": "900401"}, "WRONG_TICKET"),
         ({"GatewayID": "509", "AuthorizationCode": "111121"}, "WRONG_TICKET"),
         ({"GatewayID": "509", "AuthorizationCode": "111122"}, "TICKET_EXPIRED"),
@@ -86,8 +87,8 @@ def test_declined_start_leaves_nothing(shop, params, reason):
 )
 def test_blik_code_ends_at_once_and_is_dated_in_warsaw(shop, code, statuses):
     assert shop.blik(code)["paymentStatus"] == "PENDING"
-    told = shop.told("paymentDate", "paymentStatus", "fName")
-    assert told == [f"20260620120000 {status} Łucja" for status in statuses]
+    notified = shop.notified("paymentDate", "paymentStatus", "fName")
+    assert notified == [f"20260620120000 {status} Łucja" for status in statuses]
 
 
 def test_one_click_needs_exactly_one_saved_app(shop):
@@ -107,7 +108,7 @@ def test_one_click_needs_exactly_one_saved_app(shop):
 def test_token_pays_at_once_but_google_pay_gets_a_link(shop):
     assert "redirecturl" in shop.start(GatewayID="1512", PaymentToken="dG9rZW4=")
     shop.start(GatewayID="1500", PaymentToken="dG9rZW4=", WalletType="WIDGET")
-    assert shop.told("gatewayID", "paymentStatus") == ["1500 PENDING", "1500 SUCCESS"]
+    assert shop.notified("gatewayID", "paymentStatus") == ["1500 PENDING", "1500 SUCCESS"]
 
 
 def test_only_a_fast_transfer_has_details(shop):
@@ -148,6 +149,20 @@ def test_page_cannot_pay_under_a_dead_order_id(shop):
     browser.post(f"/gateway/attempts/{second}", data={"action": "pay"})
     assert read(shop.status().body)["paymentStatus"] == "FAILURE"
     assert "TRANSACTION_CANCELED" in browser.post("/gateway/payment", data=form).text
+
+
+@pytest.mark.parametrize(
+    ("action", "last", "balance"),
+    [
+        ("pay_again", "ITN 100.00", "100200.00"),
+        ("refund", "ISTN true 100.00", "100000.00"),
+        ("settle", "ISTN false 100.00 Autopay rozliczenie 20260620", "100000.00"),
+    ],
+)
+def test_page_of_a_payment_can_repeat_refund_or_settle_it(shop, action, last, balance):
+    browser_of(shop).post(f"/gateway/attempts/{shop.paid()}", data={"action": action})
+    assert shop.notified("kind", "isRefund", "amount", "title")[-1] == last
+    assert shop.balance() == balance
 
 
 def browser_of(shop):

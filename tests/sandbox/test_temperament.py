@@ -21,7 +21,7 @@ def always(*traits, seed=0):
         (Trait.LATE_FIRST_TRIES, 0, 1),
     ],
 )
-def test_spoilt_answer_may_hide_work(trait, at_once, in_the_end):
+def test_an_error_may_hide_that_the_request_took_effect(trait, at_once, in_the_end):
     shop = always(trait)
     answer = shop.post("/payment", START, BACKGROUND)
     assert (b"remoteID" in answer.body, len(shop.ledger.attempts)) == (False, at_once)
@@ -30,13 +30,13 @@ def test_spoilt_answer_may_hide_work(trait, at_once, in_the_end):
     assert len(shop.ledger.attempts) == in_the_end
 
 
-def test_slow_payout_passes_through_every_word():
-    shop, words = always(Trait.SLOW_WORK), []
+def test_slow_payout_passes_through_every_status():
+    shop, statuses = always(Trait.SLOW_WORK), []
     shop.pay_out("p", "9004.02")
     for _ in range(361):
-        words.append(shop.outcome("p", "BALANCE_PAYOFF"))
+        statuses.append(shop.outcome("p", "BALANCE_PAYOFF"))
         shop.wait(seconds=5)
-    assert [word for word, _ in groupby(words)] == [
+    assert [status for status, _ in groupby(statuses)] == [
         *("NEW", "WAITING_FOR_TRANSFER_DATA", "COMMISSIONS_CALCULATED", "PROCESSING"),
         *("FAILED_ATTEMPT_OF_BALANCE_CHANGE", "CANCELED_NO_FUNDS_ON_BALANCE"),
     ]
@@ -49,20 +49,32 @@ def test_failing_work_fails_starts_and_payouts():
     assert (shop.outcome("p", "BALANCE_PAYOFF")[:8], shop.balance()) == ("CANCELED", "100000.00")
 
 
+def test_declined_start_leaves_no_attempt():
+    shop = always(Trait.DECLINED_STARTS)
+    assert (shop.blik()["confirmation"], shop.ledger.attempts) == ("NOTCONFIRMED", {})
+
+
 def test_reversal_moves_the_money_back():
     shop = always(Trait.ISTN_REVERSALS)
     shop.pay_out("p", "1.00")
     shop.wait(days=1)
-    told = shop.told("transferStatus")
-    assert (told[:2], told[-1], shop.balance()) == (["SUCCESS", "FAILURE"], "FAILURE", "100000.00")
+    notified = shop.notified("transferStatus")
+    assert (notified[:2], notified[-1], shop.balance()) == (
+        ["SUCCESS", "FAILURE"],
+        "FAILURE",
+        "100000.00",
+    )
 
 
-@pytest.mark.parametrize(("more", "told"), [((), ["ISTN 30.00"]), ((Trait.ISTN_OFF,), [])])
-def test_panel_refund_has_no_message_id(more, told):
+@pytest.mark.parametrize(("more", "notified"), [((), ["ISTN 30.00"]), ((Trait.ISTN_OFF,), [])])
+def test_panel_refund_has_no_message_id(more, notified):
     shop = always(Trait.PANEL_REFUNDS, *more)
     shop.paid()
     shop.wait(hours=1)
-    assert (shop.told("kind", "orderOutID", "amount")[2:], shop.balance()) == (told, "100070.00")
+    assert (shop.notified("kind", "orderOutID", "amount")[2:], shop.balance()) == (
+        notified,
+        "100070.00",
+    )
 
 
 @pytest.mark.parametrize(
@@ -73,7 +85,7 @@ def test_open_attempt_is_ended_by_the_gateway(trait, details):
     shop = always(trait)
     shop.start()
     shop.wait(days=6)
-    assert shop.told("paymentStatusDetails") == [details]
+    assert shop.notified("paymentStatusDetails") == [details]
 
 
 def test_status_query_hides_holds_and_start_amounts():
@@ -81,7 +93,7 @@ def test_status_query_hides_holds_and_start_amounts():
     shop.paid(Hold="true")
     assert read(shop.status().body)["paymentStatus"] == "PENDING"
     shop.paid()
-    assert shop.told("amount", "startAmount")[-1] == "100.99 100.00"
+    assert shop.notified("amount", "startAmount")[-1] == "100.99 100.00"
     assert "startAmount" not in read(shop.status().body)
 
 

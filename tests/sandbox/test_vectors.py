@@ -2,7 +2,7 @@
 
 import pytest
 
-from autopay.sandbox import answers, notices, parameters, web
+from autopay.sandbox import dispatcher, notifications, parameters, web
 from autopay.sandbox.refusals import RefusedError
 from tests.sandbox.merchant import SERVICES, encoded, read, xml_of
 
@@ -27,7 +27,7 @@ CONFIRMATION = """<confirmationList><serviceID>1</serviceID><transactionsConfirm
 
 def test_start_is_hashed_in_the_tables_order_and_returns_with_the_printed_hash(shop):
     attempt = shop.ledger.start({"Hash": START_HASH, "Title": "", **dict(reversed(START.items()))})
-    assert web.way_back(shop.ledger, attempt) == (
+    assert web.return_address(shop.ledger, attempt) == (
         "/return?ServiceID=2&OrderID=100"
         "&Hash=254eac9980db56f425acf8a9df715cbd6f56de3c410b05f05016630f7d30a4ed"
     )
@@ -53,7 +53,7 @@ def test_basket(shop):
 
 def test_itn():
     digest = b"a103bfe581a938e9ad78238cfc674ffafdd6ec70cb6825e7ed5c41787671efe4"
-    assert digest in xml_of(notices.listed("ITN", SERVICES["1"], PAYMENT))
+    assert digest in xml_of(notifications.listed("ITN", SERVICES["1"], PAYMENT))
 
 
 @pytest.mark.parametrize(
@@ -66,8 +66,11 @@ def test_itn():
     ],
 )
 def test_confirmation(change, result):
-    notice = notices.listed("ITN", SERVICES["1"], PAYMENT)
-    assert notices.read_confirmation(notice, CONFIRMATION.replace(*change).encode()) == result
+    notification = notifications.listed("ITN", SERVICES["1"], PAYMENT)
+    assert (
+        notifications.read_confirmation(notification, CONFIRMATION.replace(*change).encode())
+        == result
+    )
 
 
 def test_channel_list_request(shop):
@@ -75,7 +78,7 @@ def test_channel_list_request(shop):
         b"ServiceID=1&MessageID=cfb91538ad854d74813ea76893cc020c"
         b"&Hash=98b9b02b931b84c1926cdc05446ac33f82fbac2dbc9eec18080ea72f06a15f70"
     )
-    assert "gatewayName" in read(answers.answer(shop.ledger, "/paywayList", None, body).body)
+    assert "gatewayName" in read(dispatcher.dispatch(shop.ledger, "/paywayList", None, body).body)
 
 
 def test_parameters_stand_where_the_vendor_numbers_them():

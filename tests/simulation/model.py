@@ -10,7 +10,7 @@ from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 
-from autopay.sandbox.agenda import WARSAW
+from autopay.sandbox.scheduler import WARSAW
 from autopay.sandbox.temperament import Trait
 
 
@@ -48,7 +48,7 @@ def violations(stage, announced):
 
 def _money_out(stage, shown):
     """Each refund and payout ends as it did at the gateway, and the gateway has no others."""
-    requested = stage.ledger.treasury.requested
+    requested = stage.ledger.balances.requested
     if requested.keys() - shown.keys():
         yield "the gateway has a transfer that the API does not show"
     for key, (ours, events) in shown.items():
@@ -166,7 +166,7 @@ class Audit:
         return self.heard_all or attempt.remote_id not in self.sale.foreign
 
     def _was_refunded(self, attempt):
-        return any(r.status == "DONE" for r in self.stage.ledger.treasury.refunds[attempt])
+        return any(r.status == "DONE" for r in self.stage.ledger.balances.refunds[attempt])
 
     def _other_money(self):
         for attempt in self.attempts:
@@ -180,7 +180,7 @@ class Audit:
         """Without ISTNs, nothing tells of a refund in the panel."""
         hears_panel = not self.stage.temperament.chances[Trait.ISTN_OFF]
         for attempt in self.paid:
-            refunds = self.stage.ledger.treasury.refunds[attempt]
+            refunds = self.stage.ledger.balances.refunds[attempt]
             ours = [refund for refund in refunds if refund.message_id]
             # Money that moved behind the shop's back can make an honest refund too large.
             only_ours = ours == refunds and not any(refund.reversed for refund in refunds)

@@ -1,4 +1,4 @@
-"""One attempt to pay, and what the gateway tells of it."""
+"""One attempt to pay, and the fields that describe it in the gateway's messages."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -11,6 +11,9 @@ from autopay.sandbox.signing import Service
 from autopay.sandbox.triggers import Trigger, triggered
 
 BLIK_CHANNELS = ("509", "522", "524")
+_CARD_HOLD_CHANNELS = ("1500", "1503", "1512", "1513", "1523")
+# Fast transfers, pay-later and instalments cannot wait for the merchant's confirmation.
+_NO_CONFIRMATION_CHANNELS = ("9", "523", "701", "702", "705", "706", "1506")
 # A confirmation's deadline, and Visa's for a hold with the payer present and absent.
 _CONFIRMATION, _HOLD, _AUTO_HOLD = timedelta(minutes=120), timedelta(days=10), timedelta(days=5)
 
@@ -37,6 +40,15 @@ _MISMATCHES = {
 }
 
 
+@dataclass
+class Card:
+    """The card behind a mandate. Change it to play a renewed or a blocked card."""
+
+    valid_until_year: int
+    # If set, every charge fails with this detail, such as CARD_LIMIT_EXCEEDED or STOP_RECURRING.
+    fails_with: str | None = None
+
+
 @dataclass(eq=False)
 class Attempt:
     service: Service
@@ -52,9 +64,11 @@ class Attempt:
     captured: Decimal | None = None
     # Whether messages give the held sum even after a smaller capture.
     shows_held_sum: bool = False
-    # Of the mandate that it made.
+    # The id of the mandate that it activated.
     client_hash: str | None = None
-    # The reasons against the payer; None until they have been checked.
+    # The card of the mandate that it activated or charged.
+    card: Card | None = None
+    # Why the payer's verification failed: empty if it passed, None until it has been done.
     verdict: list[str] | None = None
 
     @property
@@ -72,8 +86,9 @@ class Attempt:
 
     @property
     def channel(self) -> str:
-        """The payer who is left to choose takes the test transfer."""
-        return self.params.get("GatewayID", "").lstrip("0") or "106"
+        """A payer who is left to choose takes the test transfer, or a card for a card hold."""
+        chosen = "1500" if self.params.get("Hold") == "true" else "106"
+        return self.params.get("GatewayID", "").lstrip("0") or chosen
 
     @property
     def action(self) -> str:
@@ -88,10 +103,19 @@ class Attempt:
         return self.status in (None, "PENDING", "ON_HOLD")
 
     @property
+    def held_by(self) -> str | None:
+        """The parameter that makes it a hold. A channel that cannot hold just takes the money."""
+        if self.params.get("Hold") == "true" and self.channel in _CARD_HOLD_CHANNELS:
+            return "Hold"
+        asked = self.params.get("MerchantConfirmationRequired") == "true"
+        can_wait = self.channel not in _NO_CONFIRMATION_CHANNELS
+        return "MerchantConfirmationRequired" if asked and can_wait else None
+
+    @property
     def hold_time(self) -> timedelta | None:
-        if self.params.get("Hold") == "true":
+        if self.held_by == "Hold":
             return _AUTO_HOLD if self.action == "AUTO" else _HOLD
-        return _CONFIRMATION if self.params.get("MerchantConfirmationRequired") == "true" else None
+        return _CONFIRMATION if self.held_by else None
 
     @property
     def to_verify(self) -> list[str]:
@@ -99,7 +123,7 @@ class Attempt:
         return list(dict.fromkeys(why for name, why in _MISMATCHES.items() if name in self.params))
 
     def fields(self) -> dict[str, str]:
-        """What every message about it begins with."""
+        """The fields that every message about it begins with."""
         paid = self.status == "SUCCESS" and not self.shows_held_sum
         return {
             "orderID": self.params["OrderID"],
@@ -115,8 +139,8 @@ class Attempt:
     def payer(self) -> dict[str, Any]:
         said: dict[str, Any] = {"customerData": _PAYER}
         if self.to_verify:
-            word = "PENDING" if self.verdict is None else "NEGATIVE" if self.verdict else "POSITIVE"
-            said["verificationStatus"] = word
+            result = "NEGATIVE" if self.verdict else "POSITIVE"
+            said["verificationStatus"] = "PENDING" if self.verdict is None else result
         if self.verdict:
             said["verificationStatusReasons"] = {"verificationStatusReason": self.verdict}
         return said
@@ -127,9 +151,9 @@ class Attempt:
     def mandate(self) -> dict[str, Any]:
         """The mandate that it made or used, and the card behind it."""
         client_hash = self.client_hash or self.params.get("ClientHash")
-        if not client_hash:
+        if not (client_hash and self.card):
             return {}
-        card = {"validityYear": self.started.year + 3, "validityMonth": "12"}
+        card = {"validityYear": self.card.valid_until_year, "validityMonth": "12"}
         card |= {"issuer": "VISA", "mask": "1111"}
         return {
             "recurringData": {"recurringAction": self.action, "clientHash": client_hash},

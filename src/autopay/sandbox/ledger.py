@@ -7,31 +7,33 @@ from decimal import Decimal
 from string import ascii_uppercase, digits
 from threading import RLock
 
-from autopay.sandbox import notices, parameters, signing
-from autopay.sandbox.admission import admit
-from autopay.sandbox.agenda import Agenda
+from autopay.sandbox import notifications, parameters, signing
 from autopay.sandbox.aliases import Aliases, is_one_click
-from autopay.sandbox.attempts import Attempt
+from autopay.sandbox.attempts import Attempt, Card
+from autopay.sandbox.balances import Balances
 from autopay.sandbox.basket import read_basket
-from autopay.sandbox.notices import Notice
+from autopay.sandbox.notifications import Notification
 from autopay.sandbox.parameters import Form, Format
-from autopay.sandbox.refusals import DeclinedError, RefusedError
+from autopay.sandbox.refusals import UNDOCUMENTED_REASON, DeclinedError, RefusedError
+from autopay.sandbox.scheduler import Scheduler, timestamp
 from autopay.sandbox.signing import Service
+from autopay.sandbox.start_checks import check_start
 from autopay.sandbox.temperament import Temperament, Trait
-from autopay.sandbox.treasury import Treasury
 from autopay.sandbox.triggers import Trigger
 
 _VALIDITY, _LONGEST_VALIDITY = timedelta(days=6), timedelta(days=31)
 _COMMISSION = Decimal("0.99")
+_CARD_YEARS = 3
+_DECLINE_REASONS = ("START_AMOUNT_OUT_OF_RANGE", "BANK_TEMPORARY_MAINTENANCE", UNDOCUMENTED_REASON)
 
 
 class Ledger:
-    """Callers hold `lock`. A remote id or client hash that it never issued is taken on trust."""
+    """Callers hold `lock`. A remote id or client hash that it never issued is accepted."""
 
     def __init__(
         self,
         services: Callable[[], Mapping[str, Service]],
-        send: Callable[[Notice], None],
+        send: Callable[[Notification], None],
         url: str,
         back: str,
         clock: Callable[[], datetime] = lambda: datetime.now(UTC),
@@ -39,18 +41,19 @@ class Ledger:
     ) -> None:
         self.lock = RLock()
         self.url, self.return_url = url, back
-        self.agenda, self.temperament = Agenda(clock), temperament or Temperament()
-        self.treasury = Treasury(self.agenda, self.temperament, send)
+        self.scheduler, self.temperament = Scheduler(clock), temperament or Temperament()
+        self.balances = Balances(self.scheduler, self.temperament, send)
         self.attempts: dict[str, Attempt] = {}
         self.by_order: dict[tuple[str, str], list[Attempt]] = defaultdict(list)
         # The client hashes of the mandates that have ended.
         self.stopped: set[str] = set()
+        self.cards: dict[str, Card] = {}
         self._services, self._send, self._aliases = services, send, Aliases()
 
     def tick(self) -> None:
-        """Does what has fallen due."""
+        """Runs the scheduled jobs that are due."""
         with self.lock:
-            self.agenda.catch_up()
+            self.scheduler.run_due()
 
     def authenticate(
         self, form: Form, formats: Mapping[str, Format], required: Collection[str]
@@ -73,32 +76,48 @@ class Ledger:
         return attempt
 
     def is_dead(self, order: tuple[str, str]) -> bool:
-        """Once one attempt is cancelled, none can start or go on under that OrderID."""
+        """Once one attempt is cancelled, none can start or continue under that OrderID."""
         return any(attempt.details == "CANCELLED" for attempt in self.by_order.get(order, []))
 
-    def can_go_on(self, attempt: Attempt) -> bool:
+    def can_continue(self, attempt: Attempt) -> bool:
         return attempt.status == "ON_HOLD" or (attempt.is_open and not self.is_dead(attempt.order))
 
     def start(self, form: Form, *, background: bool = False) -> Attempt:
         required = ("ServiceID", "OrderID", "Amount")
         service, params = self.authenticate(form, parameters.START, required)
         products = read_basket(params.get("Products"), Decimal(params["Amount"]))
-        remote_id = self.temperament.new_id(ascii_uppercase + digits, 10)
-        attempt = Attempt(service, params, products, remote_id, self.agenda.now())
-        admit(attempt, background=background)
+        attempt = Attempt(service, params, products, self._new_remote_id(), self.scheduler.now())
+        check_start(attempt, background=background)
         if self.is_dead(attempt.order):
             raise DeclinedError("TRANSACTION_CANCELED")
         if params.get("ClientHash") in self.stopped:
             raise DeclinedError("RECURSION_INACTIVE")
         if background and is_one_click(attempt):
             self._aliases.require_one_app(attempt)
-        self.attempts[remote_id] = attempt
-        self.by_order[attempt.order].append(attempt)
-        self._plan_mishaps(attempt)
+        if background and self.temperament.shows(Trait.DECLINED_STARTS):
+            raise DeclinedError(self.temperament.random.choice(_DECLINE_REASONS))
+        self._add(attempt)
+        self._apply_traits(attempt)
         return attempt
 
+    def add_old_sale(self, service_id: str, order_id: str, amount: str, at: datetime) -> Attempt:
+        """A payment that another system took at that time. Its ITN is sent only by `notify`."""
+        params = {"ServiceID": service_id, "OrderID": order_id, "Amount": amount}
+        sale = Attempt(self._services()[service_id], params, [], self._new_remote_id(), at)
+        sale.status, sale.details, sale.date = "SUCCESS", "AUTHORIZED", timestamp(at)
+        self._add(sale)
+        return sale
+
+    def pay_again(self, first: Attempt) -> Attempt:
+        """A double payment: the payer also finishes a second attempt with the same parameters."""
+        remote_id, now = self._new_remote_id(), self.scheduler.now()
+        second = Attempt(first.service, first.params, first.products, remote_id, now)
+        self._add(second)
+        self.pay(second)
+        return second
+
     def pay(self, attempt: Attempt) -> None:
-        """The payer approves it. For one that is held, the money is taken."""
+        """The payer approves the attempt. If it is already on hold, the money is taken."""
         if attempt.status is None:
             self.move(attempt, "PENDING")
         if attempt.trigger is Trigger.FAIL:
@@ -107,23 +126,25 @@ class Ledger:
             self._succeed(attempt)
         elif attempt.params.get("ClientHash") in self.stopped:
             self.move(attempt, "FAILURE", "RECURSION_INACTIVE")
+        elif attempt.card and attempt.card.fails_with:
+            self.move(attempt, "FAILURE", attempt.card.fails_with)
         elif attempt.hold_time:
             self.move(attempt, "ON_HOLD")
-            self.agenda.after(attempt.hold_time, lambda: self.cancel(attempt))
+            self.scheduler.after(attempt.hold_time, lambda: self.cancel(attempt))
         else:
             self._succeed(attempt)
 
     def move(self, attempt: Attempt, status: str, details: str = "") -> None:
-        attempt.status, attempt.details, attempt.date = status, details, self.agenda.timestamp()
+        attempt.status, attempt.details, attempt.date = status, details, self.scheduler.timestamp()
         self.notify(attempt)
 
     def notify(self, attempt: Attempt) -> None:
         if attempt.trigger is not Trigger.LOSE_NOTIFICATIONS:
             bare = self.temperament.shows(Trait.NO_RECURRING_DATA)
-            self._send(notices.itn(attempt, with_mandate=not bare))
+            self._send(notifications.itn(attempt, with_mandate=not bare))
 
     def cancel(self, attempt: Attempt) -> bool:
-        """By the shop, by Autopay's staff, or because a hold lapsed. Says whether it could."""
+        """Cancels an open attempt or releases a hold. Returns False if it is too late."""
         if could := attempt.is_open and attempt.captured is None:
             self.move(attempt, "FAILURE", "CANCELLED")
         return could
@@ -146,13 +167,13 @@ class Ledger:
         if attempt.status is None:
             self.move(attempt, "PENDING")
         waiting = attempt.status
-        self.agenda.after(self.temperament.delay(2), decide)
+        self.scheduler.after(self.temperament.delay(2), decide)
 
     def stop(self, service: Service, client_hash: str, source: str = "SERVICE") -> None:
         self.stopped.add(client_hash)
-        self._send(notices.rpdn(service, client_hash, source, self.agenda.timestamp()))
+        self._send(notifications.rpdn(service, client_hash, source, self.scheduler.timestamp()))
 
-    def judge(self, attempt: Attempt, reasons: list[str]) -> None:
+    def send_verdict(self, attempt: Attempt, reasons: list[str]) -> None:
         """The payer's data has come from the bank. The verdict goes out in one more SUCCESS."""
         attempt.verdict = reasons
         self.notify(attempt)
@@ -160,22 +181,37 @@ class Ledger:
     def _succeed(self, attempt: Attempt) -> None:
         if attempt.action.startswith("INIT_"):
             attempt.client_hash = self.temperament.new_id("0123456789abcdef", 32)
+            attempt.card = self._card(attempt.client_hash)
         self.move(attempt, "SUCCESS", "AUTHORIZED")
         self._aliases.register(attempt)
         for product in attempt.products:
             # The gateway sends IPNs for marketplaces only, whose products name a balance point.
             if product.get("idBalancePoint"):
-                self._send(notices.ipn(attempt, product))
+                self._send(notifications.ipn(attempt, product))
         if attempt.client_hash:
-            self._send(notices.rpan(attempt, attempt.client_hash))
+            self._send(notifications.rpan(attempt, attempt.client_hash))
         if attempt.to_verify:
             negative = attempt.trigger is Trigger.FAIL_VERIFICATION
             negative |= self.temperament.shows(Trait.NEGATIVE_VERDICTS)
             reasons = attempt.to_verify if negative else []
-            self.agenda.after(self.temperament.delay(240), lambda: self.judge(attempt, reasons))
-        self.treasury.credit(attempt)
+            self.scheduler.after(
+                self.temperament.delay(240), lambda: self.send_verdict(attempt, reasons)
+            )
+        self.balances.credit(attempt)
 
-    def _plan_mishaps(self, attempt: Attempt) -> None:
+    def _new_remote_id(self) -> str:
+        return self.temperament.new_id(ascii_uppercase + digits, 10)
+
+    def _add(self, attempt: Attempt) -> None:
+        self.attempts[attempt.remote_id] = attempt
+        self.by_order[attempt.order].append(attempt)
+        if client_hash := attempt.params.get("ClientHash"):
+            attempt.card = self._card(client_hash)
+
+    def _card(self, client_hash: str) -> Card:
+        return self.cards.setdefault(client_hash, Card(self.scheduler.now().year + _CARD_YEARS))
+
+    def _apply_traits(self, attempt: Attempt) -> None:
         def expire() -> None:
             if attempt.status in (None, "PENDING"):
                 self.move(attempt, "FAILURE", "EXPIRED")
@@ -184,8 +220,8 @@ class Ledger:
         if not (attempt.action or attempt.hold_time) and temperament.shows(Trait.COMMISSIONS):
             attempt.commission = _COMMISSION
         if temperament.shows(Trait.PANEL_CANCELLATIONS):
-            self.agenda.after(temperament.within(15), lambda: self.cancel(attempt))
+            self.scheduler.after(temperament.within(15), lambda: self.cancel(attempt))
         if temperament.shows(Trait.EXPIRING_ATTEMPTS):
             end = attempt.params.get("ValidityTime")
             validity = parameters.read_time(end) - attempt.started if end else _VALIDITY
-            self.agenda.after(min(validity, _LONGEST_VALIDITY), expire)
+            self.scheduler.after(min(validity, _LONGEST_VALIDITY), expire)

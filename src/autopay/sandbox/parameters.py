@@ -5,11 +5,11 @@ from collections.abc import Callable, Collection, Mapping
 from datetime import datetime
 from ipaddress import ip_address
 
-from autopay.sandbox.agenda import WARSAW
 from autopay.sandbox.refusals import malformed
+from autopay.sandbox.scheduler import WARSAW
 
 Form = Mapping[str, str]
-# Says no by a false result, or by raising ValueError.
+# Rejects a value by returning something false, or by raising ValueError.
 Format = Callable[[str], object]
 
 
@@ -17,8 +17,8 @@ def matching(pattern: str) -> Format:
     return re.compile(pattern).fullmatch
 
 
-def one_of(words: str) -> Format:
-    return frozenset(words.split()).__contains__
+def one_of(values: str) -> Format:
+    return frozenset(values.split()).__contains__
 
 
 def read_time(text: str) -> datetime:

@@ -1,4 +1,4 @@
-"""How the gateway says no. Each call has its own shape of error, and none is signed."""
+"""The gateway's errors. Their format depends on the call, and none is signed."""
 
 from collections.abc import Callable
 
@@ -21,6 +21,8 @@ _CODES = {
     "PRODUCT_ALREADY_REFUNDED": 202,
 }
 _OTHER_CODE = 200
+# Autopay keeps no full list of the reasons for declining a start. This one is on nobody's list.
+UNDOCUMENTED_REASON = "UNDOCUMENTED_REASON"
 
 
 class RefusedError(Exception):
@@ -33,7 +35,7 @@ class RefusedError(Exception):
 
 
 class DeclinedError(RefusedError):
-    """It was understood, and is answered NOTCONFIRMED. `more` follows the reason."""
+    """A valid request that is answered NOTCONFIRMED. `more` holds further fields of the reply."""
 
     def __init__(self, name: str, more: Content | None = None) -> None:
         super().__init__(name)
@@ -44,7 +46,7 @@ def malformed(description: str) -> RefusedError:
     return RefusedError("INVALID_FORMAT", description)
 
 
-Shape = Callable[[RefusedError], bytes]
+ErrorFormat = Callable[[RefusedError], bytes]
 
 
 def as_xml(refusal: RefusedError) -> bytes:

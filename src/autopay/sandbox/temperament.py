@@ -25,6 +25,7 @@ class Trait(StrEnum):
     COMMISSIONS = auto()
     NO_RECURRING_DATA = auto()
     NEGATIVE_VERDICTS = auto()
+    DECLINED_STARTS = auto()
 
 
 _AWKWARD = {
@@ -42,13 +43,14 @@ _AWKWARD = {
     Trait.CAPTURES_SHOW_HELD_SUM: 0.5,
     Trait.COMMISSIONS: 0.15,
     Trait.NEGATIVE_VERDICTS: 0.4,
+    Trait.DECLINED_STARTS: 0.05,
 }
-# These are settings of an account: the seed turns each on or off for good.
+# These are settings of an account: the seed turns each on or off for the whole run.
 _SETTINGS = (Trait.ISTN_OFF, Trait.HOLDS_LISTED_AS_PENDING, Trait.NO_RECURRING_DATA)
 
 
 class Temperament:
-    """The chance of each trait, from 0 to 1. With none, the gateway is quick and friendly."""
+    """The chance of each trait, from 0 to 1. With none, the gateway is fast and never fails."""
 
     def __init__(
         self, chances: Mapping[Trait, float] | None = None, seed: int | None = None

@@ -1,12 +1,12 @@
-"""A refund or a payout, and what the gateway tells of it."""
+"""Money that leaves a balance: a refund, a payout or a settlement."""
 
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from autopay.sandbox import notices
+from autopay.sandbox import notifications
 from autopay.sandbox.attempts import Attempt
-from autopay.sandbox.notices import Notice
+from autopay.sandbox.notifications import Notification
 from autopay.sandbox.signing import Service
 from autopay.sandbox.triggers import Trigger, triggered
 
@@ -14,29 +14,31 @@ from autopay.sandbox.triggers import Trigger, triggered
 @dataclass(eq=False)
 class Transfer:
     service: Service
-    # As outDetails names it.
+    # The name that outDetails uses, or SETTLEMENT for a transfer that the gateway makes by itself.
     method: str
     amount: Decimal
     # None when no call asked for it.
     message_id: str | None = None
     remote_id: str | None = None
     product_id: str | None = None
-    # None for a payout, and for a refund of a payment that is taken on trust.
+    # None for a payout, and for a refund of a payment that the sandbox does not know.
     attempt: Attempt | None = None
     status: str = "NEW"
     out_id: str = ""
     first_done_at: datetime | None = None
     reversed: bool = False
+    # What the bank statement shows.
+    title: str | None = None
 
     @property
     def is_refund(self) -> bool:
-        return self.method != "BALANCE_PAYOFF"
+        return self.method.endswith("_REFUND")
 
     @property
     def trigger(self) -> Trigger | None:
         return triggered(f"{self.amount:.2f}")
 
-    def istn(self, status: str, date: str) -> Notice:
+    def istn(self, status: str, date: str) -> Notification:
         said = {
             "isRefund": str(self.is_refund).lower(),
             "productID": self.product_id,
@@ -48,5 +50,6 @@ class Transfer:
             "currency": self.service.currency,
             "transferDate": date if status == "SUCCESS" else None,
             "transferStatus": status,
+            "title": self.title,
         }
-        return notices.listed("ISTN", self.service, said)
+        return notifications.listed("ISTN", self.service, said)

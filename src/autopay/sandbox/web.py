@@ -1,4 +1,4 @@
-"""The sandbox gateway over HTTP: the payer's page, and the door for server calls."""
+"""The sandbox gateway over HTTP: the payer's page, and the server calls."""
 
 import time
 from urllib.parse import urlencode
@@ -7,7 +7,7 @@ from flask import Blueprint, Flask, Response, abort, redirect, request
 from flask.typing import ResponseReturnValue
 from jinja2 import Environment, PackageLoader
 
-from autopay.sandbox import answers, channels, signing
+from autopay.sandbox import channels, dispatcher, signing
 from autopay.sandbox.attempts import Attempt
 from autopay.sandbox.channels import Channel
 from autopay.sandbox.ledger import Ledger
@@ -24,7 +24,7 @@ def new_app(name: str = __name__) -> Flask:
 
 
 def blueprint(ledger: Ledger, stall_seconds: float) -> Blueprint:
-    """`stall_seconds` is how long an answer takes that is meant to come too late."""
+    """`stall_seconds` is the delay of a reply that is meant to make the caller time out."""
     routes = Blueprint("gateway", __name__, url_prefix="/gateway")
     routes.before_request(ledger.tick)
 
@@ -35,7 +35,7 @@ def blueprint(ledger: Ledger, stall_seconds: float) -> Blueprint:
         given = [(name, value) for name, values in request.values.lists() for value in values]
         try:
             with ledger.lock:
-                attempt = ledger.start(answers.single_valued(given))
+                attempt = ledger.start(dispatcher.single_valued(given))
         except RefusedError as refusal:
             return _render("gateway.html", refusal=refusal), 400
         return _page(ledger, attempt)
@@ -47,7 +47,7 @@ def blueprint(ledger: Ledger, stall_seconds: float) -> Blueprint:
             return _page(ledger, attempt)
         with ledger.lock:
             _act(ledger, attempt, request.form["action"])
-        return redirect(way_back(ledger, attempt), 303)
+        return redirect(return_address(ledger, attempt), 303)
 
     @routes.get("/icons/<int:number>.svg")
     def icon(number: int) -> Response:
@@ -61,7 +61,7 @@ def blueprint(ledger: Ledger, stall_seconds: float) -> Blueprint:
 
     @routes.post("/<path:path>")
     def call(path: str) -> Response:
-        body, status, late = answers.answer(
+        body, status, late = dispatcher.dispatch(
             ledger, f"/{path}", request.headers.get("BmHeader"), request.get_data()
         )
         time.sleep(stall_seconds if late else 0)
@@ -70,7 +70,7 @@ def blueprint(ledger: Ledger, stall_seconds: float) -> Blueprint:
     return routes
 
 
-def way_back(ledger: Ledger, attempt: Attempt) -> str:
+def return_address(ledger: Ledger, attempt: Attempt) -> str:
     ids = dict(zip(("ServiceID", "OrderID"), attempt.order, strict=True))
     query = urlencode({**ids, "Hash": signing.sign(attempt.service, attempt.order)})
     address, mark, fragment = attempt.params.get("ReturnURL", ledger.return_url).partition("#")
@@ -80,7 +80,9 @@ def way_back(ledger: Ledger, attempt: Attempt) -> str:
 def _act(ledger: Ledger, attempt: Attempt, action: str) -> None:
     if action == "resend" and attempt.status:
         ledger.notify(attempt)
-    elif not ledger.can_go_on(attempt):
+    elif attempt.status == "SUCCESS":
+        _act_on_payment(ledger, attempt, action)
+    elif not ledger.can_continue(attempt):
         return
     elif action == "pay":
         ledger.pay(attempt)
@@ -90,9 +92,18 @@ def _act(ledger: Ledger, attempt: Attempt, action: str) -> None:
         ledger.move(attempt, "PENDING")
 
 
+def _act_on_payment(ledger: Ledger, paid: Attempt, action: str) -> None:
+    if action == "pay_again":
+        ledger.pay_again(paid)
+    elif action == "refund" and (left := ledger.balances.left(paid)):
+        ledger.balances.refund_in_panel(paid, left)
+    elif action == "settle" and paid.price:
+        ledger.balances.settle(paid.service, paid.price, paid)
+
+
 def _page(ledger: Ledger, attempt: Attempt) -> str:
     channel = channels.BY_ID.get(attempt.params.get("GatewayID", ""))
-    is_open = ledger.can_go_on(attempt)
+    is_open = ledger.can_continue(attempt)
     return _render("gateway.html", attempt=attempt, channel=channel, open=is_open, url=ledger.url)
 
 

@@ -6,7 +6,7 @@ from datetime import timedelta
 from decimal import Decimal
 from itertools import chain
 
-from autopay.sandbox.notices import read_confirmation
+from autopay.sandbox.notifications import read_confirmation
 from autopay.sandbox.refusals import RefusedError
 from autopay.sandbox.temperament import Trait
 from tests.simulation.moves import move
@@ -64,7 +64,7 @@ def break_down(stage, _sale):
     if (usual := chances[trait]) < 1:
         chances[trait] = 1
         spell = timedelta(minutes=stage.pick([5, 30, 5000]))
-        stage.ledger.agenda.after(spell, lambda: chances.update({trait: usual}))
+        stage.ledger.scheduler.after(spell, lambda: chances.update({trait: usual}))
 
 
 @move(0.5)
@@ -127,8 +127,8 @@ def _post(stage, notice):
 
 def _misleads(stage, notice):
     """Whether an ISTN is outdated in one of the two ways that are documented limits."""
-    treasury = stage.ledger.treasury
-    transfers = chain(treasury.requested.values(), *treasury.refunds.values())
+    balances = stage.ledger.balances
+    transfers = chain(balances.requested.values(), *balances.refunds.values())
     transfer = next(t for t in transfers if t.out_id == notice.echo)
     says_done = notice.about["status"] == "SUCCESS"
     if says_done == (transfer.status == "DONE"):

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 from lxml import html
 
 from autopay.sandbox.refusals import RefusedError
-from autopay.sandbox.web import way_back
+from autopay.sandbox.web import return_address
 from tests.simulation.moves import move
 
 
@@ -40,7 +40,7 @@ def open_old_link(stage, sale):
 @move(5)
 def end_attempt(stage, sale):
     waiting = (a for a in stage.attempts(sale) if a.status != "ON_HOLD")
-    if attempt := stage.pick(filter(stage.ledger.can_go_on, waiting)):
+    if attempt := stage.pick(filter(stage.ledger.can_continue, waiting)):
         if stage.random.random() < 0.6:
             stage.ledger.pay(attempt)
         else:
@@ -50,7 +50,7 @@ def end_attempt(stage, sale):
 @move(1)
 def come_back(stage, sale):
     if attempt := stage.pick(stage.attempts(sale)):
-        stage.request("GET", way_back(stage.ledger, attempt))
+        stage.request("GET", return_address(stage.ledger, attempt))
 
 
 @move(0.5)

@@ -9,7 +9,7 @@ from tests.simulation.moves import gateway, move, shop
 def replace_as_it_is_paid(stage, sale):
     """The payer pays the old amount while the shop sets a new one."""
     waiting = (a for a in stage.attempts(sale) if a.status == "PENDING" and not a.hold_time)
-    if attempt := stage.pick(filter(stage.ledger.can_go_on, waiting)):
+    if attempt := stage.pick(filter(stage.ledger.can_continue, waiting)):
         before = len(stage.outbox)
         stage.ledger.pay(attempt)
         success = partial(gateway.hand_over, stage, stage.outbox[before])

@@ -11,7 +11,7 @@ from autopay.sandbox.signing import Service
 class Answer(NamedTuple):
     body: bytes
     status: int = 200
-    # It comes too late to be read.
+    # The reply comes only after the caller has timed out.
     late: bool = False
 
 

@@ -79,7 +79,7 @@ def _held(request: Request, by: str) -> Attempt | None:
     attempt = request.ledger.find(request.service, request.form["RemoteID"])
     if attempt:
         waiting = attempt.status == "ON_HOLD" and attempt.captured is None
-        if not waiting or attempt.params.get(by) != "true":
+        if not waiting or attempt.held_by != by:
             raise DeclinedError("INCORRECT_PAYMENT_STATUS")
     return attempt
 

@@ -16,11 +16,11 @@ def refund(request: Request) -> Answer:
     def whole() -> Decimal:
         if attempt is None:
             raise RefusedError("TRANSACTION_NOT_FOUND")
-        return ledger.treasury.left(attempt, product_id)
+        return ledger.balances.left(attempt, product_id)
 
     method = "PRODUCT_REFUND" if product_id else "TRANSACTION_REFUND"
     amount, ids = _amount(request, whole), (form["MessageID"], form["RemoteID"], product_id)
-    ledger.treasury.refund(Transfer(service, method, amount, *ids, attempt))
+    ledger.balances.refund(Transfer(service, method, amount, *ids, attempt))
     return request.reply("productRefund" if product_id else "transactionRefund")
 
 
@@ -28,14 +28,14 @@ def pay_out(request: Request) -> Answer:
     ledger, service, form = request
     if "CustomerNRB" in form:
         raise RefusedError("CUSTOMER_NRB_NOT_AUTHORIZED")
-    amount = _amount(request, lambda: ledger.treasury.balances[service.service_id])
-    ledger.treasury.pay_out(Transfer(service, "BALANCE_PAYOFF", amount, form["MessageID"]))
+    amount = _amount(request, lambda: ledger.balances.amounts[service.service_id])
+    ledger.balances.pay_out(Transfer(service, "BALANCE_PAYOFF", amount, form["MessageID"]))
     return request.reply("balancePayoff")
 
 
 def details(request: Request) -> Answer:
     ledger, service, form = request
-    transfer = ledger.treasury.requested.get((service.service_id, form["messageId"]))
+    transfer = ledger.balances.requested.get((service.service_id, form["messageId"]))
     if transfer is None or transfer.method != form["method"]:
         raise RefusedError("TRANSACTION_NOT_FOUND")
     said = {
@@ -49,17 +49,17 @@ def details(request: Request) -> Answer:
 
 
 def balance(request: Request) -> Answer:
-    amount = request.ledger.treasury.balances[request.service.service_id]
+    amount = request.ledger.balances.amounts[request.service.service_id]
     return request.reply("balanceGet", balance=f"{amount:.2f}", currency=request.service.currency)
 
 
 def _amount(request: Request, whole: Callable[[], Decimal]) -> Decimal:
-    """No amount means all that there is, or was when the request first came."""
+    """With no Amount, it is all that is left. A repeated request keeps its first amount."""
     ledger, service, form = request
     if form.get("Currency", service.currency) != service.currency:
         raise malformed("Currency is not the service's")
     if "Amount" not in form:
-        first = ledger.treasury.requested.get((service.service_id, form["MessageID"]))
+        first = ledger.balances.requested.get((service.service_id, form["MessageID"]))
         return first.amount if first else whole()
     if not Decimal(form["Amount"]):
         raise malformed("Amount must be positive")

@@ -18,7 +18,7 @@ def pre_transaction(ledger: Ledger, form: Form) -> Answer:
     if not _needs_no_page(attempt):
         return _reply(attempt, status="PENDING", redirecturl=_page(ledger, attempt), **ids)
     ledger.authorise_soon(attempt)
-    # The test value that fails is taken first, as when the payer declines in the bank's app.
+    # Trigger.FAIL is answered PENDING and fails afterwards, like a payer who declines in the app.
     if attempt.status == "FAILURE" and attempt.trigger is not Trigger.FAIL:
         outcome = {"reason": attempt.details, "paymentStatus": "FAILURE"}
     else:

@@ -3,26 +3,30 @@
 from autopay.sandbox import channels
 from autopay.sandbox.attempts import BLIK_CHANNELS, Attempt
 from autopay.sandbox.parameters import read_time
-from autopay.sandbox.refusals import DeclinedError, malformed
+from autopay.sandbox.refusals import UNDOCUMENTED_REASON, DeclinedError, malformed
 from autopay.sandbox.triggers import REFUSED_CODES, Trigger
 
 _TOKEN_CHANNELS = ("1500", "1503", "1511", "1512", "1513", "1523")
+_TRIGGERED_REASONS: dict[Trigger | None, str] = {
+    Trigger.REFUSE: "REJECTED",
+    Trigger.UNDOCUMENTED_REFUSAL: UNDOCUMENTED_REASON,
+}
 _DEADLINES = {
     "ValidityTime": "TRANSACTION_VALIDITY_TIME_OUTDATED",
     "LinkValidityTime": "LINK_VALIDITY_TIME_OUTDATED",
 }
 
 
-def admit(attempt: Attempt, *, background: bool) -> None:
-    if fault := _contradiction(attempt, background):
-        raise malformed(fault)
+def check_start(attempt: Attempt, *, background: bool) -> None:
+    if error := _contradiction(attempt, background):
+        raise malformed(error)
     if reason := _reason_to_decline(attempt):
         raise DeclinedError(reason)
 
 
 def _contradiction(attempt: Attempt, background: bool) -> str | None:
     params = attempt.params
-    faults = {
+    errors = {
         "Currency is not the service's": params.get("Currency", "PLN") != attempt.service.currency,
         "Amount is 0.00 with INIT_WITHOUT_PAYMENT, and only then": (
             (attempt.amount == 0) != (attempt.action == "INIT_WITHOUT_PAYMENT")
@@ -38,7 +42,7 @@ def _contradiction(attempt: Attempt, background: bool) -> str | None:
         ),
         "KSeF links are made on another host": params.get("IPKSeFTransaction") == "true",
     }
-    return next((fault for fault, found in faults.items() if found), None)
+    return next((error for error, found in errors.items() if found), None)
 
 
 def _reason_to_decline(attempt: Attempt) -> str | None:
@@ -49,8 +53,8 @@ def _reason_to_decline(attempt: Attempt) -> str | None:
     if channel := channels.BY_ID.get(params.get("GatewayID", "")):
         if channel.state != "OK":
             return "BANK_DISABLED"
-        # Autopay's word for any amount that is not allowed.
+        # Autopay gives this reason for an amount that is too high as well.
         if attempt.amount and not channel.least <= attempt.amount <= channel.most:
             return "INSUFFICIENT_START_AMOUNT"
-    refused = "REJECTED" if attempt.trigger is Trigger.REFUSE else None
+    refused = _TRIGGERED_REASONS.get(attempt.trigger)
     return REFUSED_CODES.get(params.get("AuthorizationCode", ""), refused)

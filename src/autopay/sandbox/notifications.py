@@ -12,7 +12,7 @@ from autopay.sandbox.documents import Content
 from autopay.sandbox.signing import Service
 
 
-class Notice(NamedTuple):
+class Notification(NamedTuple):
     kind: str
     service: Service
     # The id that the confirmation must echo.
@@ -25,7 +25,7 @@ class Notice(NamedTuple):
 class _Kind(NamedTuple):
     parameter: str
     root: str
-    # The element of the confirmation that holds the word, and the name of the id beside it.
+    # The element of the confirmation that holds the result, and the name of the id beside it.
     confirmed: str
     echoed: str
 
@@ -41,58 +41,63 @@ _KINDS = {
 }
 
 
-def itn(attempt: Attempt, *, with_mandate: bool = True) -> Notice:
+def itn(attempt: Attempt, *, with_mandate: bool = True) -> Notification:
     mandate = attempt.mandate() if with_mandate else {}
     payment = {**attempt.fields(), **attempt.payer(), **attempt.start_amount(), **mandate}
     return listed("ITN", attempt.service, payment)
 
 
-def ipn(attempt: Attempt, product: Product) -> Notice:
+def ipn(attempt: Attempt, product: Product) -> Notification:
     line = {"subAmount": product.amount, "params": {"param": product.params}}
     payment = {**attempt.fields(), **attempt.start_amount(), "product": line}
     return listed("IPN", attempt.service, payment)
 
 
-def listed(kind: str, service: Service, transaction: Content) -> Notice:
+def listed(kind: str, service: Service, transaction: Content) -> Notification:
     """An ITN, an IPN or an ISTN."""
     content = {"transactions": {"transaction": transaction}}
-    return _notice(kind, service, transaction[_KINDS[kind].echoed], content, transaction)
+    return _notification(kind, service, transaction[_KINDS[kind].echoed], content, transaction)
 
 
-def rpan(attempt: Attempt, client_hash: str) -> Notice:
+def rpan(attempt: Attempt, client_hash: str) -> Notification:
     payment = {**attempt.fields(), **attempt.start_amount()}
     app = {"appLabel": "Sandbox"} if attempt.channel in BLIK_CHANNELS else None
     content = {"transaction": payment, **attempt.mandate(), "blikData": app}
-    return _notice("RPAN", attempt.service, client_hash, content, payment)
+    return _notification("RPAN", attempt.service, client_hash, content, payment)
 
 
-def rpdn(service: Service, client_hash: str, source: str, date: str) -> Notice:
+def rpdn(service: Service, client_hash: str, source: str, date: str) -> Notification:
     data = {
         "recurringAction": "DEACTIVATE",
         "clientHash": client_hash,
         "deactivationSource": source,
         "deactivationDate": date,
     }
-    return _notice("RPDN", service, client_hash, {"recurringData": data}, {})
+    return _notification("RPDN", service, client_hash, {"recurringData": data}, {})
 
 
-def read_confirmation(notice: Notice, body: bytes) -> str:
-    """The merchant's word, or what is wrong with the answer."""
+def read_confirmation(notification: Notification, body: bytes) -> str:
+    """Returns CONFIRMED or NOTCONFIRMED, or says what is wrong with the merchant's reply."""
     try:
         root = documents.parse(body)
     except ValueError:
         return "malformed confirmation"
-    kind = _KINDS[notice.kind]
+    kind = _KINDS[notification.kind]
     paths = ("serviceID", f"{kind.confirmed}/{kind.echoed}", f"{kind.confirmed}/confirmation")
     values = [root.findtext(path, "") for path in paths]
-    *ids, word = values
-    ours = root.tag == "confirmationList" and ids == [notice.service.service_id, notice.echo]
-    signed = signing.verifies(notice.service, values, root.findtext("hash", ""))
-    known = word in ("CONFIRMED", "NOTCONFIRMED")
-    return word if ours and signed and known else "wrong confirmation"
+    *ids, result = values
+    ours = root.tag == "confirmationList" and ids == [
+        notification.service.service_id,
+        notification.echo,
+    ]
+    signed = signing.verifies(notification.service, values, root.findtext("hash", ""))
+    known = result in ("CONFIRMED", "NOTCONFIRMED")
+    return result if ours and signed and known else "wrong confirmation"
 
 
-def _notice(name: str, service: Service, echo: str, content: Content, of: Content) -> Notice:
+def _notification(
+    name: str, service: Service, echo: str, content: Content, of: Content
+) -> Notification:
     kind = _KINDS[name]
     xml = documents.signed_xml(service, kind.root, {"serviceID": service.service_id, **content})
     about = {
@@ -100,4 +105,6 @@ def _notice(name: str, service: Service, echo: str, content: Content, of: Conten
         "remote_id": of.get("remoteID") or "",
         "status": of.get("paymentStatus") or of.get("transferStatus", ""),
     }
-    return Notice(name, service, echo, urlencode({kind.parameter: base64.b64encode(xml)}), about)
+    return Notification(
+        name, service, echo, urlencode({kind.parameter: base64.b64encode(xml)}), about
+    )

@@ -1,4 +1,4 @@
-"""The door for server calls: finds the call, checks it, and misbehaves as the temperament says."""
+"""Routes a server call, checks its format and hash, and adds the temperament's failures."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from autopay.sandbox import parameters, refusals
 from autopay.sandbox.calls import Answer, Request, lists, payments, settlements, starts
 from autopay.sandbox.ledger import Ledger
 from autopay.sandbox.parameters import Form
-from autopay.sandbox.refusals import RefusedError, Shape, malformed
+from autopay.sandbox.refusals import ErrorFormat, RefusedError, malformed
 from autopay.sandbox.temperament import Temperament, Trait
 from autopay.sandbox.triggers import Trigger, triggered
 
@@ -20,8 +20,8 @@ class _Call(NamedTuple):
     # In hash order. A question mark makes one optional.
     fields: str
     header: str | None = None
-    # A call that is refused in JSON is also asked in JSON.
-    refuse: Shape = refusals.as_xml
+    # A call whose errors are in JSON also takes its request in JSON.
+    refuse: ErrorFormat = refusals.as_xml
 
 
 _IDS = "ServiceID MessageID"
@@ -60,17 +60,17 @@ _STARTS = {
     "pay-bm-continue-transaction-url": starts.pre_transaction,
     "pay-bm": starts.fast_transfer,
 }
-_LATEST_MINUTES = 10
+_LONGEST_DELAY_MINUTES = 10
 
 
-def answer(ledger: Ledger, path: str, bm_header: str | None, body: bytes) -> Answer:
+def dispatch(ledger: Ledger, path: str, bm_header: str | None, body: bytes) -> Answer:
     refuse = _CALLS[path].refuse if path in _CALLS else refusals.as_xml
     temperament = ledger.temperament
 
     def work() -> Answer:
         try:
             form = _read_form(body) if refuse is refusals.as_xml else _read_json(body)
-            reply = _dispatch(ledger, path, bm_header, form)
+            reply = _route(ledger, path, bm_header, form)
         except RefusedError as refusal:
             return Answer(refuse(refusal))
         trigger = triggered(form.get("AuthorizationCode"), form.get("Amount"))
@@ -81,13 +81,13 @@ def answer(ledger: Ledger, path: str, bm_header: str | None, body: bytes) -> Ans
         if temperament.shows(Trait.RATE_LIMITS):
             return _page(429, "Too Many Requests")
         if temperament.shows(Trait.UNKNOWN_ERRORS):
-            return _strange_error(temperament, refuse)
+            return _ambiguous_error(temperament, refuse)
         if temperament.shows(Trait.LATE_FIRST_TRIES):
-            ledger.agenda.after(temperament.within(_LATEST_MINUTES), work)
+            ledger.scheduler.after(temperament.within(_LONGEST_DELAY_MINUTES), work)
             return _page(504, "Gateway Timeout")._replace(late=True)
         reply = work()
-        spoilt = temperament.shows(Trait.ERRORS_AFTER_WORK)
-        return _strange_error(temperament, refuse) if spoilt else reply
+        fails = temperament.shows(Trait.ERRORS_AFTER_WORK)
+        return _ambiguous_error(temperament, refuse) if fails else reply
 
 
 def single_valued(pairs: Iterable[tuple[str, str]]) -> Form:
@@ -97,7 +97,7 @@ def single_valued(pairs: Iterable[tuple[str, str]]) -> Form:
     return form
 
 
-def _dispatch(ledger: Ledger, path: str, bm_header: str | None, form: Form) -> Answer:
+def _route(ledger: Ledger, path: str, bm_header: str | None, form: Form) -> Answer:
     if path == "/payment" and bm_header in _STARTS:
         return _STARTS[bm_header](ledger, form)
     call = _CALLS.get(path)
@@ -124,13 +124,13 @@ def _read_json(body: bytes) -> Form:
     return {name: str(value) for name, value in given.items()}
 
 
-def _strange_error(temperament: Temperament, refuse: Shape) -> Answer:
-    """It does not say whether the work was done."""
+def _ambiguous_error(temperament: Temperament, refuse: ErrorFormat) -> Answer:
+    """An error that does not say whether the request took effect."""
     names = ("INTERNAL_ERROR", "GENERAL_ERROR", "OTHER_ERROR")
     named = [Answer(refuse(RefusedError(name))) for name in names]
     return temperament.random.choice([*named, Answer(b"ERROR"), _page(502, "Bad Gateway")])
 
 
 def _page(status: int, title: str) -> Answer:
-    """What a proxy in front of the gateway says."""
+    """The error page of a proxy in front of the gateway."""
     return Answer(f"<html><body><h1>{status} {title}</h1><hr></body></html>".encode(), status)

@@ -1,4 +1,4 @@
-"""The gateway's time, and the work that it has put off."""
+"""The gateway's clock, and the jobs that it has scheduled."""
 
 import heapq
 from collections.abc import Callable
@@ -9,7 +9,11 @@ from zoneinfo import ZoneInfo
 WARSAW = ZoneInfo("Europe/Warsaw")
 
 
-class Agenda:
+def timestamp(time: datetime) -> str:
+    return time.astimezone(WARSAW).strftime("%Y%m%d%H%M%S")
+
+
+class Scheduler:
     def __init__(self, clock: Callable[[], datetime]) -> None:
         self._clock = clock
         self._jobs: list[tuple[datetime, int, Callable[[], object]]] = []
@@ -17,11 +21,11 @@ class Agenda:
         self._job_time: datetime | None = None
 
     def now(self) -> datetime:
-        """A job sees the time that it was due, so a clock that jumps changes no outcome."""
+        """Inside a job this is its due time, so moving the clock by days changes no outcome."""
         return self._job_time or self._clock()
 
     def timestamp(self) -> str:
-        return self.now().astimezone(WARSAW).strftime("%Y%m%d%H%M%S")
+        return timestamp(self.now())
 
     def after(self, delay: timedelta, job: Callable[[], object]) -> None:
         """With no delay, the job is done at once."""
@@ -30,7 +34,7 @@ class Agenda:
         else:
             job()
 
-    def catch_up(self) -> None:
+    def run_due(self) -> None:
         while self._jobs and self._jobs[0][0] <= self._clock():
             self._job_time, _, job = heapq.heappop(self._jobs)
             try:

@@ -8,51 +8,58 @@ from typing import Any, NamedTuple
 import urllib3
 from urllib3.exceptions import HTTPError
 
-from autopay.sandbox.notices import Notice, read_confirmation
+from autopay.sandbox.notifications import Notification, read_confirmation
 
 # Seconds before each further try. The real gateway goes on for eight days.
 _WAITS = (1, 2, 4, 8, 16)
 _FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 
 
-class _Parcel(NamedTuple):
-    notice: Notice
+class _Delivery(NamedTuple):
+    notification: Notification
     tries: int = 0
     due: float = 0
 
 
-class Courier:
+class Notifier:
     def __init__(self, address: str) -> None:
         self.waiting = Event()
         self.log: list[dict[str, Any]] = []
         self._address = address
         self._http = urllib3.PoolManager(retries=False, timeout=20)
-        self._parcels: deque[_Parcel] = deque()
+        self._queue: deque[_Delivery] = deque()
 
-    def send(self, notice: Notice) -> None:
-        self._parcels.append(_Parcel(notice))
+    def send(self, notification: Notification) -> None:
+        self._queue.append(_Delivery(notification))
         self.waiting.set()
 
     def deliver(self) -> None:
         """Tries each notification that is due, once."""
-        for _ in range(len(self._parcels)):
-            parcel = self._parcels.popleft()
-            notice, tries, due = parcel
+        for _ in range(len(self._queue)):
+            delivery = self._queue.popleft()
+            notification, tries, due = delivery
             if due > time.monotonic():
-                self._parcels.append(parcel)
+                self._queue.append(delivery)
                 continue
-            result = self._try(notice)
+            result = self._try(notification)
             self.log.append(
-                {"kind": notice.kind, **notice.about, "try": tries + 1, "result": result}
+                {
+                    "kind": notification.kind,
+                    **notification.about,
+                    "try": tries + 1,
+                    "result": result,
+                }
             )
             if result != "CONFIRMED" and tries < len(_WAITS):
-                self._parcels.append(_Parcel(notice, tries + 1, time.monotonic() + _WAITS[tries]))
+                self._queue.append(
+                    _Delivery(notification, tries + 1, time.monotonic() + _WAITS[tries])
+                )
 
-    def _try(self, notice: Notice) -> str:
+    def _try(self, notification: Notification) -> str:
         try:
-            reply = self._http.request("POST", self._address, body=notice.form, headers=_FORM)
+            reply = self._http.request("POST", self._address, body=notification.form, headers=_FORM)
         except HTTPError:
             return "no answer"
         if reply.status != 200:
             return f"HTTP {reply.status}"
-        return read_confirmation(notice, reply.data)
+        return read_confirmation(notification, reply.data)
