@@ -41,7 +41,7 @@ def left_open(world):
     ledger = world.gateway.ledger
     attempt = ledger.start(link["form"]["fields"])
     ledger.move(attempt, "PENDING")
-    ledger.agenda.after(timedelta(days=6), lambda: ledger.move(attempt, "FAILURE", "EXPIRED"))
+    ledger.scheduler.after(timedelta(days=6), lambda: ledger.move(attempt, "FAILURE", "EXPIRED"))
     world.deliver()
     return "order.expired"
 

@@ -157,9 +157,9 @@ def demanding_email(stack):
 
 def dating(hours):
     def differ(stack):
-        now = stack.ledger.agenda.now
+        now = stack.ledger.scheduler.now
         stamp = lambda: f"{now() + timedelta(hours=hours):%Y%m%d%H%M%S}"  # noqa: E731
-        stack.patch(stack.ledger.agenda, "timestamp", stamp)
+        stack.patch(stack.ledger.scheduler, "timestamp", stamp)
 
     return differ
 
@@ -211,7 +211,7 @@ DIFFERENCES = [
     ("form_refund", always("transactionRefund", (404, "<html>Not Found</html>"))),
     ("refund_status", always("outDetails/v2", resigned)),
     ("v3_refund", taking_v3),
-    ("repeated_refund", lambda s: s.patch(s.ledger.treasury, "_is_repeat", lambda _: False)),
+    ("repeated_refund", lambda s: s.patch(s.ledger.balances, "_is_repeat", lambda _: False)),
     ("notconfirmed_retried", lambda stack: setattr(stack, "retries", False)),
     ("istn_message_id", naming_its_own_id),
     (
@@ -291,7 +291,7 @@ def test_gateway_that_gives_no_answer_decides_nothing(stack, reply):
         ),
         (
             "repeated_refund",
-            lambda s: s.patch(s.ledger.treasury, "_obstacle", lambda _: None),
+            lambda s: s.patch(s.ledger.balances, "_obstacle", lambda _: None),
             "more than was paid",
         ),
         ("form_refund", always("transactionRefund", error("BALANCE_DISABLED")), "BALANCE_DISABLED"),

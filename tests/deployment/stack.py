@@ -18,8 +18,8 @@ from autopay.cli.main import main
 from autopay.local.servers import serve
 from autopay.protocol.services import Service
 from autopay.sandbox import web
-from autopay.sandbox.courier import Courier
 from autopay.sandbox.ledger import Ledger
+from autopay.sandbox.notifier import Notifier
 from tests.deployment import ministack
 from tests.support import contracts
 from tests.support.contracts import ROOT
@@ -70,13 +70,13 @@ class Stack:
         local = {"ApiUrl": self.url, "ItnUrl": f"{self.url}/itn", "ReturnUrl": f"{self.url}/return"}
         self.target = replace(real, outputs={**real.outputs, **local})
         if self._api_id != self.ids["Api"]:
-            self._api_id, self.courier = self.ids["Api"], Courier(f"{self.url}/itn")
+            self._api_id, self.notifier = self.ids["Api"], Notifier(f"{self.url}/itn")
             self._receive = self._resources.enter_context(
                 subscribe(self.client("sns"), self.client("sqs"), self.outputs["TopicArn"])
             )
 
     def _send(self, notice):
-        self.courier.send(notice)
+        self.notifier.send(notice)
 
     def client(self, service):
         return self.session.client(service)
@@ -103,7 +103,7 @@ class Stack:
     def act(self, action, order_id, **body):
         """Calls an order's route, and delivers what the gateway then sends."""
         reply = self.call("POST", f"/orders/1/{order_id}/{action}", **body)
-        self.courier.deliver()
+        self.notifier.deliver()
         return reply
 
     def listed(self, query=""):
@@ -125,7 +125,7 @@ class Stack:
             urllib3.request("POST", attempt, fields={"action": action}, redirect=False)
             for action in ("pay", *further_actions)
         ]
-        self.courier.deliver()
+        self.notifier.deliver()
         return replies[0].headers["Location"]
 
     def events(self):

@@ -83,7 +83,7 @@ def test_order_is_paid_from_link_to_queue(stack):
     sam("deploy", *subscriber, "--parameter-overrides", f"TopicArn={stack.outputs['TopicArn']}")
     link = stack.link("11", "11,11")
     back = stack.pay_in_browser(link["pay_url"], "resend")
-    assert [entry["result"] for entry in stack.courier.log] == ["CONFIRMED"] * 3
+    assert [entry["result"] for entry in stack.notifier.log] == ["CONFIRMED"] * 3
     assert b'data-state="paid"' in stack.browse("GET", back).data
     assert [stack.browse("HEAD", page).status for page in (link["pay_url"], back)] == [200, 200]
     stack.wait_for("11", "payment.succeeded")
@@ -150,7 +150,7 @@ def test_hosted_page_takes_a_blik_code(stack):
     (form,) = page.xpath("//form[.//input[@name='blik_code']]")
     body = urlencode({**dict(form.form_values()), "blik_code": "123 456"})
     assert stack.browse("POST", pay_url, body=body, headers=FORM).status == 303
-    stack.courier.deliver()
+    stack.notifier.deliver()
     stack.wait_for("hosted", "payment.succeeded")
 
 
@@ -226,6 +226,6 @@ def test_update_keeps_orders_and_keys(stack):
 
 def test_payout_goes_through_once_they_are_on(stack):
     stack.call("POST", "/payouts", **PAYOUT)
-    stack.courier.deliver()
+    stack.notifier.deliver()
     stack.wait_for(None, "payout.succeeded")
     assert stack.call("GET", "/payouts/1/p")["status"] == "SUCCEEDED"

@@ -54,7 +54,7 @@ def test_stale_news_of_a_dead_attempt_does_not_touch_a_live_one(world):
 
 
 def test_hold_that_is_told_of_after_the_cancel_that_released_it_stays_released(world):
-    world.link("12", hold="card")
+    world.link("12", hold="confirmation")
     world.act("start", "12", blik_code="123456")
     assert world.act("cancel", "12").json["status"] == "CANCELLED"
     world.deliver()

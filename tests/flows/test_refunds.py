@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 import pytest
 from urllib3.exceptions import NewConnectionError
 
-from autopay.sandbox import answers
+from autopay.sandbox import dispatcher
 from tests.support.messages import digest, istn, itn
 from tests.support.scripts import (
     DETAILS,
@@ -140,7 +140,9 @@ def test_first_try_that_lands_after_its_retry_was_refused_is_found(world):
     later(world, hours=12)
     assert (world.order()["refundable"], endings(world)) == ("0.00", [])
     first, _ = world.gateway.sent(REFUND)
-    answers.answer(world.gateway.ledger, "/settlementapi" + REFUND, None, urlencode(first).encode())
+    dispatcher.dispatch(
+        world.gateway.ledger, "/settlementapi" + REFUND, None, urlencode(first).encode()
+    )
     checks_until_rest(world)
     assert endings(world) == [("refund.succeeded", "10000.00")]
 

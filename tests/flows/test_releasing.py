@@ -23,7 +23,7 @@ def test_hold_that_the_gateway_keeps_leaves_the_order_open(world, heard_by):
 
 
 def test_released_holds_have_ended_though_the_list_does_not_say_so_yet(world):
-    world.link(hold="card")
+    world.link(hold="confirmation")
     known, unheard_of = (world.act("start", blik_code="123456").json["remote_id"] for _ in "12")
     world.gateway.ledger.tick()
     world.notify(itn("ON_HOLD", known))

@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl, urlsplit
 from autopay.adapters import aws, clock, secret
 from autopay.adapters.table.store import Store
 from autopay.local import api_gateway, template
-from autopay.sandbox import answers
+from autopay.sandbox import dispatcher
 from autopay.sandbox.ledger import Ledger
 from tests.support import contracts, messages
 
@@ -69,7 +69,7 @@ class Gateway:
             raise reply
         status = 200
         if callable(reply):
-            answer = answers.answer(self.ledger, path, headers.get("BmHeader"), body)
+            answer = dispatcher.dispatch(self.ledger, path, headers.get("BmHeader"), body)
             if answer.late:
                 raise TimeoutError
             status, reply = answer.status, reply(answer.body.decode())
@@ -129,7 +129,11 @@ class World:
     def paid(self, order_id="11", amount="11.11", **fields):
         """An order that was paid at the sandbox. Returns the remote id."""
         assert self.link(order_id, amount, **fields).status == 201
-        remote_id = self.act("start", order_id, blik_code="123456").json["remote_id"]
+        if fields.get("hold") == "card" or fields.get("gateway_params", {}).get("Hold"):
+            remote_id = self.act("start", order_id).json["remote_id"]  # BLIK cannot hold
+            self.gateway.ledger.pay(self.gateway.ledger.attempts[remote_id])
+        else:
+            remote_id = self.act("start", order_id, blik_code="123456").json["remote_id"]
         self.deliver()
         return remote_id
 

@@ -17,8 +17,8 @@ from autopay.local.servers import LOOPBACK, serve
 from autopay.local.stream import Stream
 from autopay.protocol.services import Services
 from autopay.sandbox import web
-from autopay.sandbox.courier import Courier
 from autopay.sandbox.ledger import Ledger
+from autopay.sandbox.notifier import Notifier
 from autopay.sandbox.temperament import Temperament
 
 _RECONCILE_SECONDS = 15
@@ -65,12 +65,12 @@ def running(
         if api_url:
             app.register_blueprint(relay.blueprint(api_url, stack.url))
             merchant += relay.PREFIX
-        courier = Courier(f"{merchant}/itn")
+        notifier = Notifier(f"{merchant}/itn")
         if not gateway_url:
-            resources.enter_context(_sandbox(app, stack, courier, f"{merchant}/return", awkward))
+            resources.enter_context(_sandbox(app, stack, notifier, f"{merchant}/return", awkward))
 
         app.register_blueprint(shop.blueprint(stream))
-        _add_routes(app, stack, stream, courier)
+        _add_routes(app, stack, stream, notifier)
         reconciler = template.handler("ReconcilerFunction")
         resources.enter_context(repeating(stream.pump, 5, moto.written))
         resources.enter_context(repeating(lambda: reconciler({}, None), _RECONCILE_SECONDS))
@@ -80,13 +80,13 @@ def running(
 
 @contextmanager
 def _sandbox(
-    app: Flask, stack: Stack, courier: Courier, return_url: str, seed: int | None
+    app: Flask, stack: Stack, notifier: Notifier, return_url: str, seed: int | None
 ) -> Iterator[None]:
     temperament = Temperament() if seed is None else Temperament.awkward(seed)
     addresses = f"{stack.url}/gateway", return_url
-    ledger = Ledger(secret.services, courier.send, *addresses, temperament=temperament)
+    ledger = Ledger(secret.services, notifier.send, *addresses, temperament=temperament)
     app.register_blueprint(web.blueprint(ledger, _GATEWAY_TIMEOUT_SECONDS + 1))
-    with repeating(ledger.tick, 1), repeating(courier.deliver, 1, courier.waiting):
+    with repeating(ledger.tick, 1), repeating(notifier.deliver, 1, notifier.waiting):
         yield
 
 
@@ -142,7 +142,7 @@ def _settings(stack: Stack, gateway_url: str) -> dict[str, str]:
     }
 
 
-def _add_routes(app: Flask, stack: Stack, stream: Stream, courier: Courier) -> None:
+def _add_routes(app: Flask, stack: Stack, stream: Stream, notifier: Notifier) -> None:
     outputs = {
         "ApiUrl": stack.url,
         "ItnUrl": f"{stack.url}/itn",
@@ -157,7 +157,7 @@ def _add_routes(app: Flask, stack: Stack, stream: Stream, courier: Courier) -> N
     }
     app.add_url_rule("/_dev/outputs", "outputs", lambda: jsonify(outputs))
     app.add_url_rule("/_dev/events", "events", lambda: jsonify(stream.events()))
-    app.add_url_rule("/_dev/deliveries", "deliveries", lambda: jsonify(courier.log))
+    app.add_url_rule("/_dev/deliveries", "deliveries", lambda: jsonify(notifier.log))
 
     @app.route("/<path:path>", methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"])
     def api(path: str) -> Response:
