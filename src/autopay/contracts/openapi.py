@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
-from autopay.api.common import errors, problems
+from autopay.api.common import auth, errors, problems
 from autopay.api.common.routing import Route
 from autopay.contracts.public_routes import PUBLIC_ROUTES
 from autopay.handlers import actions, channels, links, listing, mandates, orders
@@ -34,10 +34,24 @@ _SIGV4 = {
     "description": "AWS Signature Version 4, for the service execute-api.",
     "x-amazon-apigateway-authtype": "awsSigv4",
 }
+_API_KEY = {
+    "type": "http",
+    "scheme": "bearer",
+    "description": "A key from `autopay api-keys create`, for the routes under /v1. Each route "
+    "names the one scope that it needs: read, payments, refunds or payouts.",
+}
+_KEY_ERRORS = (
+    errors.ApiKeyMissingError,
+    errors.ApiKeyInvalidError,
+    errors.InsufficientScopeError,
+    errors.ServiceNotAllowedError,
+)
 
 
 def openapi() -> dict[str, Any]:
     operations = {key: _merchant_operation(key, route) for key, route in ROUTES.items()}
+    for key, route in ROUTES.items():
+        operations[auth.with_key_prefix(key)] = _key_operation(key, route)
     for key, (summary, media, statuses) in PUBLIC_ROUTES.items():
         responses = {
             str(s): _response(text, media, {"type": "string"}) for s, text in statuses.items()
@@ -53,7 +67,20 @@ def openapi() -> dict[str, Any]:
         "info": {"title": "autopay-serverless", "version": "1"},
         "security": [{"sigv4": []}],
         "paths": paths,
-        "components": {"securitySchemes": {"sigv4": _SIGV4}, "schemas": _schemas()},
+        "components": {
+            "securitySchemes": {"sigv4": _SIGV4, "apiKey": _API_KEY},
+            "schemas": _schemas(),
+        },
+    }
+
+
+def _key_operation(key: str, route: Route) -> dict[str, Any]:
+    operation = _merchant_operation(key, route._replace(errors=[*route.errors, *_KEY_ERRORS]))
+    challenge = {"description": "A Bearer challenge.", "schema": {"type": "string"}}
+    operation["responses"]["401"]["headers"] = {"WWW-Authenticate": challenge}
+    return operation | {
+        "operationId": f"{operation['operationId']}_v1",
+        "security": [{"apiKey": [auth.scope_of(key)]}],
     }
 
 

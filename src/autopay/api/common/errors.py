@@ -1,10 +1,14 @@
 """The errors that many routes can give. A feature's own are in its module."""
 
+from typing import ClassVar
+
 from autopay.orders.errors import NamedError
 
 
 class ApiError(NamedError):
     """`fields` are further members of the problem reply."""
+
+    headers: ClassVar[tuple[tuple[str, str], ...]] = ()
 
     def __init__(self, detail: str, **fields: object) -> None:
         super().__init__(detail)
@@ -16,6 +20,36 @@ class MalformedBodyError(ApiError):
 
     status = 400
     code = "malformed_body"
+
+
+class ApiKeyMissingError(ApiError):
+    """The request has no header `Authorization: Bearer KEY`."""
+
+    status = 401
+    code = "api_key_missing"
+    headers = (("WWW-Authenticate", 'Bearer realm="autopay"'),)
+
+
+class ApiKeyInvalidError(ApiError):
+    """The API key is wrong, revoked or expired."""
+
+    status = 401
+    code = "api_key_invalid"
+    headers = (("WWW-Authenticate", 'Bearer realm="autopay", error="invalid_token"'),)
+
+
+class InsufficientScopeError(ApiError):
+    """The API key lacks the scope that the route needs."""
+
+    status = 403
+    code = "insufficient_scope"
+
+
+class ServiceNotAllowedError(ApiError):
+    """The API key is limited to another service."""
+
+    status = 403
+    code = "service_not_allowed"
 
 
 class OrderNotFoundError(ApiError):

@@ -50,6 +50,14 @@ class Problem(BaseModel):
     )
 
 
+class ProblemError(Exception):
+    """What `Api.call` raises where an HTTP caller would get a problem reply."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem.code)
+        self.problem = problem
+
+
 class StoredOperation(Protocol):
     status: Any
     reason: str | None
@@ -71,8 +79,8 @@ def status_for(
     return 202 if is_new else 200
 
 
-def answer(error: Exception, *, repeatable: bool, **ids: str) -> Response:
-    """Reports an error and turns it into its problem."""
+def report(error: Exception, *, repeatable: bool, **ids: str) -> Problem:
+    """Logs and counts an error, and turns it into its problem."""
     if named := _named(error):
         problem = _problem(named)
         outcome = "GatewayFailed" if problem.status in (502, 504) else "RequestRefused"
@@ -82,7 +90,14 @@ def answer(error: Exception, *, repeatable: bool, **ids: str) -> Response:
         telemetry.report_crash("RequestFailed", error, **ids)
         kind = AwsUnavailableError if isinstance(error, OUTAGES) else InternalError
         problem = _problem(kind("The request failed. The logs say why.", retry_safe=repeatable))
-    return respond(problem.status, problem.model_dump_json(exclude_none=True), MEDIA_TYPE)
+    return problem
+
+
+def answer(error: Exception, *, repeatable: bool, **ids: str) -> Response:
+    """As `report`, as an HTTP response."""
+    problem = report(error, repeatable=repeatable, **ids)
+    headers = dict(error.headers) if isinstance(error, ApiError) else None
+    return respond(problem.status, problem.model_dump_json(exclude_none=True), MEDIA_TYPE, headers)
 
 
 def _named(error: Exception) -> NamedError | None:

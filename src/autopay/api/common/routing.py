@@ -1,17 +1,18 @@
 """Routes of the merchant's API. What a route declares here also writes the OpenAPI file."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
-from urllib.parse import parse_qs
+from urllib.parse import parse_qs, urlencode
 
 from pydantic import BaseModel, ValidationError
 
 from autopay.adapters import secret, telemetry
 from autopay.adapters.gateway import Gateway
-from autopay.adapters.http import LambdaEvent, Request, Response, respond
+from autopay.adapters.http import Caller, LambdaEvent, Request, Response, respond
 from autopay.adapters.settings import Settings
 from autopay.adapters.table.store import Store
-from autopay.api.common import problems
+from autopay.api.common import auth, problems, service_limit
 from autopay.api.common.errors import (
     MalformedBodyError,
     OrderNotFoundError,
@@ -25,6 +26,10 @@ from autopay.protocol.services import Service
 
 M = TypeVar("M", bound=BaseModel)
 View = Callable[[Request], tuple[int, BaseModel]]
+
+
+class _UnknownServiceError(InvalidValuesError):
+    """Its text lists the services that exist."""
 
 
 class Route(NamedTuple):
@@ -61,22 +66,64 @@ class Routes(dict[str, Route]):
 
 
 class Api:
-    """The routes that one function serves."""
+    """The routes that one function serves, each at its own path and under /v1."""
 
     def __init__(self, *features: Routes) -> None:
         self.routes = {key: route for routes in features for key, route in routes.items()}
         self.handle = telemetry.with_context(self._handle)
 
-    def _handle(self, event: LambdaEvent) -> Response:
-        request, route = Request(event), self.routes[event["routeKey"]]
+    def call(
+        self,
+        key: str,
+        *,
+        caller: Caller,
+        path: Mapping[str, str] | None = None,
+        query: Mapping[str, str] | None = None,
+        body: Mapping[str, object] | None = None,
+    ) -> tuple[int, BaseModel]:
+        """Runs a route in this process, for a caller whom the calling code has authorized.
+
+        `key` is the route as declared, such as "GET /orders/{service_id}/{order_id}". Returns the
+        status and the reply, or raises `ProblemError`. Links in a reply need PUBLIC_URL to be set.
+        """
+        route = self.routes[key]
+        event = {
+            "routeKey": key,
+            "pathParameters": path,
+            "rawQueryString": urlencode(query or {}),
+            "body": json.dumps(body or {}, default=str),
+            "requestContext": {"http": {"method": key.split()[0]}},
+        }
+        request = Request(event, caller)
         try:
-            if route.query:
-                _require_single(event.get("rawQueryString") or "")
-            status, reply = route.view(request)
+            return _run(route, request)
+        except Exception as error:  # noqa: BLE001 - every error becomes a problem
+            ids = {"route": key, **request.order_ids}
+            problem = problems.report(error, repeatable=route.repeatable, **ids)
+            raise problems.ProblemError(problem) from None
+
+    def _handle(self, event: LambdaEvent) -> Response:
+        request, route = Request(event), self.routes[auth.without_key_prefix(event["routeKey"])]
+        try:
+            status, reply = _run(route, Request(event, auth.authorize(request)))
         except Exception as error:  # noqa: BLE001 - the one place that maps errors to HTTP
             ids = {"route": event["routeKey"], **request.order_ids}
             return problems.answer(error, repeatable=route.repeatable, **ids)
         return respond(status, reply.model_dump_json(), "application/json")
+
+
+def _run(route: Route, request: Request) -> tuple[int, BaseModel]:
+    if route.query:
+        _require_single(request.event.get("rawQueryString") or "")
+    try:
+        status, reply = route.view(service_limit.confine(request, route.query, route.body))
+    except _UnknownServiceError:
+        if request.caller.service_id is None:
+            raise
+        # The usual text lists all services, which a limited caller must not see.
+        raise InvalidValuesError({"service_id": "no longer exists"}) from None
+    service_limit.check_reply(request.caller, reply)
+    return status, reply
 
 
 def _require_single(query: str) -> None:
@@ -90,7 +137,10 @@ def _require_single(query: str) -> None:
 def read_body(request: Request, model: type[M]) -> M:
     body = request.body()
     try:
-        return validate(model, read_object(body) if body.strip() else {})
+        given: Mapping[str, object] = read_object(body) if body.strip() else {}
+        if service_limit.names_service(model):
+            given = service_limit.with_own_service(request.caller, given)
+        return validate(model, given)
     except MalformedError as error:
         raise MalformedBodyError(f"The body is {error}.") from None
 
@@ -122,7 +172,7 @@ def find_service(service_id: str | None) -> Service:
         return next(iter(services.values()))
     if service_id is None or service_id not in services:
         why = "is required" if service_id is None else "is unknown"
-        raise InvalidValuesError({"service_id": f"{why}; the services are {', '.join(services)}"})
+        raise _UnknownServiceError({"service_id": f"{why}; the services are {', '.join(services)}"})
     return services[service_id]
 
 

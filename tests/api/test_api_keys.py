@@ -1,0 +1,170 @@
+"""Every route under /v1 needs a valid key with the route's own scope."""
+
+import json
+import os
+from datetime import timedelta
+
+import pytest
+
+from autopay.adapters import aws
+from autopay.adapters.api_keys import ApiKeys, Scope
+from autopay.adapters.http import Caller
+from autopay.api.common.models import View
+from autopay.api.common.problems import ProblemError
+from autopay.api.common.routing import Api, Routes
+from autopay.handlers import links, orders
+from autopay.local import api_gateway, template
+from tests.support.api_keys import KEY_ROUTES, bearer, new_key, path_of
+
+# Written out again, so that a change to the table of scopes has to be made twice.
+SCOPE_BY_LAST_STEP = {
+    **dict.fromkeys(["links", "start", "sync", "cancel", "capture", "charges"], "payments"),
+    **dict.fromkeys(["refunds", "review"], "refunds"),
+    "payouts": "payouts",
+}
+
+
+def scope_needed(route):
+    by_method = {"GET": "read", "DELETE": "payments"}
+    return by_method.get(route.method) or SCOPE_BY_LAST_STEP[route.path.rpartition("/")[2]]
+
+
+@pytest.mark.parametrize("route", KEY_ROUTES, ids=lambda route: route.key)
+def test_route_admits_only_a_valid_key_with_its_scope(world, route):
+    world.paid()
+    keys, needed = ApiKeys.from_environment(), scope_needed(route)
+    right, expired = new_key(needed), new_key(expires_at=world.clock() + timedelta(seconds=1))
+    record, revoked = keys.create("revoked", Scope)
+    keys.revoke(record)
+    world.clock.advance(seconds=1)
+    wrong = right[:-1] + ("1" if right.endswith("0") else "0")
+    before = world.items(), len(world.gateway.calls)
+
+    def call(headers):
+        return world.request(route.method, path_of(route), {}, headers)
+
+    unknown = [(bearer(key), "api_key_invalid") for key in (wrong, revoked, expired)]
+    for headers, code in [({}, "api_key_missing"), *unknown]:
+        reply = call(headers)
+        assert (reply.status, reply.json["code"]) == (401, code)
+        assert reply.headers["WWW-Authenticate"].startswith("Bearer ")
+    others = set(Scope) - {needed}
+    for scopes in [*([scope] for scope in others), others]:
+        reply = call(bearer(new_key(*scopes)))
+        assert (reply.status, reply.json["code"]) == (403, "insufficient_scope")
+    assert (world.items(), len(world.gateway.calls)) == before
+    assert call(bearer(right)).status not in (401, 403, 500)
+
+
+def test_every_iam_route_has_a_twin_with_the_same_function_and_throttling():
+    twins, expected = {}, {}
+    for name, function in template.resources("AWS::Serverless::Function").items():
+        for event in function.get("Events", {}).values():
+            http = dict(event["Properties"])
+            if http.pop("Auth", None):
+                expected[http["Method"], f"/v1{http.pop('Path')}"] = name, http
+            elif http.get("Path", "").startswith("/v1/"):
+                twins[http["Method"], http.pop("Path")] = name, http
+    assert len(twins) >= 17
+    assert twins == expected
+
+
+def test_read_only_policy_allows_get_alone():
+    policy = template.resources("AWS::IAM::ManagedPolicy")["ReadOnlyCallerPolicy"]
+    ((arn,),) = [statement["Resource"] for statement in policy["PolicyDocument"]["Statement"]]
+    assert arn["Fn::Sub"].endswith(":${Api}/$default/GET/*")
+
+
+def test_functions_may_only_read_the_keys():
+    actions = {
+        (name, statement["Action"])
+        for name, role in template.resources("AWS::IAM::Role").items()
+        for policy in role["Policies"]
+        for statement in policy["PolicyDocument"]["Statement"]
+        if "ApiKeysTable" in str(statement)
+    }
+    roles = {route.function.replace("Function", "Role") for route in KEY_ROUTES}
+    assert actions == {(role, "dynamodb:GetItem") for role in roles}
+
+
+def test_revoking_takes_effect_on_the_next_request(world):
+    keys = ApiKeys.from_environment()
+    record, key = keys.create("shop", [Scope.READ])
+    assert world.request("GET", "/v1/orders", headers=bearer(key)).status == 200
+    keys.revoke(record)
+    assert world.request("GET", "/v1/orders", headers=bearer(key)).status == 401
+
+
+def test_only_the_hash_of_a_key_is_stored(world):
+    secret = new_key().rpartition("_")[2]
+    (item,) = aws.client("dynamodb").scan(TableName=os.environ["API_KEYS_TABLE"])["Items"]
+    assert secret not in json.dumps(item)
+
+
+def test_test_key_is_refused_in_production_and_the_reply_says_why(world, monkeypatch):
+    for_test = new_key()
+    monkeypatch.setenv("GATEWAY_ENVIRONMENT", "production")
+    live = new_key()
+    assert (for_test[:13], live[:13]) == ("autopay_test_", "autopay_live_")
+    assert world.request("GET", "/v1/orders", headers=bearer(live)).status == 200
+    refused = world.request("GET", "/v1/orders", headers=bearer(for_test))
+    assert refused.status == 401
+    assert "autopay_live_" in refused.json["detail"]
+    relabelled = for_test.replace("test", "live")
+    assert world.request("GET", "/v1/orders", headers=bearer(relabelled)).status == 401
+
+
+@pytest.mark.parametrize(
+    ("header", "status"),
+    [
+        *[(header, 200) for header in ("bearer {}", "BEARER {}", " Bearer   {} ")],
+        *[(header, 401) for header in ("{}", "Basic {}", "Bearer", "Bearer {}x", "Bearer ż")],
+        ("Bearer {0},Bearer {0}", 401),
+    ],
+)
+def test_spellings_of_the_header(world, header, status):
+    key = new_key()
+    reply = world.request("GET", "/v1/orders", headers={"Authorization": header.format(key)})
+    assert reply.status == status
+    assert key not in reply.body
+
+
+class Who(View):
+    name: str | None
+
+
+def who_is_calling(method, path, headers, authorizer=None, declared_as=None):
+    """Sends a request of the template's to a view that answers with the caller's name."""
+    _, event = api_gateway.match(method, path, b"", headers, "127.0.0.1")
+    event["requestContext"]["authorizer"] = authorizer
+    event["routeKey"] = declared_as or event["routeKey"]
+    routes = Routes()
+    add = routes.add(event["routeKey"].replace("/v1", ""), Who, {})
+    add(lambda request: (200, Who(name=request.caller.name)))
+    reply = Api(routes).handle(event, None)
+    return reply["statusCode"], json.loads(reply["body"]).get("name")
+
+
+def test_the_route_alone_decides_who_the_caller_is(world):
+    record, key = ApiKeys.from_environment().create("shop", Scope)
+    iam = {"iam": {"userArn": "arn:aws:iam::1:user/shop"}}
+    as_user = (200, "iam:arn:aws:iam::1:user/shop")
+    assert who_is_calling("GET", "/orders", bearer(key), iam) == as_user
+    assert who_is_calling("GET", "/v1/orders", bearer(key), iam) == (200, f"key:{record.id}")
+    assert who_is_calling("GET", "/v1/orders", {}, iam) == (401, None)
+
+
+@pytest.mark.parametrize("route_key", ["POST /gifts", "POST /v1/gifts"])
+def test_route_without_a_scope_is_refused_to_everyone(world, route_key):
+    assert who_is_calling("POST", "/links", bearer(new_key()), None, route_key) == (403, None)
+
+
+def test_route_can_be_called_in_process(world):
+    staff = Caller("staff:ala@example.com")
+    body = {"service_id": "1", "order_id": "11", "amount": "5,00"}
+    status, link = links.api.call("POST /links", caller=staff, body=body)
+    assert (status, link.pay_url) == (201, world.order()["pay_url"])
+    path = {"service_id": "1", "order_id": "12"}
+    with pytest.raises(ProblemError) as raised:
+        orders.api.call("GET /orders/{service_id}/{order_id}", caller=staff, path=path)
+    assert raised.value.problem.code == "order_not_found"

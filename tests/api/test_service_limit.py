@@ -1,0 +1,90 @@
+"""A key that is limited to one service never sees or touches another's data."""
+
+import pytest
+
+from autopay.adapters import secret
+from autopay.adapters.http import Caller
+from autopay.api.common.models import ServiceQuery, View
+from autopay.api.common.problems import ProblemError
+from autopay.api.common.routing import Api, Routes
+from tests.support.api_keys import KEY_ROUTES, bearer, new_key, path_of
+
+
+@pytest.fixture
+def limited(world):
+    """Sends requests with a key for service 2."""
+    headers = bearer(new_key(service_id="2"))
+    return lambda method, target, body=b"": world.request(method, target, body, headers)
+
+
+@pytest.mark.parametrize("route", KEY_ROUTES, ids=lambda route: route.key)
+def test_route_refuses_another_service_whether_or_not_it_exists(world, limited, route):
+    world.paid()
+    before = world.items(), len(world.gateway.calls)
+    replies = [
+        limited(route.method, f"{path_of(route, other)}?service_id={other}", {"service_id": other})
+        for other in ("1", "3")
+    ]
+    assert (replies[0].status, replies[0].json["code"]) == (403, "service_not_allowed")
+    assert replies[0].body == replies[1].body
+    assert (world.items(), len(world.gateway.calls)) == before
+
+
+@pytest.mark.parametrize("route", KEY_ROUTES, ids=lambda route: route.key)
+def test_route_is_open_for_the_keys_own_service(world, limited, route):
+    world.link(service_id="1")
+    world.link(service_id="2")
+    assert limited(route.method, path_of(route, "2"), {}).status not in (401, 403, 500)
+
+
+@pytest.mark.parametrize("service_id", [None, "", " ", 2, 2.0, " 2 "])
+def test_own_service_is_the_default_and_may_be_spelled_as_usual(limited, service_id):
+    reply = limited("POST", "/v1/links", {"amount": "1", "service_id": service_id})
+    assert (reply.status, reply.json["service_id"]) == (201, "2")
+
+
+@pytest.mark.parametrize("service_id", [1, 1.0, " 1 ", ["1"], "1,2"])
+def test_no_spelling_reaches_another_service(world, limited, service_id):
+    assert limited("POST", "/v1/links", {"amount": "1", "service_id": service_id}).status == 403
+    assert world.items() == []
+
+
+def test_gateway_params_cannot_name_another_service(world, limited):
+    body = {"amount": "1", "gateway_params": {"ServiceID": "1"}}
+    assert limited("POST", "/v1/links", body).status == 422
+    assert world.items() == []
+
+
+@pytest.mark.parametrize("query", ["", "service_id=", "reference=FV+1", "status=NEW"])
+def test_list_holds_only_the_keys_own_orders(world, limited, query):
+    for service_id in ("1", "2"):
+        world.link(None, service_id=service_id, reference="FV 1")
+    orders = limited("GET", f"/v1/orders?{query}").json["orders"]
+    assert [order["service_id"] for order in orders] == ["2"]
+
+
+def test_error_does_not_list_the_other_services(world, limited):
+    world.set_services({"1": secret.services()["1"]})
+    reply = limited("POST", "/v1/links", {"amount": "1"})
+    assert list(reply.faults) == ["service_id"]
+    assert "1" not in reply.body
+    assert world.items() == []
+
+
+class Row(View):
+    service_id: str
+
+
+class Rows(View):
+    rows: list[Row]
+
+
+@pytest.mark.parametrize(("query", "status"), [(None, 403), (ServiceQuery, 500)])
+def test_view_that_forgets_the_limit_gives_nothing_away(world, query, status):
+    routes = Routes()
+    add = routes.add("GET /rows", Rows, {}, query=query)
+    add(lambda _request: (200, Rows(rows=[Row(service_id="2"), Row(service_id="1")])))
+    assert Api(routes).call("GET /rows", caller=Caller("key:all"))[0] == 200
+    with pytest.raises(ProblemError) as raised:
+        Api(routes).call("GET /rows", caller=Caller("key:limited", "2"))
+    assert raised.value.problem.status == status
