@@ -85,6 +85,8 @@ Globals:
       Variables:
         STACK_NAME: !Ref AWS::StackName
         TABLE_NAME: !Ref Table
+        API_KEYS_TABLE: !Ref ApiKeysTable
+        GATEWAY_ENVIRONMENT: !Ref GatewayEnvironment
         SERVICES_SECRET: !Ref ServicesSecret
         GATEWAY_URL: !If [HasGatewayUrl, !Ref GatewayUrl, !FindInMap [Gateways, !Ref GatewayEnvironment, Url]]
         GATEWAY_ENVIRONMENT: !Ref GatewayEnvironment
@@ -148,6 +150,15 @@ Resources:
       AttributeDefinitions: [{AttributeName: pk, AttributeType: S}]
       KeySchema: [{AttributeName: pk, KeyType: HASH}]
       TimeToLiveSpecification: {AttributeName: expires, Enabled: true}
+      SSESpecification: {SSEEnabled: true}
+
+  # The hashes of API keys. It has no backups, since restoring one would bring revoked keys back.
+  ApiKeysTable:
+    Type: AWS::DynamoDB::Table
+    Properties:
+      BillingMode: PAY_PER_REQUEST
+      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}]
+      KeySchema: [{AttributeName: pk, KeyType: HASH}]
       SSESpecification: {SSEEnabled: true}
 
   # -------------------- What the shop uses
@@ -214,6 +225,19 @@ Resources:
             Resource:
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/POST/payouts
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/GET/payouts/*
+
+  ReadOnlyCallerPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: Lets its holder call every GET route, and change nothing
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: execute-api:Invoke
+            # The stage is named: a * there also spans slashes, and would match a POST to the order "GET".
+            Resource:
+              - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/$default/GET/*
 
   # -------------------- Shared by all functions
 
@@ -371,6 +395,7 @@ Resources:
     Policies: [{PolicyName: returns, PolicyDocument: {Version: "2012-10-17", Statement: [*read, *write, *keys]}}]}}
 
   # -------------------- The merchant's API
+  # Each route has a twin under /v1, with no authorizer: there the function checks an API key.
 
   LinksFunction:
     <<: *function
@@ -381,8 +406,10 @@ Resources:
       Events:
         Create: {Type: HttpApi, Properties: {<<: &iam {ApiId: !Ref Api, Auth: {Authorizer: AWS_IAM}},
           Method: POST, Path: /links, RouteSettings: *busy}}
+        CreateV1: {Type: HttpApi, Properties: {<<: &v1 {ApiId: !Ref Api}, Method: POST, Path: /v1/links, RouteSettings: *busy}}
   LinksRole: {Type: AWS::IAM::Role, Properties: {<<: *role,
-    Policies: [{PolicyName: links, PolicyDocument: {Version: "2012-10-17", Statement: [*read, *write, *keys]}}]}}
+    Policies: [{PolicyName: links, PolicyDocument: {Version: "2012-10-17", Statement: [*read, *write, *keys,
+      &apiKeys {Effect: Allow, Action: "dynamodb:GetItem", Resource: !GetAtt ApiKeysTable.Arn}]}}]}}
 
   OrdersFunction:
     <<: *function
@@ -392,8 +419,9 @@ Resources:
       Role: !GetAtt OrdersRole.Arn
       Events:
         Get: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: "/orders/{service_id}/{order_id}", RouteSettings: *busy}}
+        GetV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: "/v1/orders/{service_id}/{order_id}", RouteSettings: *busy}}
   OrdersRole: {Type: AWS::IAM::Role, Properties: {<<: *role,
-    Policies: [{PolicyName: orders, PolicyDocument: {Version: "2012-10-17", Statement: [*read]}}]}}
+    Policies: [{PolicyName: orders, PolicyDocument: {Version: "2012-10-17", Statement: [*apiKeys, *read]}}]}}
 
   ListingFunction:
     <<: *function
@@ -403,8 +431,9 @@ Resources:
       Role: !GetAtt ListingRole.Arn
       Events:
         List: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: /orders}}
+        ListV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: /v1/orders}}
   ListingRole: {Type: AWS::IAM::Role, Properties: {<<: *role,
-    Policies: [{PolicyName: listing, PolicyDocument: {Version: "2012-10-17", Statement: [*read, *keys, *due,
+    Policies: [{PolicyName: listing, PolicyDocument: {Version: "2012-10-17", Statement: [*apiKeys, *read, *keys, *due,
       {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${Table.Arn}/index/list"},
       {Effect: Allow, Action: "dynamodb:BatchGetItem", Resource: !GetAtt Table.Arn}]}}]}}
 
@@ -416,10 +445,13 @@ Resources:
       Role: !GetAtt ChannelsRole.Arn
       Events:
         List: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: /channels}}
+        ListV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: /v1/channels}}
         LegalTexts: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: /legal-texts}}
+        LegalTextsV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: /v1/legal-texts}}
         Balance: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: /balance}}
+        BalanceV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: /v1/balance}}
   ChannelsRole: {Type: AWS::IAM::Role, Properties: {<<: *role,
-    Policies: [{PolicyName: channels, PolicyDocument: {Version: "2012-10-17", Statement: [*keys]}}]}}
+    Policies: [{PolicyName: channels, PolicyDocument: {Version: "2012-10-17", Statement: [*apiKeys, *keys]}}]}}
 
   ActionsFunction:
     <<: *function
@@ -430,15 +462,23 @@ Resources:
       Environment: {Variables: {PAYOUTS_ENABLED: !Ref EnablePayouts}}
       Events:
         Start: {Type: HttpApi, Properties: {<<: *iam, Method: POST, Path: "/orders/{service_id}/{order_id}/start"}}
+        StartV1: {Type: HttpApi, Properties: {<<: *v1, Method: POST, Path: "/v1/orders/{service_id}/{order_id}/start"}}
         Sync: {Type: HttpApi, Properties: {<<: *iam, Method: POST, Path: "/orders/{service_id}/{order_id}/sync"}}
+        SyncV1: {Type: HttpApi, Properties: {<<: *v1, Method: POST, Path: "/v1/orders/{service_id}/{order_id}/sync"}}
         Cancel: {Type: HttpApi, Properties: {<<: *iam, Method: POST, Path: "/orders/{service_id}/{order_id}/cancel"}}
+        CancelV1: {Type: HttpApi, Properties: {<<: *v1, Method: POST, Path: "/v1/orders/{service_id}/{order_id}/cancel"}}
         Refunds: {Type: HttpApi, Properties: {<<: *iam, Method: POST, Path: "/orders/{service_id}/{order_id}/refunds"}}
+        RefundsV1: {Type: HttpApi, Properties: {<<: *v1, Method: POST, Path: "/v1/orders/{service_id}/{order_id}/refunds"}}
         Capture: {Type: HttpApi, Properties: {<<: *iam, Method: POST, Path: "/orders/{service_id}/{order_id}/capture"}}
+        CaptureV1: {Type: HttpApi, Properties: {<<: *v1, Method: POST, Path: "/v1/orders/{service_id}/{order_id}/capture"}}
         Review: {Type: HttpApi, Properties: {<<: *iam, Method: POST, Path: "/orders/{service_id}/{order_id}/review"}}
+        ReviewV1: {Type: HttpApi, Properties: {<<: *v1, Method: POST, Path: "/v1/orders/{service_id}/{order_id}/review"}}
         CreatePayout: {Type: HttpApi, Properties: {<<: *iam, Method: POST, Path: /payouts}}
+        CreatePayoutV1: {Type: HttpApi, Properties: {<<: *v1, Method: POST, Path: /v1/payouts}}
         GetPayout: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: "/payouts/{service_id}/{payout_id}"}}
+        GetPayoutV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: "/v1/payouts/{service_id}/{payout_id}"}}
   ActionsRole: {Type: AWS::IAM::Role, Properties: {<<: *role,
-    Policies: [{PolicyName: actions, PolicyDocument: {Version: "2012-10-17", Statement: [*read, *write, *keys]}}]}}
+    Policies: [{PolicyName: actions, PolicyDocument: {Version: "2012-10-17", Statement: [*apiKeys, *read, *write, *keys]}}]}}
 
   MandatesFunction:
     <<: *function
@@ -448,10 +488,13 @@ Resources:
       Role: !GetAtt MandatesRole.Arn
       Events:
         Get: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: "/mandates/{service_id}/{order_id}"}}
+        GetV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: "/v1/mandates/{service_id}/{order_id}"}}
         Charge: {Type: HttpApi, Properties: {<<: *iam, Method: POST, Path: "/mandates/{service_id}/{order_id}/charges"}}
+        ChargeV1: {Type: HttpApi, Properties: {<<: *v1, Method: POST, Path: "/v1/mandates/{service_id}/{order_id}/charges"}}
         Stop: {Type: HttpApi, Properties: {<<: *iam, Method: DELETE, Path: "/mandates/{service_id}/{order_id}"}}
+        StopV1: {Type: HttpApi, Properties: {<<: *v1, Method: DELETE, Path: "/v1/mandates/{service_id}/{order_id}"}}
   MandatesRole: {Type: AWS::IAM::Role, Properties: {<<: *role,
-    Policies: [{PolicyName: mandates, PolicyDocument: {Version: "2012-10-17", Statement: [*read, *write, *keys]}}]}}
+    Policies: [{PolicyName: mandates, PolicyDocument: {Version: "2012-10-17", Statement: [*apiKeys, *read, *write, *keys]}}]}}
 
   # -------------------- Logs
 
@@ -611,12 +654,14 @@ Outputs:
   TopicArn: {Value: !Ref EventsTopic, Description: Subscribe here to learn what was paid}
   CallerPolicyArn: {Value: !Ref CallerPolicy, Description: Attach this to the role or user that calls the API}
   PayoutsCallerPolicyArn: {Value: !Ref PayoutsCallerPolicy, Description: Attach this to whoever may pay the balance out}
+  ReadOnlyCallerPolicyArn: {Value: !Ref ReadOnlyCallerPolicy, Description: Attach this to whoever may only look}
   DomainTarget:
     Condition: HasDomain
     Description: Point DomainName here with a CNAME or an alias record
     Value: !GetAtt ApiDomain.RegionalDomainName
   AlarmsTopicArn: {Value: !Ref AlarmsTopic}
   TableName: {Value: !Ref Table}
+  ApiKeysTableName: {Value: !Ref ApiKeysTable}
   CapturesTableName: {Value: !Ref CapturesTable}
   GatewayEnvironment: {Value: !Ref GatewayEnvironment}
   SecretArn: {Value: !Ref ServicesSecret}

@@ -14,6 +14,8 @@ def cli(world, monkeypatch):
     """Runs a command on `world`, as if that were a deployed stack."""
     outputs = {"ItnUrl": "https://api.invalid/itn", "ReturnUrl": "https://api.invalid/return"}
     outputs |= {"TableName": "autopay-dev", "SecretArn": "autopay-dev"}
+    outputs |= {"ApiKeysTableName": os.environ["API_KEYS_TABLE"], "GatewayEnvironment": "test"}
+    outputs |= {"ApiUrl": "https://api.invalid"}
     outputs |= {"TopicArn": os.environ["TOPIC_ARN"]}
     monkeypatch.setattr(
         target, "_deployed", lambda name, session: target.Target(session, outputs, name)

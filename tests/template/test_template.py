@@ -22,7 +22,7 @@ ALLOWED = {
     "Listing": READ | {"BatchGetItem", "Query"},
     "Links": WRITE,
     "Orders": {"GetItem"},
-    "Channels": {"GetSecretValue"},
+    "Channels": READ,
     "Actions": WRITE,
     "Mandates": WRITE,
     "Reconciler": WRITE | {"Query"},
@@ -58,7 +58,7 @@ def test_iam_guards_the_merchants_routes_and_no_others():
     public = {route.path.split("/")[1] for route in template.routes() if not route.needs_iam}
     guarded = {route.path.split("/")[1] for route in template.routes() if route.needs_iam}
     assert (public, guarded) == (
-        {"itn", "pay", "return"},
+        {"itn", "pay", "return", "v1"},
         {"links", "orders", "channels", "mandates", "payouts", "balance", "legal-texts"},
     )
     assert template.resources("AWS::Serverless::HttpApi")["Api"]["Auth"] == {
@@ -70,7 +70,8 @@ def test_iam_guards_the_merchants_routes_and_no_others():
 def test_each_callers_policy_covers_exactly_its_routes(name):
     policy = template.resources("AWS::IAM::ManagedPolicy")[name]["PolicyDocument"]
     patterns = [arn["Fn::Sub"].split("${Api}")[1] for arn in policy["Statement"][0]["Resource"]]
-    for route in template.routes():
+    # IAM is not asked about the routes under /v1.
+    for route in (r for r in template.routes() if not r.path.startswith("/v1/")):
         covered = any(fnmatch(f"/$default/{route.method}{route.path}", p) for p in patterns)
         its_own = route.path.startswith("/payouts") == name.startswith("Payouts")
         assert covered == (route.needs_iam and its_own), route

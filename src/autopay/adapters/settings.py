@@ -22,6 +22,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, rename="upper"):
     stack_name: str = "unnamed"
     table_name: str = ""
     captures_table: str = ""
+    api_keys_table: str = ""
     topic_arn: str = ""
     services_secret: str = ""
     services_cache_seconds: Annotated[int, msgspec.Meta(ge=0)] = 120

@@ -6,6 +6,7 @@ import click
 from botocore.exceptions import BotoCoreError, ClientError
 
 from autopay.cli import (
+    api_keys,
     certify,
     channels,
     demo,
@@ -31,6 +32,7 @@ _COMMANDS = (
     *(demo.demo, dev.dev, doctor.doctor, events.events, itn.itn, services.services),
     *(links.link, orders.orders, mandates.mandates, payouts.payouts, payouts.balance),
     *(channels.channels, channels.legal_texts, certify.certify, table.table),
+    api_keys.api_keys,
 )
 _ORDER_COMMANDS = (
     *(listing.list_orders, listing.export, payments.start, payments.sync, payments.cancel),

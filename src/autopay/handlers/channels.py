@@ -4,7 +4,7 @@ from autopay.adapters import aws
 from autopay.api import balance, channels
 from autopay.api.common.routing import Api
 
-aws.prepare("secretsmanager")
+aws.prepare("secretsmanager", "dynamodb")
 
 api = Api(balance.routes, channels.routes)
 handler = api.handle
