@@ -142,11 +142,28 @@ def test_switch_and_services_leave_each_other_alone(cli, switch):
     assert switch()["until"] == until
 
 
-@pytest.mark.parametrize("value", ["soon", 7, None, {"a": 1}])
-def test_unreadable_switch_is_off_and_costs_no_key(world, kept, value):
-    document = {"services": [{"service_id": "1", "key": "1test1"}], "capture_until": value}
+def test_switch_leaves_the_previous_keys_in_awsprevious(cli, switch):
+    cli("services", "rotate", "1", input="new")
     manager = aws.client("secretsmanager")
-    manager.put_secret_value(SecretId="autopay-dev", SecretString=json.dumps(document))
+    before = manager.get_secret_value(SecretId="autopay-dev", VersionStage="AWSPREVIOUS")
+    switch("--for", "1h")
+    switch("--for", "2h")
+    switch("--stop")
+    after = manager.get_secret_value(SecretId="autopay-dev", VersionStage="AWSPREVIOUS")
+    assert after["SecretString"] == before["SecretString"]
+    assert '"new"' not in after["SecretString"]
+    assert manager.get_secret_value(SecretId="autopay-dev")["VersionStages"] == ["AWSCURRENT"]
+
+
+@pytest.mark.parametrize("value", ["soon", "", "9" * 30, "-1"])
+def test_unreadable_switch_is_off_and_costs_no_key(world, kept, value):
+    # Earlier releases kept the switch in the document.
+    document = {"services": [{"service_id": "1", "key": "1test1"}], "capture_until": value}
+    aws.client("secretsmanager").put_secret_value(
+        SecretId="autopay-dev",
+        SecretString=json.dumps(document),
+        VersionStages=["AWSCURRENT", secret.CAPTURE_LABEL + value],
+    )
     assert (world.notify(FORGED), kept()) == ("NOTCONFIRMED", [])
 
 

@@ -14,7 +14,7 @@ from flask import Response, request
 from urllib3.exceptions import NewConnectionError
 
 from autopay.adapters import aws, secret
-from autopay.cli import certify, target
+from autopay.cli import certify, refused_itns, target
 from autopay.cli.certification import trial
 from autopay.cli.certification.checks import CHECKS
 from autopay.local import api_gateway
@@ -241,7 +241,7 @@ def test_itn_that_does_not_verify_is_contradicted_once_it_is_captured(world, sta
     assert named("not_tried", reports(*names)) == names
     stack.outputs["CapturesTableName"] = os.environ["CAPTURES_TABLE"]
     until = world.clock() + timedelta(hours=1)
-    secret.switch_capture(aws.client("secretsmanager"), "autopay-dev", until)
+    refused_itns.switch(aws.client("secretsmanager"), "autopay-dev", until)
     secret.forget()
     found = reports(*names)
     assert named("contradicted", found) == names

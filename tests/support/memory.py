@@ -46,9 +46,10 @@ class MemoryAws:
         return effect()
 
     def get_secret_value(self, SecretId):
-        return self.around("GetSecretValue", lambda: {"SecretString": self.secret})
+        reply = {"SecretString": self.secret, "VersionId": "1", "VersionStages": ["AWSCURRENT"]}
+        return self.around("GetSecretValue", lambda: reply)
 
-    def put_secret_value(self, SecretId, SecretString):
+    def put_secret_value(self, SecretId, SecretString, VersionStages=()):
         self.secret = SecretString
 
     def publish(self, Message, **_):

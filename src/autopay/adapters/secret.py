@@ -1,13 +1,16 @@
 """The secret that lists the services, and its cache.
 
-It also carries the switch of `autopay itn capture`, which so costs the ITN path no call.
+The switch of `autopay itn capture` is a staging label on the secret's current version. It arrives
+with the keys, so it costs the ITN no call. And it makes no new version, so AWSPREVIOUS keeps the
+previous keys.
 """
 
 import json
 import logging
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 from botocore.exceptions import ClientError
@@ -15,16 +18,15 @@ from botocore.exceptions import ClientError
 from autopay.adapters import aws, clock
 from autopay.adapters.settings import Settings
 from autopay.protocol.errors import MalformedError
-from autopay.protocol.json_text import read_object
 from autopay.protocol.services import Services, read_services, write_services
-from autopay.protocol.times import parse_time, to_iso
 
 if TYPE_CHECKING:
     from mypy_boto3_secretsmanager import SecretsManagerClient
 
 CACHE_SECONDS = Settings().services_cache_seconds
 _RETRY = timedelta(seconds=15)
-_SWITCH = "capture_until"
+# Followed by the time, in seconds since 1970, at which capturing ends.
+CAPTURE_LABEL = "capture-until-"
 
 _log = logging.getLogger(__name__)
 
@@ -32,12 +34,15 @@ _log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Contents:
     services: Services = field(repr=False)
-    capture_until: datetime | None = None
+    version_id: str = ""
+    capture_labels: tuple[str, ...] = ()
 
     def capturing_until(self) -> datetime | None:
-        """None once that time has passed."""
-        until = self.capture_until
-        return until if until and clock.now() < until else None
+        """None once that time has passed. A label that cannot be read counts as off."""
+        ends = (label.removeprefix(CAPTURE_LABEL) for label in self.capture_labels)
+        end = max((int(text) for text in ends if re.fullmatch("[0-9]{1,10}", text)), default=0)
+        until = datetime.fromtimestamp(end, UTC)
+        return until if clock.now() < until else None
 
 
 @dataclass(frozen=True)
@@ -51,15 +56,17 @@ _cache: dict[str, _Copy] = {}
 
 def load(client: "SecretsManagerClient", secret_id: str) -> Contents:
     try:
-        text = client.get_secret_value(SecretId=secret_id).get("SecretString", "")
+        reply = client.get_secret_value(SecretId=secret_id)
     except ClientError as error:
         # The stack creates the secret with no value, so that no update can overwrite it.
         if aws.error_code(error) != "ResourceNotFoundException":
             raise
-        text = ""
-    if not text.strip():
         return Contents({})
-    return Contents(read_services(text.encode()), _read_switch(text.encode()))
+    text, stages = reply.get("SecretString", ""), reply.get("VersionStages", ())
+    labels = tuple(stage for stage in stages if stage.startswith(CAPTURE_LABEL))
+    return Contents(
+        read_services(text.encode()) if text.strip() else {}, reply["VersionId"], labels
+    )
 
 
 def load_services(client: "SecretsManagerClient", secret_id: str) -> Services:
@@ -67,18 +74,14 @@ def load_services(client: "SecretsManagerClient", secret_id: str) -> Services:
 
 
 def save_services(client: "SecretsManagerClient", secret_id: str, services: Services) -> None:
-    """Leaves the switch as it is."""
-    until = None
+    """The capture switch moves on to the new version."""
+    labels: tuple[str, ...] = ()
     with suppress(MalformedError):
-        until = load(client, secret_id).capturing_until()
-    _save(client, secret_id, Contents(services, until))
-
-
-def switch_capture(client: "SecretsManagerClient", secret_id: str, until: datetime | None) -> None:
-    current = load(client, secret_id)
-    # Each write pushes an older list of keys out of AWSPREVIOUS, so none is made in vain.
-    if until != current.capturing_until():
-        _save(client, secret_id, Contents(current.services, until))
+        labels = load(client, secret_id).capture_labels
+    document = json.dumps(json.loads(write_services(services.values())), indent=2)
+    client.put_secret_value(
+        SecretId=secret_id, SecretString=document, VersionStages=["AWSCURRENT", *labels]
+    )
 
 
 def is_capturing() -> bool:
@@ -118,18 +121,3 @@ def services_with(service_id: str | None) -> Services:
 
 def forget() -> None:
     _cache.clear()
-
-
-def _read_switch(document: bytes) -> datetime | None:
-    """A switch that cannot be read is off. It must never cost us the keys."""
-    try:
-        return parse_time(str(read_object(document)[_SWITCH]))
-    except (KeyError, ValueError):
-        return None
-
-
-def _save(client: "SecretsManagerClient", secret_id: str, contents: Contents) -> None:
-    document = json.loads(write_services(contents.services.values()))
-    if contents.capture_until:
-        document[_SWITCH] = to_iso(contents.capture_until)
-    client.put_secret_value(SecretId=secret_id, SecretString=json.dumps(document, indent=2))

@@ -1,7 +1,7 @@
 """autopay itn capture: switches the keeping of refused notifications, and lists those kept."""
 
 from datetime import datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,9 @@ from autopay.cli import options, output
 from autopay.cli.durations import Duration
 from autopay.cli.target import Target, targeted
 from autopay.protocol.times import to_iso
+
+if TYPE_CHECKING:
+    from mypy_boto3_secretsmanager import SecretsManagerClient
 
 _LONGEST = timedelta(hours=24)
 _COLUMNS = ("id", "received_at", "source_ip", "bytes", "cause")
@@ -42,13 +45,29 @@ def capture(
         _delete_all(target)
     place = target.client("secretsmanager"), target.outputs["SecretArn"]
     if duration or stop:
-        secret.switch_capture(*place, clock.now() + duration if duration else None)
+        switch(*place, clock.now() + duration if duration else None)
     until = secret.load(*place).capturing_until()
     rows = [_row(found) for found in kept(target)]
     if as_json:
         output.print_json({"until": until and to_iso(until), "captures": rows})
     else:
         _print(target, until, rows, switched=bool(duration or stop))
+
+
+def switch(client: "SecretsManagerClient", secret_id: str, until: datetime | None) -> None:
+    """Replaces the label that says until when to capture. None switches it off."""
+    current = secret.load(client, secret_id)
+    if until and not current.version_id:
+        raise click.ClickException("No service exists yet. Run `autopay services add` first.")
+    for label in current.capture_labels:
+        client.update_secret_version_stage(
+            SecretId=secret_id, VersionStage=label, RemoveFromVersionId=current.version_id
+        )
+    if until:
+        label = f"{secret.CAPTURE_LABEL}{int(until.timestamp())}"
+        client.update_secret_version_stage(
+            SecretId=secret_id, VersionStage=label, MoveToVersionId=current.version_id
+        )
 
 
 def kept(target: Target) -> list[Capture]:
