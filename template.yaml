@@ -172,7 +172,7 @@ Resources:
       AccessLogSettings:
         DestinationArn: !GetAtt AccessLogs.Arn
         # The route, never the path or the query: those hold tokens and hashes.
-        Format: '{"id":"$context.requestId","route":"$context.routeKey","status":"$context.status","ms":"$context.responseLatency"}'
+        Format: '{"id":"$context.requestId","route":"$context.routeKey","status":"$context.status","ms":"$context.responseLatency","error":"$context.integrationErrorMessage"}'
 
   ApiDomain:
     Type: AWS::ApiGatewayV2::DomainName
@@ -509,6 +509,14 @@ Resources:
       FilterPattern: '{ $.route = "POST /itn" && ($.status = "5*" || $.status = "429") }'
       MetricTransformations: [{MetricNamespace: !Sub "Autopay/${AWS::StackName}", MetricName: ItnErrors, MetricValue: "1"}]
 
+  # Not 502: that is the gateway's refusal, and often only a payer's mistyped BLIK code.
+  ApiErrorsFilter:
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref AccessLogs
+      FilterPattern: '{ $.status = "500" || $.status = "503" || $.status = "504" }'
+      MetricTransformations: [{MetricNamespace: !Sub "Autopay/${AWS::StackName}", MetricName: ApiErrors, MetricValue: "1"}]
+
   # One metric from two filters: it counts early returns, and any authentic ITN sinks the sum.
   EarlyReturnsFilter:
     Type: AWS::Logs::MetricFilter
@@ -538,12 +546,11 @@ Resources:
       <<: &once  # one occurrence raises it
         {Statistic: Sum, Period: 300, EvaluationPeriods: 1, ComparisonOperator: GreaterThanOrEqualToThreshold,
          Threshold: 1, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmsTopic]}
-      Namespace: AWS/ApiGateway
-      MetricName: 5xx
-      Dimensions: [{Name: ApiId, Value: !Ref Api}]
+      Namespace: !Sub "Autopay/${AWS::StackName}"
+      MetricName: ApiErrors
       EvaluationPeriods: 6
       DatapointsToAlarm: 2
-      AlarmDescription: "The API keeps answering with 5xx. See docs/runbook.md#api-errors"
+      AlarmDescription: "The API keeps answering with 500, 503 or 504. See docs/runbook.md#api-errors"
   ItnErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *once, MetricName: ItnErrors,
     Namespace: !Sub "Autopay/${AWS::StackName}", EvaluationPeriods: 2,
     AlarmDescription: "Notifications got a 5xx or were throttled. See docs/runbook.md#itn-errors"}}
@@ -585,6 +592,9 @@ Resources:
     AlarmDescription: "Events were given up on and need a replay. See docs/runbook.md#failed-batches"}}
   DroppedBatchesAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *trigger, MetricName: DroppedEventCount,
     AlarmDescription: "Events were dropped and need a replay. See docs/runbook.md#failed-batches"}}
+  UndeliveredEventsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *once, MetricName: NumberOfNotificationsFailed,
+    Namespace: AWS/SNS, Dimensions: [{Name: TopicName, Value: !GetAtt EventsTopic.TopicName}],
+    AlarmDescription: "SNS could not deliver an event to a subscriber. See docs/runbook.md#undelivered-events"}}
 
   # -------------------- Alarms: does something need a person?
 
@@ -597,6 +607,8 @@ Resources:
   ItnSilenceAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *once, MetricName: ItnSilence,
     Namespace: !Sub "Autopay/${AWS::StackName}", Period: 3600, Threshold: 3,
     AlarmDescription: "Payers return, but no ITN arrives. See docs/runbook.md#itn-silence"}}
+  GatewayFailingAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *often, MetricName: GatewayFailed,
+    AlarmDescription: "The gateway keeps refusing the shop's requests. See docs/runbook.md#gateway-failing"}}
   ReconcileFailingAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *often, MetricName: ReconcileFailed,
     AlarmDescription: "Checks with the gateway keep failing. See docs/runbook.md#reconcile-failing"}}
   ReconcileCrashedAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: ReconcileCrashed,

@@ -48,7 +48,32 @@ def test_log_level_lets_the_metrics_through():
 def test_function_that_cannot_run_raises_its_own_alarm_or_the_apis(metric):
     behind_the_api = {route.function for route in template.routes()} - {"ItnFunction"}
     assert subjects(metric) == set(FUNCTIONS) - behind_the_api
-    assert subjects("5xx") == {"Api"}
+    assert watching("ApiErrors") == [ALARMS["ApiErrorsAlarm"]]
+
+
+def test_apis_alarm_counts_our_failures_and_not_the_gateways_refusals():
+    counted = template.resources("AWS::Logs::MetricFilter")["ApiErrorsFilter"]
+    assert re.findall(r'"(.+?)"', counted["FilterPattern"]) == ["500", "503", "504"]
+    assert counted["LogGroupName"] == {"Ref": "AccessLogs"}
+    (metric,) = counted["MetricTransformations"]
+    alarm = ALARMS["ApiErrorsAlarm"]
+    assert (metric["MetricNamespace"], metric["MetricName"]) == (alarm["Namespace"], "ApiErrors")
+
+
+def test_mistyped_blik_code_is_counted_apart_from_the_gateways_failures(world, logs):
+    world.link()
+    assert world.act("start", blik_code="111121").status == 502
+    world.gateway.script("/payment", (500, "down"))
+    assert world.act("start", blik_code="123456").status == 502
+    assert logs.outcomes == ["LinkCreated", "PayerRefused", "GatewayFailed"]
+    assert (len(watching("PayerRefused")), len(watching("GatewayFailed"))) == (0, 1)
+
+
+def test_event_that_sns_cannot_deliver_raises_an_alarm_at_once():
+    (alarm,) = watching("NumberOfNotificationsFailed")
+    assert (alarm["Namespace"], alarm["Threshold"], alarm["EvaluationPeriods"]) == ("AWS/SNS", 1, 1)
+    topic = {"Name": "TopicName", "Value": {"Fn::GetAtt": "EventsTopic.TopicName"}}
+    assert alarm["Dimensions"] == [topic]
 
 
 def test_silence_raises_the_two_heartbeat_alarms_and_no_other():

@@ -109,7 +109,13 @@ def test_data_survives_updates_and_deletion():
 def test_access_log_holds_no_path_or_query():
     logged = template.resources("AWS::Serverless::HttpApi")["Api"]["AccessLogSettings"]["Format"]
     names = {value.removeprefix("$context.") for value in json.loads(logged).values()}
-    assert names == {"requestId", "routeKey", "status", "responseLatency"}
+    assert names == {
+        "requestId",
+        "routeKey",
+        "status",
+        "responseLatency",
+        "integrationErrorMessage",
+    }
 
 
 def test_dashboard_is_json():

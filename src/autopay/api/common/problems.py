@@ -83,9 +83,8 @@ def report(error: Exception, *, repeatable: bool, **ids: str) -> Problem:
     """Logs and counts an error, and turns it into its problem."""
     if named := _named(error):
         problem = _problem(named)
-        outcome = "GatewayFailed" if problem.status in (502, 504) else "RequestRefused"
         told = {"http_status": problem.status, "code": problem.code, "reason": problem.reason}
-        telemetry.report(outcome, **told, **ids)
+        telemetry.report(_outcome(problem), **told, **ids)
     else:
         telemetry.report_crash("RequestFailed", error, **ids)
         kind = AwsUnavailableError if isinstance(error, OUTAGES) else InternalError
@@ -98,6 +97,13 @@ def answer(error: Exception, *, repeatable: bool, **ids: str) -> Response:
     problem = report(error, repeatable=repeatable, **ids)
     headers = dict(error.headers) if isinstance(error, ApiError) else None
     return respond(problem.status, problem.model_dump_json(exclude_none=True), MEDIA_TYPE, headers)
+
+
+def _outcome(problem: Problem) -> str:
+    """The metric to count. A payer's mistake is kept out of the one that raises an alarm."""
+    if problem.payer_can_retry:
+        return "PayerRefused"
+    return "GatewayFailed" if problem.status in (502, 504) else "RequestRefused"
 
 
 def _named(error: Exception) -> NamedError | None:
