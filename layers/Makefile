@@ -1,8 +1,11 @@
 # `sam build` calls these, with ARTIFACTS_DIR set.
 
-# Runs in a copy of this folder.
+# These two run in a copy of this folder.
 build-Dependencies:
 	python3 -B build.py layer "$(ARTIFACTS_DIR)"
+
+build-OfficeDependencies:
+	python3 -B build.py office-layer "$(ARTIFACTS_DIR)"
 
 # Runs in the project's root.
 build-%Function:

@@ -1,8 +1,9 @@
 """Builds the layer and the functions' code for Lambda, with no Docker and any host Python.
 
-build.py layer DIR       the locked dependencies
-build.py function DIR    the application
-build.py python          prints the path of a Python 3.13, if there is one
+build.py layer DIR           the locked dependencies
+build.py office-layer DIR    those that only the back office adds
+build.py function DIR        the application
+build.py python              prints the path of a Python 3.13, if there is one
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ VERSION = "3.13"
 # One layer holds both, so a build can never disagree with the stack's Architecture parameter.
 ARCHITECTURES = ("x86_64", "aarch64")
 
-DEPLOYED = ("handlers", "api", "pages", "flows", "adapters", "orders", "protocol")
+NOT_DEPLOYED = ("cli", "client", "contracts", "local", "sandbox", "__main__.py")
 UNUSED = (
     *("bin", ".lock", "boto3/data", "boto3/examples", "botocore/data/*/*/examples-1.json"),
     *("lxml/html", "lxml/includes", "lxml/isoschematron", "lxml/objectify*", "lxml/sax*"),
@@ -36,10 +37,7 @@ KEPT = {"tzdata/zoneinfo": ("Europe",)}
 
 def build_layer(target: Path) -> None:
     packages = target / "python"
-    for architecture in ARCHITECTURES:
-        with tempfile.TemporaryDirectory() as scratch:
-            install(architecture, scratch)
-            merge(Path(scratch), packages, architecture)
+    install_for_both(HERE / "requirements.txt", packages)
     unused = [path for pattern in UNUSED for path in packages.glob(pattern)]
     for folder, kept in KEPT.items():
         unused += [p for p in (packages / folder).iterdir() if p.is_dir() and p.name not in kept]
@@ -52,15 +50,31 @@ def build_layer(target: Path) -> None:
     compile_bytecode(packages, "/opt/python")
 
 
+def build_office_layer(target: Path) -> None:
+    packages = target / "python"
+    install_for_both(HERE / "office-requirements.txt", packages)
+    shutil.rmtree(packages / "bin", ignore_errors=True)
+    compile_bytecode(packages, "/opt/python")
+
+
 def build_function(target: Path) -> None:
-    source, copy = HERE.parent / "src/autopay", target / "autopay"
-    for name in DEPLOYED:
-        shutil.copytree(source / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copy(source / "__init__.py", copy)
+    source = HERE.parent / "src/autopay"
+
+    def left_out(folder: str, _names: list[str]) -> tuple[str, ...]:
+        return ("__pycache__", "py.typed", *(NOT_DEPLOYED if Path(folder) == source else ()))
+
+    shutil.copytree(source, target / "autopay", ignore=left_out)
     compile_bytecode(target, "/var/task")
 
 
-def install(architecture: str, target: str) -> None:
+def install_for_both(requirements: Path, packages: Path) -> None:
+    for architecture in ARCHITECTURES:
+        with tempfile.TemporaryDirectory() as scratch:
+            install(requirements, architecture, scratch)
+            merge(Path(scratch), packages, architecture)
+
+
+def install(requirements: Path, architecture: str, target: str) -> None:
     if shutil.which("uv"):
         command = ["uv", "pip", "install", "--python", sys.executable]
         command += ["--python-platform", f"{architecture}-manylinux_2_28"]
@@ -71,7 +85,7 @@ def install(architecture: str, target: str) -> None:
     else:
         sys.exit("Building the layer needs uv or pip. `make build` brings its own.")
     command += ["--quiet", "--python-version", VERSION, "--only-binary", ":all:", "--no-deps"]
-    command += ["--require-hashes", "-r", str(HERE / "requirements.txt"), "--target", target]
+    command += ["--require-hashes", "-r", str(requirements), "--target", target]
     subprocess.run(command, check=True)
 
 
@@ -99,7 +113,11 @@ def compile_bytecode(folder: Path, deployed_at: str) -> None:
     """Lambda cannot cache bytecode, and SAM's zip dates make the ordinary kind look stale."""
     python = find_python()
     if python is None:
-        print(f"No Python {VERSION} found: no bytecode, so slower cold starts.", file=sys.stderr)
+        # On standard output, because `sam build` hides standard error.
+        print(
+            f"WARNING: no Python {VERSION} was found, so the build has no bytecode and cold starts "
+            f"take about 2.7 times as long. Run `uv python install {VERSION}`, then build."
+        )
         return
     options = ["-q", "-f", "--invalidation-mode", "unchecked-hash", "-d", deployed_at]
     subprocess.run([python, "-I", "-m", "compileall", *options, str(folder)], check=True)
@@ -124,4 +142,9 @@ if __name__ == "__main__":
     if sys.argv[1] == "python":
         print(find_python() or sys.exit(1))
     else:
-        {"layer": build_layer, "function": build_function}[sys.argv[1]](Path(sys.argv[2]))
+        builds = {
+            "layer": build_layer,
+            "office-layer": build_office_layer,
+            "function": build_function,
+        }
+        builds[sys.argv[1]](Path(sys.argv[2]))

@@ -12,7 +12,8 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-# A test holds this to the source of the modules that the functions import.
+# A test holds this to the source of the modules that the functions import. Never remove a call:
+# during an update, the previous release's code runs on the new layer.
 CALLS = {
     "dynamodb": {"BatchGetItem", "GetItem", "PutItem", "Query", "Scan"},
     "secretsmanager": {"GetSecretValue", "PutSecretValue"},

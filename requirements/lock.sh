@@ -19,5 +19,7 @@ done
 # What runs on Lambda has the versions that the tests ran with, less the command line's packages.
 lambda="--python-version 3.13 --python-platform aarch64-manylinux_2_28 -c requirements/dev.txt"
 lock layers/requirements.txt $lambda pyproject.toml \
-    --no-emit-package click --no-emit-package segno "$@"
+    --no-emit-package awscrt --no-emit-package click --no-emit-package segno \
+    --no-emit-package xlsxwriter "$@"
+lock layers/office-requirements.txt $lambda --group office "$@"
 lock requirements/stock.txt $lambda --group stock "$@"

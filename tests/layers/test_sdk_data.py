@@ -99,6 +99,7 @@ def signed_requests(session, region):
 def test_every_call_is_addressed_and_signed_alike_in_every_region(sessions, partition, monkeypatch):
     noon = datetime(2026, 6, 20, 12, tzinfo=UTC)
     monkeypatch.setattr("botocore.auth.get_current_datetime", lambda: noon)
+    monkeypatch.setattr("botocore.crt.auth.get_current_datetime", lambda **_: noon)
     for region in partition["regions"]:
         trimmed = list(signed_requests(sessions.trimmed, region))
         assert trimmed == list(signed_requests(sessions.published, region))

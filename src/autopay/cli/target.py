@@ -1,5 +1,6 @@
 """The stack that a command works on: a deployed one, or `autopay dev`."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import wraps
@@ -78,7 +79,7 @@ class Target:
 
 def explain(status: int, problem: Mapping[str, Any]) -> str:
     text = str((ApiError if status else NoReplyError)(status, problem))
-    # A 403 with a detail is the stack's own, and no policy would mend it.
+    # A 403 with a detail is the stack's own, and no policy would help.
     if status == 403 and "detail" not in problem:
         return f"{text}. Attach the stack's CallerPolicyArn (for payouts, PayoutsCallerPolicyArn)."
     if problem.get("retry_safe") is False:
@@ -124,13 +125,17 @@ def optionally_targeted(command: Callable[..., None]) -> Callable[..., None]:
         if dev or dev_url:
             command(_embedded((dev_url or DEV_URL).rstrip("/")), **rest)
         elif stack:
-            command(
-                _deployed(stack, boto3.Session(profile_name=profile, region_name=region)), **rest
-            )
+            command(_deployed(stack, session_for(profile, region)), **rest)
         else:
             command(None, **rest)
 
     return with_target
+
+
+def session_for(profile: str | None, region: str | None) -> boto3.Session:
+    """boto3 reads only AWS_DEFAULT_REGION, where the AWS CLI and SAM also read AWS_REGION."""
+    region = region or os.environ.get("AWS_REGION") or None
+    return boto3.Session(profile_name=profile, region_name=region)
 
 
 def _deployed(stack: str, session: boto3.Session) -> Target:
