@@ -2,8 +2,7 @@
 
 import re
 
-import urllib3
-
+from tests.support import http
 from tests.support.contracts import ROOT
 
 STEPS = re.findall(r"```python\n(.*?)```", (ROOT / "docs/tasks.md").read_text("utf-8"), re.S)
@@ -40,7 +39,7 @@ def test_every_task_does_what_the_page_says(autopay_stack):
     stale = stack.client.create_link(reference="stray", amount="5.00")
     attempt = stack.client.start_payment(stale.order_id)
     stack.client.create_link(reference="stray", amount="6.00", replace=True)
-    urllib3.request("POST", attempt.redirect_url, fields={"action": "pay"}, redirect=False)
+    http.request("POST", attempt.redirect_url, fields={"action": "pay"}, redirect=False)
     stack.wait_for_event("stray", "payment.rejected")
     run()
     assert (amount_of("stray", "refund.succeeded"), list(steps)) == ("5.00", [])

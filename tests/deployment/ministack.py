@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 import urllib3
 
 from autopay.local.emulator import dummy_credentials
+from tests.support import http
 from tests.support.contracts import ROOT
 from tests.support.processes import eventually
 
@@ -53,7 +54,7 @@ def running(folder):
 
 def _is_healthy(url):
     with suppress(urllib3.exceptions.HTTPError):
-        return urllib3.request("GET", f"{url}/_ministack/health", retries=False).status == 200
+        return http.request("GET", f"{url}/_ministack/health", retries=False).status == 200
     return False
 
 

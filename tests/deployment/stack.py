@@ -9,7 +9,6 @@ from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import boto3
-import urllib3
 from click.testing import CliRunner
 from lxml import html
 
@@ -21,7 +20,7 @@ from autopay.sandbox import web
 from autopay.sandbox.ledger import Ledger
 from autopay.sandbox.notifier import Notifier
 from tests.deployment import ministack
-from tests.support import contracts
+from tests.support import contracts, http
 from tests.support.contracts import ROOT
 from tests.support.processes import eventually
 
@@ -113,16 +112,15 @@ class Stack:
         """Opens an address that the stack or the gateway gave out, as a payer does."""
         parts = urlsplit(address)
         local = f"{self.url}{parts.path}?{parts.query}"
-        # The default of three seconds is too short for a cold start on a busy machine.
-        return urllib3.request(method, local, redirect=False, timeout=60, **options)
+        return http.request(method, local, redirect=False, **options)
 
     def pay_in_browser(self, pay_url, *further_actions):
         """Goes from the pay page through the gateway's. Returns the address of the way back."""
         (form,) = html.fromstring(self.browse("GET", pay_url).data).forms
-        at_gateway = urllib3.request("POST", form.action, fields=dict(form.form_values()))
+        at_gateway = http.request("POST", form.action, fields=dict(form.form_values()))
         attempt = html.fromstring(at_gateway.data).forms[0].action
         replies = [
-            urllib3.request("POST", attempt, fields={"action": action}, redirect=False)
+            http.request("POST", attempt, fields={"action": action}, redirect=False)
             for action in ("pay", *further_actions)
         ]
         self.notifier.deliver()

@@ -7,7 +7,6 @@ from urllib.parse import urlencode
 
 import boto3
 import pytest
-import urllib3
 import yaml
 from botocore.exceptions import ClientError
 from lxml import html
@@ -16,7 +15,7 @@ from autopay.adapters import clock
 from autopay.local import template
 from tests.deployment import ministack
 from tests.deployment.stack import SERVICES, sam
-from tests.support import messages
+from tests.support import http, messages
 from tests.support.processes import eventually, run
 
 pytestmark = pytest.mark.deployment
@@ -68,7 +67,7 @@ def test_unsigned_call_to_each_merchant_route_is_refused(stack):
     for route in template.routes():
         if route.needs_iam:
             path = route.path.format(service_id=1, order_id=11, payout_id="p")
-            assert urllib3.request(route.method, stack.url + path).status == 403, route
+            assert http.request(route.method, stack.url + path).status == 403, route
 
 
 def test_refused_notification_is_kept_on_request(stack):

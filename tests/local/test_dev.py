@@ -4,12 +4,12 @@ import signal
 from urllib.parse import urlsplit
 
 import pytest
-import urllib3
 from click.testing import CliRunner
 
 from autopay.adapters.telemetry import logger
 from autopay.cli.main import main
 from autopay.orders.payments import status_table
+from tests.support import http
 from tests.support.processes import dev_stack, eventually, invoke, run
 
 
@@ -57,7 +57,7 @@ def test_taken_port_and_bad_file_are_named(dev, tmp_path):
 )
 def test_sandbox_checks_a_start(dev, change, status, shown):
     address = dev.post("/links", service_id=1, amount=2).json()["gateway_url"]
-    reply = urllib3.request("GET", address.replace(*change))
+    reply = http.request("GET", address.replace(*change))
     assert (reply.status, shown in reply.data.decode()) == (status, True)
 
 
@@ -71,10 +71,10 @@ def test_sandbox_loses_an_itn_on_request_and_sync_finds_the_payment(dev):
 
 def test_sandbox_retries_what_was_not_confirmed(dev):
     address = dev.post("/links", service_id=1, order_id="twice", amount=2).json()["gateway_url"]
-    pages = [urllib3.request("GET", address).data.decode() for _ in range(2)]
+    pages = [http.request("GET", address).data.decode() for _ in range(2)]
     for page in pages:
         action = page.split('action="')[1].split('"')[0]
-        urllib3.request("POST", action, fields={"action": "pay"}, redirect=False)
+        http.request("POST", action, fields={"action": "pay"}, redirect=False)
 
     def retried():
         return [d for d in dev.get("/_dev/deliveries") if (d["order_id"], d["try"]) == ("twice", 2)]

@@ -1,12 +1,12 @@
 """`autopay dev` with a gateway other than its own."""
 
 import pytest
-import urllib3
 from click.testing import CliRunner
 
 from autopay.cli.main import main
 from autopay.local.servers import serve
 from autopay.sandbox import web
+from tests.support import http
 from tests.support.processes import dev_stack
 
 
@@ -28,5 +28,5 @@ def test_another_gateway_takes_the_sandboxs_place(shop):
             assert link["form"]["action"] == f"{url}/payment"
             started = dev.post("/orders/1/11/start", blik_code="111112").json()
             assert list(shop.ledger.attempts) == [started["remote_id"]]
-            assert urllib3.request("GET", f"{dev.url}/gateway/payment").status == 404
-            assert urllib3.request("HEAD", f"{dev.url}/itn").status == 200
+            assert http.request("GET", f"{dev.url}/gateway/payment").status == 404
+            assert http.request("HEAD", f"{dev.url}/itn").status == 200

@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import urllib3
 from click.testing import CliRunner
 
 from autopay.cli.main import main
+from tests.support import http
 
 AUTOPAY = [sys.executable, "-m", "autopay"]
 
@@ -42,7 +42,7 @@ def invoke(*arguments, input=None, code=0):
     return result
 
 
-def eventually(read, seconds=60):
+def eventually(read, seconds=180):
     deadline = time.monotonic() + seconds
     while not (value := read()):
         assert time.monotonic() < deadline, "it never happened"
@@ -57,13 +57,13 @@ class Dev:
     log: Path
 
     def get(self, path):
-        return urllib3.request("GET", self.url + path).json()
+        return http.request("GET", self.url + path).json()
 
     def post(self, path, **body):
-        return urllib3.request("POST", self.url + path, json=body, retries=False)
+        return http.request("POST", self.url + path, json=body, retries=False)
 
     def submit(self, url, **form):
-        return urllib3.request("POST", url, fields=form, redirect=False)
+        return http.request("POST", url, fields=form, redirect=False)
 
     def types(self, order_id):
         return [e["type"] for e in self.get("/_dev/events") if e["data"]["order_id"] == order_id]

@@ -9,13 +9,11 @@ from botocore.exceptions import BotoCoreError, ClientError
 from botocore.session import Session, get_session
 
 from autopay.adapters import startup
+from autopay.adapters.settings import Settings
 
 AWS_ERRORS = (BotoCoreError, ClientError)
 
-# botocore would wait 60 s, twice as long as API Gateway does.
 _CONFIG = Config(
-    connect_timeout=1,
-    read_timeout=2,
     retries={"mode": "standard", "total_max_attempts": 3},
     tcp_keepalive=True,
     max_pool_connections=32,
@@ -27,9 +25,11 @@ _creating = Lock()
 
 @cache
 def client(service: Any) -> Any:
+    seconds = Settings.current().sdk_timeout_seconds
+    config = _CONFIG.merge(Config(connect_timeout=seconds / 2, read_timeout=seconds))
     # Clients are safe to share between threads, but creating them is not.
     with _creating:
-        return _session().create_client(service, config=_CONFIG)
+        return _session().create_client(service, config=config)
 
 
 def prepare(*services: str) -> None:

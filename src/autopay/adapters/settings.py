@@ -34,6 +34,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, rename="upper"):
     gateway_browser_url: str = ""
     gateway_start_path: str = "/payment"
     gateway_timeout_seconds: Annotated[float, msgspec.Meta(gt=0)] = 10.0
+    # botocore would wait 60 s for a reply, twice as long as API Gateway waits for ours.
+    sdk_timeout_seconds: Annotated[float, msgspec.Meta(gt=0)] = 2.0
     itn_allowed_ips: str = ""
     store_payer_data: bool = False
     payouts_enabled: bool = False

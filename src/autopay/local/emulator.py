@@ -57,6 +57,8 @@ def dummy_credentials(endpoint: str) -> dict[str, str]:
         "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
         "AWS_EC2_METADATA_DISABLED": "true",
         "no_proxy": "*",
+        # The emulator takes one request at a time, which on a busy machine can be slow.
+        "SDK_TIMEOUT_SECONDS": "60",
     }
 
 

@@ -11,6 +11,7 @@ from urllib.parse import quote
 from flask import Flask, Response, jsonify, request
 
 from autopay.adapters import aws, secret, telemetry
+from autopay.adapters.settings import Settings
 from autopay.adapters.subscription import subscribe
 from autopay.local import api_gateway, emulator, relay, shop, template
 from autopay.local.servers import LOOPBACK, serve
@@ -22,7 +23,8 @@ from autopay.sandbox.notifier import Notifier
 from autopay.sandbox.temperament import Temperament
 
 _RECONCILE_SECONDS = 15
-_GATEWAY_TIMEOUT_SECONDS = 3
+# As when deployed. A shorter one would fail ordinary calls on a busy machine.
+_GATEWAY_TIMEOUT_SECONDS = Settings().gateway_timeout_seconds
 
 
 @dataclass(frozen=True)
