@@ -89,7 +89,6 @@ Globals:
         GATEWAY_ENVIRONMENT: !Ref GatewayEnvironment
         SERVICES_SECRET: !Ref ServicesSecret
         GATEWAY_URL: !If [HasGatewayUrl, !Ref GatewayUrl, !FindInMap [Gateways, !Ref GatewayEnvironment, Url]]
-        GATEWAY_ENVIRONMENT: !Ref GatewayEnvironment
         GATEWAY_START_PATH: !Ref GatewayStartPath
         PUBLIC_URL: !If [HasDomain, !Sub "https://${DomainName}", ""]
         AWS_ENDPOINT_URL: !Ref AWS::NoValue  # unset; `sam local` passes on only what is declared
