@@ -9,8 +9,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from autopay import pages
-from autopay.pages import colours, languages, reasons
-from autopay.pages.document import asset
+from autopay.pages import colours, i18n, reasons
+from autopay.pages.layout import asset
 
 CATALOGUES = Path(pages.__file__).parent / "catalogues"
 
@@ -23,13 +23,13 @@ def blanks(language):
     return {key: set(re.findall(r"\{.*?\}|[{}]", text)) for key, text in shared.items()}
 
 
-@pytest.mark.parametrize("language", languages.NAMES)
+@pytest.mark.parametrize("language", i18n.NAMES)
 def test_each_catalogue_has_every_text_with_the_same_blanks(language):
     assert blanks(language) == blanks("en")
 
 
 def test_every_catalogue_is_offered_and_every_reason_has_its_text():
-    assert {path.stem for path in CATALOGUES.iterdir()} == set(languages.NAMES)
+    assert {path.stem for path in CATALOGUES.iterdir()} == set(i18n.NAMES)
     assert set(reasons.KEYS.values()) <= blanks("en").keys()
 
 

@@ -3,23 +3,23 @@
 from autopay.adapters import aws, secret, telemetry
 from autopay.adapters.http import Request, Response, TooLargeError
 from autopay.adapters.table.store import Store
-from autopay.pages import cards, document, hosted, visits
+from autopay.pages import checkout, layout, status, visits
 from autopay.pages.visits import OrderVisit, Visit
 
 aws.prepare("secretsmanager", "dynamodb")
 
 
-@cards.payer_handler
+@status.payer_handler
 def handler(request: Request) -> Response:
     store = Store.from_environment()
     order = visits.order_by_token(request, store)
     if order is None:
         telemetry.report("PayPageNotFound")
-        return cards.show(Visit(request), "not_found", 404)
+        return status.show(Visit(request), "not_found", 404)
     visit = OrderVisit(request, order, secret.services_with(order.service_id)[order.service_id])
     if not visits.is_hosted(order, visit.service):
-        return document.redirect(visit.pay_link())
+        return layout.redirect(visit.pay_link())
     try:
-        return hosted.submit(visit, store)
+        return checkout.submit(visit, store)
     except TooLargeError:
-        return cards.show(visit, "unavailable", 413)
+        return status.show(visit, "unavailable", 413)

@@ -4,31 +4,31 @@ from autopay.adapters import aws, clock, secret, telemetry
 from autopay.adapters.http import Request, Response
 from autopay.adapters.table.store import OUTAGES, Store
 from autopay.flows import orders as order_flows
-from autopay.flows.reconcile import returns
+from autopay.flows.reconcile.returns import note_return
 from autopay.orders.records import Order, Status
-from autopay.pages import addresses, cards, document, returned
+from autopay.pages import layout, returns, status, urls
 from autopay.pages.visits import OrderVisit, Visit
 from autopay.protocol.returns import verify_return
 
 aws.prepare("secretsmanager", "dynamodb")
 
 
-@cards.payer_handler
+@status.payer_handler
 def handler(request: Request) -> Response:
     verified = verify_return(request.query, secret.services())
     if verified is None:
         telemetry.report("ReturnRefused")
-        return cards.show(Visit(request), "bad_return", 400)
+        return status.show(Visit(request), "bad_return", 400)
     service, gateway_order_id = verified
     store = Store.from_environment()
     order = order_flows.find(store, service.service_id, gateway_order_id)
     if order is None:
-        return cards.show(Visit(request), "not_found", 404)
-    if request.method == "GET" and document.REFRESHES not in request.query:
+        return status.show(Visit(request), "not_found", 404)
+    if request.method == "GET" and layout.REFRESHES not in request.query:
         _note_arrival(store, order)
-    if address := addresses.back_to_shop(order, service):
-        return document.redirect(address)
-    return returned.show(OrderVisit(request, order, service), clock.now())
+    if address := urls.back_to_shop(order, service):
+        return layout.redirect(address)
+    return returns.show(OrderVisit(request, order, service), clock.now())
 
 
 def _note_arrival(store: Store, order: Order) -> None:
@@ -36,7 +36,7 @@ def _note_arrival(store: Store, order: Order) -> None:
     if order.status is Status.NEW:
         telemetry.report_order("ReturnBeforeItn", order)
     try:
-        returns.note_return(store, order)
+        note_return(store, order)
     except OUTAGES as error:
         # It only brings a check forward, and the payer must get to the shop all the same.
         telemetry.report_order("ReturnNotNoted", order, error=aws.error_code(error))

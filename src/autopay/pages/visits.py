@@ -7,7 +7,7 @@ from urllib.parse import urlencode, urlsplit
 from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
 from autopay.orders.records import Order
-from autopay.pages import languages
+from autopay.pages import i18n
 from autopay.protocol.services import Service
 
 
@@ -18,11 +18,11 @@ class Visit:
         self.request, self.order, self.service = request, order, service
 
     @cached_property
-    def words(self) -> languages.Words:
+    def words(self) -> i18n.Words:
         named = self.request.query.get("lang")
         if self.order:
             named = named or self.order.language or self.order.params.get("Language")
-        return languages.words_in(languages.choose(named, self.request.header("accept-language")))
+        return i18n.words_in(i18n.choose(named, self.request.header("accept-language")))
 
     @property
     def kept(self) -> dict[str, str]:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from autopay.adapters import clock
 from autopay.orders.payments import checkout
 from autopay.orders.payments.checkout import Stage
-from autopay.pages import addresses, cards, document, frame, posted
-from autopay.pages.document import Page
+from autopay.pages import layout, status, submission, summary, urls
+from autopay.pages.layout import Page
 from autopay.pages.markup import Html, Node, el, hidden
-from autopay.pages.posted import Posted
+from autopay.pages.submission import Posted
 from autopay.pages.visits import OrderVisit
 from autopay.protocol import channel_ids
 from autopay.protocol.channels import Channel, Family
@@ -49,16 +49,16 @@ def page(visit: OrderVisit, step: Step) -> Page:
         _form(visit, step, step.channel) if step.channel else _problem(visit, step),
         (to_list if others else None) if alone else _lists(visit, others),
     ]
-    title = visit.words("checkout.title", amount=frame.total(visit))
+    title = visit.words("checkout.title", amount=summary.total(visit))
     top, bottom = (_texts(visit, step, place) for place in ("TOP_OF_PAGE", "BOTTOM_OF_PAGE"))
     # The form's redirects end at the shop if the order is paid by then.
-    shop = filter(None, [addresses.back_to_shop(visit.order, visit.service)])
+    shop = filter(None, [urls.back_to_shop(visit.order, visit.service)])
     return replace(
-        frame.page(visit, "channel" if alone else "checkout", title, panel, top, bottom),
+        summary.page(visit, "channel" if alone else "checkout", title, panel, top, bottom),
         images=[
             channel.icon_url for channel in (*others, step.channel) if channel and channel.icon_url
         ],
-        form_targets=["'self'", *cards.gateway_targets(), *map(addresses.policy_source, shop)],
+        form_targets=["'self'", *status.gateway_targets(), *map(urls.policy_source, shop)],
     )
 
 
@@ -66,7 +66,7 @@ def _under_way(visit: OrderVisit) -> Node:
     """Warns a payer who has come back to the form, so that they do not pay twice."""
     for start in checkout.followed(visit.order):
         if checkout.progress(visit.order, start, clock.now()).stage in _UNDER_WAY:
-            address = visit.pay_link(**{document.ATTEMPT: start.sender})
+            address = visit.pay_link(**{layout.ATTEMPT: start.sender})
             link = el("a", visit.words("action.show"), href=address)
             return el("p.note", visit.words("checkout.under_way"), " ", link)
     return None
@@ -77,17 +77,17 @@ def _form(visit: OrderVisit, step: Step, channel: Channel) -> Html:
     name = el("label", words("blik.code"), for_="blik_code") if step.takes_code else channel.name
     hint = el("p.hint", words("blik.hint" if step.takes_code else "checkout.onward"), id="hint")
     # BLIK's form is on the first page, and the language links keep any other's by the query.
-    query = {} if step.takes_code else {document.CHANNEL: channel.gateway_id}
+    query = {} if step.takes_code else {layout.CHANNEL: channel.gateway_id}
     return el(
         "form",
         el("h2.chosen", _icon(channel), name),
-        posted.stamps(visit.order, step.texts or ()),
+        submission.stamps(visit.order, step.texts or ()),
         hidden("gateway_id", channel.gateway_id),
         hint,
         _code_field(step) if step.takes_code else None,
         _problem(visit, step),
         _texts(visit, step, "ABOVE_BUTTON"),
-        el("button.wide", words("action.pay", amount=frame.total(visit)), type="submit"),
+        el("button.wide", words("action.pay", amount=summary.total(visit)), type="submit"),
         _texts(visit, step, "NEAR_PAYWALL"),
         id=_FORM,
         method="post",
@@ -136,7 +136,7 @@ def _clause(visit: OrderVisit, step: Step, text: LegalText, index: int, label: L
     box = el(
         "input",
         type="checkbox",
-        name=posted.box_name(text, index),
+        name=submission.box_name(text, index),
         value="yes",
         form=_FORM,
         required=label.required,
@@ -157,7 +157,7 @@ def _lists(visit: OrderVisit, offered: Sequence[Channel]) -> Node:
         matches = [channel for channel in members if wanted in _folded(channel.name)]
         tiles = el(
             "form.tiles",
-            posted.stamps(visit.order),
+            submission.stamps(visit.order),
             [_tile(channel, shown=channel in matches) for channel in members],
             id=family,
             method="post",

@@ -1,8 +1,8 @@
 """The hosted page's frame: the merchant and the order stay in view beside each step."""
 
 from autopay.orders.payments.checkout_records import Line
-from autopay.pages import addresses, cards, document
-from autopay.pages.document import Page
+from autopay.pages import layout, status, urls
+from autopay.pages.layout import Page
 from autopay.pages.markup import Html, Node, el
 from autopay.pages.visits import OrderVisit
 from autopay.protocol.money import ZERO
@@ -21,7 +21,7 @@ def page(
         el("div.card.panel", panel),
         data_state=state,
     )
-    footer = document.footer(visit, bottom, el("p", visit.words("label.operator")))
+    footer = layout.footer(visit, bottom, el("p", visit.words("label.operator")))
     assets = ["hosted.css", "hosted.js"]
     return Page(state=state, title=title, body=[main, footer], layout="hosted", assets=assets)
 
@@ -32,11 +32,11 @@ def total(visit: OrderVisit) -> str:
 
 def _summary(visit: OrderVisit) -> Node:
     order, words = visit.order, visit.words
-    back = order.cancel_url and addresses.in_ascii(order.cancel_url)
+    back = order.cancel_url and urls.in_ascii(order.cancel_url)
     return [
         el(
             "div.top",
-            document.brand(visit),
+            layout.brand(visit),
             el("a.back", words("action.back_to_shop"), href=back) if back else None,
         ),
         el(
@@ -68,4 +68,4 @@ def _basket(visit: OrderVisit) -> Node:
 
 def _row(visit: OrderVisit, line: Line) -> Html:
     name = line.name or visit.words("label.line")
-    return cards.fact(name, visit.words.price(line.amount, visit.order.currency))
+    return status.fact(name, visit.words.price(line.amount, visit.order.currency))

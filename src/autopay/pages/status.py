@@ -6,8 +6,8 @@ from dataclasses import replace
 from autopay.adapters import telemetry
 from autopay.adapters.http import LambdaEvent, Request, Response
 from autopay.adapters.settings import Settings
-from autopay.pages import addresses, document
-from autopay.pages.document import Page
+from autopay.pages import layout, urls
+from autopay.pages.layout import Page
 from autopay.pages.markup import Html, Node, el, hidden
 from autopay.pages.visits import OrderVisit, Visit
 from autopay.protocol.start import sign_start
@@ -38,7 +38,7 @@ def payer_handler(view: Callable[[Request], Response]) -> Callable[[LambdaEvent,
 
 
 def show(visit: Visit, state: str, status: int = 200) -> Response:
-    return document.render(visit, card(visit, state, way_back(visit, state)), status)
+    return layout.render(visit, card(visit, state, way_back(visit, state)), status)
 
 
 def to_gateway(visit: OrderVisit, params: Mapping[str, str]) -> Response:
@@ -53,12 +53,12 @@ def to_gateway(visit: OrderVisit, params: Mapping[str, str]) -> Response:
         accept_charset="UTF-8",
     )
     page = replace(card(visit, "pay", form), assets=["forward.js"], form_targets=gateway_targets())
-    return document.render(visit, page)
+    return layout.render(visit, page)
 
 
 def gateway_targets() -> list[str]:
     """Browsers hold a form's redirects to the policy too, and the gateway's lead to any bank."""
-    return [addresses.policy_source(Settings.current().start_url), "https:"]
+    return [urls.policy_source(Settings.current().start_url), "https:"]
 
 
 def card(visit: Visit, state: str, *actions: Node, text: str | None = None) -> Page:
@@ -66,7 +66,7 @@ def card(visit: Visit, state: str, *actions: Node, text: str | None = None) -> P
     tone = next((tone for tone, states in _TONES.items() if state in states), "notice")
     main = el(
         "main.card.narrow",
-        document.brand(visit),
+        layout.brand(visit),
         el(f"div.mark.{tone}", aria_hidden="true"),
         el("h1", title),
         el("p.lead", text or visit.words(f"{state}.text")),
@@ -74,18 +74,18 @@ def card(visit: Visit, state: str, *actions: Node, text: str | None = None) -> P
         actions,
         data_state=state,
     )
-    return Page(state=state, title=title, body=[main, document.footer(visit)])
+    return Page(state=state, title=title, body=[main, layout.footer(visit)])
 
 
 def way_back(visit: Visit, state: str) -> Node:
     if visit.order is None:
         return None
     done = state in DONE
-    address = addresses.back_to_shop(visit.order, visit.service) if done else visit.order.cancel_url
+    address = urls.back_to_shop(visit.order, visit.service) if done else visit.order.cancel_url
     if not address:
         return None
     look = "a.button.wide" if done else "a.button.wide.quiet"
-    return el(look, visit.words("action.back_to_shop"), href=addresses.in_ascii(address))
+    return el(look, visit.words("action.back_to_shop"), href=urls.in_ascii(address))
 
 
 def fact(name: str, value: str, look: str = "dd") -> Html:

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from autopay.adapters.http import Response
 from autopay.orders import lifecycle
 from autopay.orders.records import Order, Status
-from autopay.pages import cards, document, reasons
+from autopay.pages import layout, reasons, status
 from autopay.pages.markup import Node, el
 from autopay.pages.visits import OrderVisit
 
@@ -19,22 +19,22 @@ _RETRY_WITHIN = timedelta(hours=1)
 def show(visit: OrderVisit, now: datetime) -> Response:
     state = _state(visit.order, now)
     text, actions = _advice(visit, state, now)
-    page = cards.card(visit, state, actions, text=text)
+    page = status.card(visit, state, actions, text=text)
     # A failure is not final: it may be an earlier attempt's, with the SUCCESS still on its way.
     is_open = state not in ("paid", "cancelled")
-    return document.render(visit, replace(page, watch=is_open, refresh=is_open))
+    return layout.render(visit, replace(page, watch=is_open, refresh=is_open))
 
 
 def _state(order: Order, now: datetime) -> str:
     why = lifecycle.why_not_payable(order, now)
     # Not the clock but the status: a payment can still be under way when its link has run out.
-    return str(why) if why in cards.DONE else _STATES.get(order.status, "waiting")
+    return str(why) if why in status.DONE else _STATES.get(order.status, "waiting")
 
 
 def _advice(visit: OrderVisit, state: str, now: datetime) -> tuple[str | None, Node]:
     order, words = visit.order, visit.words
     if state == "waiting":
-        return None, el("a.button.wide.quiet", words("action.check"), href=document.again(visit))
+        return None, el("a.button.wide.quiet", words("action.check"), href=layout.again(visit))
     failures = [entry for entry in order.history if entry.status == Status.FAILURE]
     if state != "failed" or not failures:
         return None, None
@@ -43,5 +43,5 @@ def _advice(visit: OrderVisit, state: str, now: datetime) -> tuple[str | None, N
     if now >= failures[-1].received_at + _RETRY_WITHIN:
         return None, None
     retry = el("a.button.wide", words("action.retry"), href=visit.pay_link())
-    back = cards.way_back(visit, state)
+    back = status.way_back(visit, state)
     return words(reasons.key_for(failures[-1].details, "failed.retry")), [retry, back]

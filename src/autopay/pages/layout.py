@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from autopay.adapters.http import Response, respond
-from autopay.pages import addresses, colours, languages
+from autopay.pages import colours, i18n, urls
 from autopay.pages.markup import Html, Node, el
 from autopay.pages.visits import Visit
 
@@ -72,7 +72,7 @@ def render(visit: Visit, page: Page, status: int = 200) -> Response:
 
 
 def redirect(address: str) -> Response:
-    return respond(303, "", headers={"Location": addresses.in_ascii(address), **_PRIVATE})
+    return respond(303, "", headers={"Location": urls.in_ascii(address), **_PRIVATE})
 
 
 def again(visit: Visit, refreshes: int = 1) -> str:
@@ -96,7 +96,7 @@ def footer(visit: Visit, *before: Node) -> Html:
             lang=code,
             aria_current="true" if code == visit.words.language else None,
         )
-        for code, name in languages.NAMES.items()
+        for code, name in i18n.NAMES.items()
     ]
     return el("footer", before, el("nav", links, aria_label=visit.words("label.language")))
 
@@ -139,7 +139,7 @@ def _policy(visit: Visit, page: Page, style: str, script: str) -> str:
         "default-src": "'none'",
         "style-src": _digest(style),
         "script-src": script and _digest(script),
-        "img-src": " ".join(sorted(set(map(addresses.policy_source, images)))),
+        "img-src": " ".join(sorted(set(map(urls.policy_source, images)))),
         "connect-src": "'self'" if page.watch else "",
         "form-action": " ".join(dict.fromkeys(page.form_targets)) or "'none'",
         "base-uri": "'none'",

@@ -7,9 +7,9 @@ from decimal import Decimal
 
 from autopay.orders.payments.checkout import Stage
 from autopay.orders.payments.checkout_records import PageStart
-from autopay.pages import document, frame
-from autopay.pages.document import Page
-from autopay.pages.languages import Words
+from autopay.pages import layout, summary
+from autopay.pages.i18n import Words
+from autopay.pages.layout import Page
 from autopay.pages.markup import Html, Node, el
 from autopay.pages.visits import OrderVisit
 
@@ -27,12 +27,12 @@ def page(visit: OrderVisit, start: PageStart, stage: Stage) -> Page:
         step = el("div.waiting", mark, heading, role="status")
     links = el(
         "p.links",
-        el("a", words("action.check"), href=document.again(visit)),
+        el("a", words("action.check"), href=layout.again(visit)),
         el("a", words("action.other_way"), href=visit.pay_link()),
     )
     # A reload would lose the place of a payer who is copying the details.
     return replace(
-        frame.page(visit, stage, title, [step, links]), watch=True, refresh=not is_transfer
+        summary.page(visit, stage, title, [step, links]), watch=True, refresh=not is_transfer
     )
 
 

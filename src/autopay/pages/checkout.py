@@ -12,14 +12,14 @@ from autopay.adapters.table.store import Store
 from autopay.flows import checkout as flow
 from autopay.orders import lifecycle
 from autopay.orders.errors import ConflictError
-from autopay.orders.payments import checkout
+from autopay.orders.payments import checkout as rules
 from autopay.orders.payments.checkout import LimitError, Stage
 from autopay.orders.payments.checkout_records import PageStart
-from autopay.pages import cards, choosing, document, following, reasons, visits
-from autopay.pages.choosing import Step
-from autopay.pages.document import ATTEMPT, CHANNEL
+from autopay.pages import form, layout, progress, reasons, status, visits
+from autopay.pages.form import Step
+from autopay.pages.layout import ATTEMPT, CHANNEL
 from autopay.pages.markup import el
-from autopay.pages.posted import Posted
+from autopay.pages.submission import Posted
 from autopay.pages.visits import OrderVisit
 from autopay.protocol import channel_ids, legal
 from autopay.protocol.channels import Channel
@@ -32,17 +32,17 @@ _MAX_BYTES = 30_000
 def show(visit: OrderVisit) -> Response:
     """The attempt that the address names, while it is under way. Otherwise the form."""
     order, query, now = visit.order, visit.request.query, clock.now()
-    start = next((s for s in checkout.followed(order) if s.sender == query.get(ATTEMPT)), None)
+    start = next((s for s in rules.followed(order) if s.sender == query.get(ATTEMPT)), None)
     problem = None
     if start:
-        stage, reason = checkout.progress(order, start, now)
+        stage, reason = rules.progress(order, start, now)
         if stage is not Stage.FAILED:
             return _follow(visit, start, stage)
         problem = reasons.key_for(reason)
     if why := lifecycle.why_not_payable(order, now):
-        return cards.show(visit, why)
+        return status.show(visit, why)
     if not visits.is_hosted(order, visit.service):
-        return cards.to_gateway(visit, order.start_params)
+        return status.to_gateway(visit, order.start_params)
     return _ask(visit, replace(_step(visit, query.get(CHANNEL)), problem=problem))
 
 
@@ -59,9 +59,9 @@ def submit(visit: OrderVisit, store: Store) -> Response:
         return _ask(visit, replace(step, problem="problem.channel"))
     attempt = {"GatewayID": step.channel.gateway_id}
     if step.texts is None:
-        return cards.to_gateway(visit, visit.order.start_params | attempt)
+        return status.to_gateway(visit, visit.order.start_params | attempt)
     if not posted.saw(step.texts) or (step.takes_code and "blik_code" not in posted.fields):
-        return document.redirect(visit.pay_link(**{CHANNEL: step.channel.gateway_id}))
+        return layout.redirect(visit.pay_link(**{CHANNEL: step.channel.gateway_id}))
     accepted = [text.id for text in step.texts if posted.accepts(text)]
     if step.takes_code and not posted.blik_code:
         return _ask(visit, replace(step, problem="problem.code_format"))
@@ -80,16 +80,16 @@ def _start(visit: OrderVisit, store: Store, step: Step, attempt: Mapping[str, st
         return _look_again(visit)
     except LimitError as limit:
         return _limited(visit, limit.wait)
-    stage, reason = checkout.progress(visit.order, start, clock.now())
+    stage, reason = rules.progress(visit.order, start, clock.now())
     if stage is Stage.FAILED:
         return _ask(visit, replace(step, problem=reasons.key_for(reason)))
-    return document.redirect(start.redirect_url or visit.pay_link(**{ATTEMPT: start.sender}))
+    return layout.redirect(start.redirect_url or visit.pay_link(**{ATTEMPT: start.sender}))
 
 
 def _follow(visit: OrderVisit, start: PageStart, stage: Stage) -> Response:
     if start.redirect_url:
-        return document.redirect(start.redirect_url)
-    return document.render(visit, following.page(visit, start, stage))
+        return layout.redirect(start.redirect_url)
+    return layout.render(visit, progress.page(visit, start, stage))
 
 
 def _step(visit: OrderVisit, gateway_id: str | None) -> Step:
@@ -110,27 +110,27 @@ def _open_channel(offered: Sequence[Channel], gateway_id: str | None) -> Channel
 
 def _ask(visit: OrderVisit, step: Step) -> Response:
     if not step.offered:
-        return cards.to_gateway(visit, visit.order.start_params)
-    response = document.render(visit, choosing.page(visit, step))
+        return status.to_gateway(visit, visit.order.start_params)
+    response = layout.render(visit, form.page(visit, step))
     if len(response["body"].encode()) < _MAX_BYTES:
         return response
     # The icons' addresses are about half of a long list.
     bare = [replace(channel, icon_url=None) for channel in step.offered]
-    return document.render(visit, choosing.page(visit, replace(step, offered=bare)))
+    return layout.render(visit, form.page(visit, replace(step, offered=bare)))
 
 
 def _look_again(visit: OrderVisit) -> Response:
     """The order has moved on. As an attempt's page, the link takes a payer who paid to the shop."""
-    return document.redirect(visit.pay_link(**{ATTEMPT: "last"}))
+    return layout.redirect(visit.pay_link(**{ATTEMPT: "last"}))
 
 
 def _limited(visit: OrderVisit, wait: timedelta | None) -> Response:
     telemetry.report_order("CheckoutLimited", visit.order)
     if wait is None:
-        return cards.show(visit, "exhausted", 429)
+        return status.show(visit, "exhausted", 429)
     text = visit.words("limited.text", minutes=math.ceil(wait / timedelta(minutes=1)))
     retry = el("a.button.wide", visit.words("action.retry"), href=visit.pay_link())
-    page = cards.card(visit, "limited", retry, cards.way_back(visit, "limited"), text=text)
-    response = document.render(visit, page, 429)
+    page = status.card(visit, "limited", retry, status.way_back(visit, "limited"), text=text)
+    response = layout.render(visit, page, 429)
     response["headers"]["Retry-After"] = str(int(wait.total_seconds()))
     return response
