@@ -43,6 +43,6 @@ def _closed(request: Request, order: Order, why: str) -> Response:
         service = secret.services().get(order.service_id)
     # Only from the page that waited: the link itself must not trap a payer who goes back.
     waited = why in status.DONE and layout.ATTEMPT in request.query
-    if waited and (address := urls.back_to_shop(order, service)):
+    if waited and (address := urls.return_url(order, service)):
         return layout.redirect(address)
     return status.show(Visit(request, order, service), why)

@@ -26,7 +26,7 @@ def handler(request: Request) -> Response:
         return status.show(Visit(request), "not_found", 404)
     if request.method == "GET" and layout.REFRESHES not in request.query:
         _note_arrival(store, order)
-    if address := urls.back_to_shop(order, service):
+    if address := urls.return_url(order, service):
         return layout.redirect(address)
     return returns.show(OrderVisit(request, order, service), clock.now())
 

@@ -1,4 +1,12 @@
 """The payer's pages. Each is one document that loads nothing but images, under a strict policy.
 
-The one-card pages are on a cold path, so only `hosted` and what it imports know the gateway.
+checkout    the hosted page: which step a request leads to
+form        its channels and its payment form; `submission` reads the form when it is posted
+progress    its steps after a start
+status      the small pages: an order's status, and the forward to the gateway
+returns     the page for a payer who is back from the gateway
+layout      what all pages share; their HTML is in templates/
+i18n        the languages; their texts are in catalogues/
+
+Only `checkout` imports the gateway's client, which keeps it out of the other pages' cold start.
 """

@@ -18,8 +18,7 @@ from autopay.orders.payments.checkout_records import PageStart
 from autopay.pages import form, layout, progress, reasons, status, visits
 from autopay.pages.form import Step
 from autopay.pages.layout import ATTEMPT, CHANNEL
-from autopay.pages.markup import el
-from autopay.pages.submission import Posted
+from autopay.pages.submission import Submission
 from autopay.pages.visits import OrderVisit
 from autopay.protocol import channel_ids, legal
 from autopay.protocol.channels import Channel
@@ -47,7 +46,7 @@ def show(visit: OrderVisit) -> Response:
 
 
 def submit(visit: OrderVisit, store: Store) -> Response:
-    posted = Posted.read(visit.request)
+    posted = Submission.read(visit.request)
     if lifecycle.why_not_payable(visit.order, clock.now()):
         return _look_again(visit)
     step = replace(_step(visit, posted.gateway_id), posted=posted)
@@ -93,7 +92,7 @@ def _follow(visit: OrderVisit, start: PageStart, stage: Stage) -> Response:
 
 
 def _step(visit: OrderVisit, gateway_id: str | None) -> Step:
-    gateway, language = Gateway(_LIST_SECONDS), visit.words.language
+    gateway, language = Gateway(_LIST_SECONDS), visit.translator.language
     offered = flow.offer(gateway, visit.service, visit.order, language)
     channel = _open_channel(offered, gateway_id)
     if channel is None:
@@ -128,9 +127,9 @@ def _limited(visit: OrderVisit, wait: timedelta | None) -> Response:
     telemetry.report_order("CheckoutLimited", visit.order)
     if wait is None:
         return status.show(visit, "exhausted", 429)
-    text = visit.words("limited.text", minutes=math.ceil(wait / timedelta(minutes=1)))
-    retry = el("a.button.wide", visit.words("action.retry"), href=visit.pay_link())
-    page = status.card(visit, "limited", retry, status.way_back(visit, "limited"), text=text)
+    text = visit.translator("limited.text", minutes=math.ceil(wait / timedelta(minutes=1)))
+    retry = status.Button("action.retry", visit.pay_link())
+    page = status.page(visit, "limited", retry, status.shop_button(visit, "limited"), text=text)
     response = layout.render(visit, page, 429)
     response["headers"]["Retry-After"] = str(int(wait.total_seconds()))
     return response

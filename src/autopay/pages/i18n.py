@@ -10,10 +10,12 @@ NAMES = {"pl": "Polski", "en": "English", "uk": "Українська", "de": "D
 
 _CATALOGUES = Path(__file__).parent / "catalogues"
 _MAX_HEADER = 500
-_WISH = re.compile(r"\s*([a-z]+)[\w-]*\s*(?:;\s*q=([01](?:\.[0-9]+)?))?\s*")
+_PREFERENCE = re.compile(r"\s*([a-z]+)[\w-]*\s*(?:;\s*q=([01](?:\.[0-9]+)?))?\s*")
 
 
-class Words:
+class Translator:
+    """Gives one language's texts by key, and writes numbers its way."""
+
     def __init__(self, language: str) -> None:
         self.language = language
         self._texts: dict[str, str] = json.loads((_CATALOGUES / f"{language}.json").read_bytes())
@@ -31,15 +33,15 @@ class Words:
         return f"\N{MINUS SIGN}{unsigned}" if amount < 0 else unsigned
 
 
-words_in = cache(Words)
+translator = cache(Translator)
 
 
 def choose(named: str | None, accept_language: str) -> str:
-    """A named language that we lack gives English. With none, the browser's wishes decide."""
+    """A named language that we lack gives English. With none, Accept-Language decides."""
     if named:
         code = re.split("[-_]", named.lower())[0]
         return code if code in NAMES else "en"
-    wishes = map(_WISH.fullmatch, accept_language[:_MAX_HEADER].lower().split(","))
-    weighed = [(wish[1], float(wish[2] or 1)) for wish in wishes if wish and wish[1] in NAMES]
-    code, weight = max(weighed, key=lambda pair: pair[1], default=("", 0))
+    preferences = map(_PREFERENCE.fullmatch, accept_language[:_MAX_HEADER].lower().split(","))
+    weighted = [(p[1], float(p[2] or 1)) for p in preferences if p and p[1] in NAMES]
+    code, weight = max(weighted, key=lambda pair: pair[1], default=("", 0))
     return code if weight else "pl"

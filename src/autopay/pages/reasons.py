@@ -1,4 +1,4 @@
-"""The gateway's reasons for a refusal or a failure, by the text that explains each to a payer."""
+"""The gateway's reasons for a refusal or a failure, and the text that explains each to a payer."""
 
 _REASONS = {
     "code_wrong": ("WRONG_TICKET",),
@@ -18,5 +18,5 @@ KEYS = {reason: f"problem.{key}" for key, reasons in _REASONS.items() for reason
 
 
 def key_for(reason: str | None, otherwise: str = "problem.failed") -> str:
-    """The gateway's list is open, and its words are never shown."""
+    """The gateway may add reasons at any time. A payer never sees its raw codes."""
     return KEYS.get(reason or "", otherwise)

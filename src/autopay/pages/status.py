@@ -1,14 +1,14 @@
-"""The pages of one card: how an order stands, and the way on to the gateway."""
+"""The small pages: an order's status, and the forward to the gateway."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from autopay.adapters import telemetry
 from autopay.adapters.http import LambdaEvent, Request, Response
 from autopay.adapters.settings import Settings
 from autopay.pages import layout, urls
 from autopay.pages.layout import Page
-from autopay.pages.markup import Html, Node, el, hidden
 from autopay.pages.visits import OrderVisit, Visit
 from autopay.protocol.start import sign_start
 
@@ -17,8 +17,15 @@ _TONES = {
     "good": ("paid",),
     "bad": ("failed", "not_found", "bad_return", "unavailable"),
 }
-# The payer has done their part, so the way back is the return address.
+# The payer has nothing left to do, so "Back to the shop" leads to the return URL.
 DONE = ("paid", "on_hold", "in_review")
+
+
+class Button(NamedTuple):
+    # A key of the catalogue.
+    label: str
+    url: str
+    quiet: bool = False
 
 
 def payer_handler(view: Callable[[Request], Response]) -> Callable[[LambdaEvent, object], Response]:
@@ -37,71 +44,43 @@ def payer_handler(view: Callable[[Request], Response]) -> Callable[[LambdaEvent,
     return handler
 
 
-def show(visit: Visit, state: str, status: int = 200) -> Response:
-    return layout.render(visit, card(visit, state, way_back(visit, state)), status)
+def show(visit: Visit, state: str, http_status: int = 200) -> Response:
+    return layout.render(visit, page(visit, state, shop_button(visit, state)), http_status)
+
+
+def page(visit: Visit, state: str, *buttons: Button | None, text: str | None = None) -> Page:
+    order, t = visit.order, visit.translator
+    context = {
+        "tone": next((tone for tone, states in _TONES.items() if state in states), "notice"),
+        "text": text or t(f"{state}.text"),
+        "amount": order and f"{t.number(order.amount)}\xa0{order.currency}",
+        "buttons": list(filter(None, buttons)),
+    }
+    return Page(state=state, title=t(f"{state}.title"), template="status.html", context=context)
+
+
+def shop_button(visit: Visit, state: str) -> Button | None:
+    if visit.order is None:
+        return None
+    done = state in DONE
+    url = urls.return_url(visit.order, visit.service) if done else visit.order.cancel_url
+    return Button("action.back_to_shop", urls.in_ascii(url), quiet=not done) if url else None
 
 
 def to_gateway(visit: OrderVisit, params: Mapping[str, str]) -> Response:
     # Signed now and not when the link was made, so the link outlives a change of key.
     fields = sign_start(params, visit.service.signer)
-    form = el(
-        "form",
-        [hidden(name, value) for name, value in fields.items()],
-        el("button.wide", visit.words("action.continue"), type="submit"),
-        method="post",
-        action=Settings.current().start_url,
-        accept_charset="UTF-8",
+    card = page(visit, "pay")
+    forward = replace(
+        card,
+        template="forward.html",
+        context={**card.context, "fields": fields, "start_url": Settings.current().start_url},
+        assets=["forward.js"],
+        form_targets=gateway_targets(),
     )
-    page = replace(card(visit, "pay", form), assets=["forward.js"], form_targets=gateway_targets())
-    return layout.render(visit, page)
+    return layout.render(visit, forward)
 
 
 def gateway_targets() -> list[str]:
-    """Browsers hold a form's redirects to the policy too, and the gateway's lead to any bank."""
+    """Browsers apply form-action to redirects too, and the gateway redirects to any bank."""
     return [urls.policy_source(Settings.current().start_url), "https:"]
-
-
-def card(visit: Visit, state: str, *actions: Node, text: str | None = None) -> Page:
-    title = visit.words(f"{state}.title")
-    tone = next((tone for tone, states in _TONES.items() if state in states), "notice")
-    main = el(
-        "main.card.narrow",
-        layout.brand(visit),
-        el(f"div.mark.{tone}", aria_hidden="true"),
-        el("h1", title),
-        el("p.lead", text or visit.words(f"{state}.text")),
-        _facts(visit),
-        actions,
-        data_state=state,
-    )
-    return Page(state=state, title=title, body=[main, layout.footer(visit)])
-
-
-def way_back(visit: Visit, state: str) -> Node:
-    if visit.order is None:
-        return None
-    done = state in DONE
-    address = urls.back_to_shop(visit.order, visit.service) if done else visit.order.cancel_url
-    if not address:
-        return None
-    look = "a.button.wide" if done else "a.button.wide.quiet"
-    return el(look, visit.words("action.back_to_shop"), href=urls.in_ascii(address))
-
-
-def fact(name: str, value: str, look: str = "dd") -> Html:
-    return el("div", el("dt", name), el(look, value))
-
-
-def _facts(visit: Visit) -> Node:
-    order, words = visit.order, visit.words
-    if order is None:
-        return None
-    description = order.shown_description
-    return el(
-        "dl",
-        fact(words("label.order"), order.reference or order.order_id),
-        fact(words("label.description"), description) if description else None,
-        fact(
-            words("label.amount"), f"{words.number(order.amount)}\xa0{order.currency}", "dd.total"
-        ),
-    )

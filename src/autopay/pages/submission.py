@@ -9,19 +9,18 @@ from urllib.parse import parse_qsl
 
 from autopay.adapters.http import Request, TooLargeError
 from autopay.orders.records import Order
-from autopay.pages.markup import Html, hidden
 from autopay.protocol.legal import LegalText
 
 _MAX_FIELDS = 200
 
 
-def stamps(order: Order, texts: Sequence[LegalText] = ()) -> list[Html]:
-    """Name this showing of the form, and what the payer saw on it."""
-    return [
-        hidden("nonce", secrets.token_urlsafe(9)),
-        hidden("shown_total", str(order.amount)),
-        hidden("shown_texts", ",".join(text.id for text in texts)),
-    ]
+def hidden_fields(order: Order, texts: Sequence[LegalText] = ()) -> dict[str, str]:
+    """Identify this copy of the form, and record what the payer saw on it."""
+    return {
+        "nonce": secrets.token_urlsafe(9),
+        "shown_total": str(order.amount),
+        "shown_texts": ",".join(text.id for text in texts),
+    }
 
 
 def box_name(text: LegalText, index: int) -> str:
@@ -29,11 +28,11 @@ def box_name(text: LegalText, index: int) -> str:
 
 
 @dataclass(frozen=True)
-class Posted:
+class Submission:
     fields: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def read(cls, request: Request) -> "Posted":
+    def read(cls, request: Request) -> "Submission":
         text = request.body().decode(errors="replace")
         try:
             return cls(dict(parse_qsl(text, keep_blank_values=True, max_num_fields=_MAX_FIELDS)))

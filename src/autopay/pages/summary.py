@@ -1,71 +1,52 @@
-"""The hosted page's frame: the merchant and the order stay in view beside each step."""
+"""The order's summary, which every step of the hosted page shows."""
 
-from autopay.orders.payments.checkout_records import Line
-from autopay.pages import layout, status, urls
+from collections.abc import Mapping
+
+from markupsafe import escape
+
+from autopay.pages import urls
 from autopay.pages.layout import Page
-from autopay.pages.markup import Html, Node, el
 from autopay.pages.visits import OrderVisit
 from autopay.protocol.money import ZERO
 
-_LINES_IN_VIEW = 4
-# The basket's share of the page. The lines past it are summed in one.
-_LINES_BYTES = 5500
+# The basket's share of the page's size. The lines past it are summed in one.
+BASKET_BYTES = 5500
+_ROW_MARKUP_BYTES = len("<div><dt></dt><dd></dd></div>")
 
 
 def page(
-    visit: OrderVisit, state: str, title: str, panel: Node, top: Node = None, bottom: Node = None
+    visit: OrderVisit, state: str, title: str, template: str, context: Mapping[str, object]
 ) -> Page:
-    main = el(
-        "main",
-        el("div.summary", _summary(visit), top),
-        el("div.card.panel", panel),
-        data_state=state,
+    """`template` extends checkout.html."""
+    cancel_url = visit.order.cancel_url
+    shared = {
+        "total": total(visit),
+        "cancel_url": cancel_url and urls.in_ascii(cancel_url),
+        "basket": basket(visit, BASKET_BYTES),
+    }
+    return Page(
+        state=state,
+        title=title,
+        template=template,
+        context={**shared, **context},
+        assets=["hosted.css", "hosted.js"],
     )
-    footer = layout.footer(visit, bottom, el("p", visit.words("label.operator")))
-    assets = ["hosted.css", "hosted.js"]
-    return Page(state=state, title=title, body=[main, footer], layout="hosted", assets=assets)
 
 
 def total(visit: OrderVisit) -> str:
-    return visit.words.price(visit.order.amount, visit.order.currency)
+    return visit.translator.price(visit.order.amount, visit.order.currency)
 
 
-def _summary(visit: OrderVisit) -> Node:
-    order, words = visit.order, visit.words
-    back = order.cancel_url and urls.in_ascii(order.cancel_url)
-    return [
-        el(
-            "div.top",
-            layout.brand(visit),
-            el("a.back", words("action.back_to_shop"), href=back) if back else None,
-        ),
-        el(
-            "h1",
-            el("small", words("label.order"), " ", order.reference or order.order_id),
-            " ",
-            el("span.total", total(visit)),
-        ),
-        el("p.about", order.shown_description) if order.shown_description else None,
-        _basket(visit) if order.lines else None,
-    ]
-
-
-def _basket(visit: OrderVisit) -> Node:
-    lines, words = visit.order.lines, visit.words
-    rows, room = [], _LINES_BYTES
+def basket(visit: OrderVisit, max_bytes: int) -> list[tuple[str, str]]:
+    """Each line's name and price."""
+    lines, currency, t = visit.order.lines, visit.order.currency, visit.translator
+    rows: list[tuple[str, str]] = []
+    size = 0
     for index, line in enumerate(lines):
-        row = _row(visit, line)
-        room -= len(row.source.encode())
-        if room < 0:
-            rest = sum((left.amount for left in lines[index:]), ZERO)
-            rows.append(_row(visit, Line(words("label.more", count=len(lines) - index), rest)))
-            break
-        rows.append(row)
-    if len(rows) <= _LINES_IN_VIEW:
-        return el("dl", rows)
-    return el("details", el("summary", words("label.lines", count=len(lines))), el("dl", rows))
-
-
-def _row(visit: OrderVisit, line: Line) -> Html:
-    name = line.name or visit.words("label.line")
-    return status.fact(name, visit.words.price(line.amount, visit.order.currency))
+        name, price = line.name or t("label.line"), t.price(line.amount, currency)
+        size += _ROW_MARKUP_BYTES + len(escape(name + price).encode())
+        if size > max_bytes:
+            others = sum((other.amount for other in lines[index:]), ZERO)
+            return [*rows, (t("label.more", count=len(lines) - index), t.price(others, currency))]
+        rows.append((name, price))
+    return rows

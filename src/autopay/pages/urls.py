@@ -1,4 +1,4 @@
-"""Addresses that lead away from our pages, as headers can carry them."""
+"""URLs that lead away from our pages, in a form that is safe in a header."""
 
 import re
 from urllib.parse import quote, unquote_plus, urlencode
@@ -9,8 +9,8 @@ from autopay.protocol.services import Service
 _WEB = re.compile(r"(https?://)([^/?#:]*)([^/?#]*)(.*)", re.IGNORECASE | re.DOTALL)
 
 
-def back_to_shop(order: Order, service: Service | None) -> str | None:
-    """The return address. The shop's own parameters stay, so ours go only under free names."""
+def return_url(order: Order, service: Service | None) -> str | None:
+    """The shop's return URL, with those of our parameters that it does not already have."""
     address = order.return_url or (service.return_url if service else None)
     if not address:
         return None

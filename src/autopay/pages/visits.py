@@ -1,4 +1,4 @@
-"""A payer's request, and what is known of who it is for."""
+"""A payer's request, with the order and the service that it is about."""
 
 import hmac
 from functools import cached_property
@@ -18,21 +18,21 @@ class Visit:
         self.request, self.order, self.service = request, order, service
 
     @cached_property
-    def words(self) -> i18n.Words:
+    def translator(self) -> i18n.Translator:
         named = self.request.query.get("lang")
         if self.order:
             named = named or self.order.language or self.order.params.get("Language")
-        return i18n.words_in(i18n.choose(named, self.request.header("accept-language")))
+        return i18n.translator(i18n.choose(named, self.request.header("accept-language")))
 
     @property
-    def kept(self) -> dict[str, str]:
-        """The language, if the payer has chosen one."""
-        return {"lang": self.words.language} if "lang" in self.request.query else {}
+    def language_query(self) -> dict[str, str]:
+        """The query parameter that keeps the language, if the payer has chosen one."""
+        return {"lang": self.translator.language} if "lang" in self.request.query else {}
 
     def pay_link(self, **query: str) -> str:
         """Without the host, so that the payer stays on the one that the policy calls 'self'."""
         path = urlsplit(self.request.public_url).path + str(self.order and self.order.pay_path)
-        return f"{path}?{urlencode({**query, **self.kept})}".rstrip("?")
+        return f"{path}?{urlencode({**query, **self.language_query})}".rstrip("?")
 
 
 class OrderVisit(Visit):
