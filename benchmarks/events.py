@@ -35,9 +35,13 @@ def new_status(table=None):
     return itn_event(_new_order(table))
 
 
-def pay_page():
-    order_id = _new_order()
+def pay_page(**fields):
+    order_id = _new_order(**fields)
     return request("GET", f"/pay/1/{order_id}/{TOKEN}", **{"x-order": order_id})
+
+
+def hosted_page():
+    return pay_page(checkout="hosted")
 
 
 def new_link():
@@ -49,9 +53,9 @@ def sample(name):
     return lambda: json.loads((ROOT / f"events/{name}.json").read_text())
 
 
-def _new_order(table=None):
+def _new_order(table=None, **fields):
     order_id = next(_order_ids)
-    seed(table or os.environ["TABLE_NAME"], [order_id])
+    seed(table or os.environ["TABLE_NAME"], [order_id], **fields)
     return order_id
 
 

@@ -8,7 +8,6 @@ import subprocess
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from autopay.local import emulator, template
 from autopay.local.servers import serve
 from autopay.orders.reconcile import schedule
 from autopay.orders.records import Order, Status
+from autopay.orders.structs import replace
 from autopay.sandbox import web
 from autopay.sandbox.ledger import Ledger
 
@@ -120,7 +120,7 @@ def contenders():
         }
 
 
-def seed(table, order_ids):
+def seed(table, order_ids, **fields):
     """Stores new orders, straight into the emulator's memory."""
     backend = dynamodb_backends[DEFAULT_ACCOUNT_ID][emulator.REGION]
     if table not in backend.tables:
@@ -133,6 +133,7 @@ def seed(table, order_ids):
         created_at=clock.now(),
         token=TOKEN,
         params={"Description": "Zamowienie 12345", "CustomerEmail": "lucja.zak@example.com"},
+        **fields,
     )
     order = schedule.first_check(order)
     for order_id in order_ids:

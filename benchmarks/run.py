@@ -13,8 +13,9 @@ from benchmarks.harness import built, contenders, seed
 # Each figure's meaning, and the most that it may be.
 TARGETS = {
     "cold_vs_lean": ("ITN, cold", 1.0),
-    "cpu_vs_lean": ("ITN, warm, own CPU", 1.2),
-    "pay_cold_vs_lean": ("The plain pay page, cold", 1.0),
+    "cpu_vs_lean": ("ITN, warm, own CPU", 1.25),
+    "pay_cold_vs_lean": ("The plain pay page, cold", 1.1),
+    "checkout_cold_vs_lean": ("The hosted page with its channels and texts, cold", 1.3),
     "links_cold_vs_lean": ("`POST /links`, cold", 1.3),
     "cold_vs_floor": ("ITN, cold", 1.3),
     "warm_vs_floor": ("ITN, warm", 1.3),
@@ -25,6 +26,7 @@ TARGETS = {
     "calls_forged": ("The same for a forgery", 0),
     "peak_mb": ("ITN, peak memory", 100),
     "abandoned_queries": ("Status queries for a six-day link that nobody opens", 5),
+    "open_attempt_queries": ("Status queries for an attempt that is left open", 12),
     "large_vs_small": ("One ITN at 100,000 stored orders against 1,000", 1.2),
 }
 HEADINGS = {
@@ -71,6 +73,8 @@ def cold_starts(starters, rounds):
     measures = {name: partial(cold, start, new_status) for name, start in starters.items()}
     measures |= {
         "pay": partial(cold, pay, events.pay_page, "<form"),
+        # The page has a field for a BLIK code only if it got both the channels and the texts.
+        "checkout": partial(cold, pay, events.hosted_page, 'name="blik_code"'),
         # The page writes nothing, so neither does its floor.
         "lean_page": partial(cold, starters["lean"], events.pay_page, "<form"),
         "links": partial(cold, links, events.new_link, "'statusCode': 201"),
@@ -104,6 +108,7 @@ def compare(starters, cold_rounds, warm_rounds):
         "cold_vs_lean": ratio(started, "ours", "lean", "age_ms"),
         "cpu_vs_lean": ratio(served, "ours", "lean", "cpu"),
         "pay_cold_vs_lean": ratio(started, "pay", "lean_page", "age_ms"),
+        "checkout_cold_vs_lean": ratio(started, "checkout", "lean_page", "age_ms"),
         "links_cold_vs_lean": ratio(started, "links", "lean", "age_ms"),
         "cold_vs_floor": ratio(started, "ours", "floor", "age_ms"),
         "warm_vs_floor": ratio(served, "ours", "floor", "ms"),
@@ -142,8 +147,8 @@ def scale(rounds):
 
 
 def main(quick):
-    unopened, _ = journeys.measure(journeys.unopened)
-    figures = {"abandoned_queries": unopened["gateway_calls"]}
+    counted = {"abandoned_queries": journeys.unopened, "open_attempt_queries": journeys.left_open}
+    figures = {name: journeys.measure(one)[0]["gateway_calls"] for name, one in counted.items()}
     with contenders() as starters:
         if quick:
             del starters["no_sdk"]

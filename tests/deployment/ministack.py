@@ -15,6 +15,8 @@ from tests.support import http
 from tests.support.contracts import ROOT
 from tests.support.processes import eventually
 
+_SERVICES = ("COGNITO_IDENTITY_PROVIDER", "DYNAMODB", "SECRETS_MANAGER", "SNS", "SQS")
+
 
 @contextmanager
 def running(folder):
@@ -33,7 +35,7 @@ def running(folder):
     own |= {"AUTH": "true", "LAMBDA_EXECUTOR": "local", "DOCKER_HOST": f"unix://{folder}/none"}
     own |= {"IOT_MTLS_ENABLED": "0", "SFTP_ENABLED": "0", "TMPDIR": str(folder)}
     # The functions inherit these, which outrank any AWS_ENDPOINT_URL that the template sets.
-    own |= {f"AWS_ENDPOINT_URL_{name}": url for name in ("DYNAMODB", "SNS", "SECRETS_MANAGER")}
+    own |= {f"AWS_ENDPOINT_URL_{name}": url for name in _SERVICES}
     with open(folder / "ministack.log", "w") as log:
         process = subprocess.Popen(
             [ROOT / ".tools/ministack/bin/ministack"],

@@ -4,8 +4,10 @@ import json
 import os
 import platform
 import subprocess
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import boto3
@@ -13,6 +15,7 @@ from click.testing import CliRunner
 from lxml import html
 
 from autopay.adapters.subscription import subscribe
+from autopay.cli import target
 from autopay.cli.main import main
 from autopay.local.servers import serve
 from autopay.protocol.services import Service
@@ -164,3 +167,13 @@ class Stack:
 
 def by_id(events):
     return {event["id"]: event for event in events}
+
+
+@contextmanager
+def new_account(folder):
+    with ExitStack() as resources:
+        variables = resources.enter_context(ministack.running(folder))
+        resources.enter_context(patch.dict(os.environ, variables, clear=True))
+        made = Stack(resources, target._deployed)
+        resources.enter_context(patch.object(target, "_deployed", lambda *_: made.target))
+        yield made

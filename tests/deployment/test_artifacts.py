@@ -5,12 +5,14 @@ import subprocess
 import pytest
 
 from autopay.local import template
+from tests.deployment.releases import RELEASES, check_out
 from tests.support.contracts import ROOT
 
 pytestmark = pytest.mark.deployment
 
 BUILD = ROOT / ".aws-sam/build"
 LAYER = BUILD / "Dependencies/python"
+OFFICE_LAYER = BUILD / "OfficeDependencies/python"
 FUNCTIONS = template.resources("AWS::Serverless::Function")
 PROGRAM = """
 import importlib, os, sys, zoneinfo
@@ -33,8 +35,23 @@ def on_lambdas_python(program, *arguments):
 
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_function_imports_with_nothing_but_the_layer(function):
-    said = on_lambdas_python(PROGRAM, FUNCTIONS[function]["Handler"], BUILD / function, LAYER)
+    layers = [LAYER, OFFICE_LAYER] if function == "OfficeFunction" else [LAYER]
+    said = on_lambdas_python(PROGRAM, FUNCTIONS[function]["Handler"], BUILD / function, *layers)
     assert said == "Europe/Warsaw (3, 13)\n"
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_each_releases_code_starts_on_the_new_layer(release, tmp_path):
+    """CloudFormation changes a function's layers before its code."""
+    source = check_out(release, tmp_path) / "src"
+    handlers = [path.stem for path in (source / "autopay/handlers").glob("[a-z]*.py")]
+    assert len(handlers) >= 10
+    for name in handlers:
+        said = on_lambdas_python(PROGRAM, f"autopay.handlers.{name}.handler", source, LAYER)
+        assert said == "Europe/Warsaw (3, 13)\n"
+    # The pay page imports this only when it is asked for a hosted page.
+    if (source / "autopay/pages/hosted.py").exists():
+        on_lambdas_python(PROGRAM, "autopay.pages.hosted.show", source, LAYER)
 
 
 def test_every_module_has_bytecode_that_sams_zip_dates_cannot_spoil():
@@ -44,15 +61,20 @@ def test_every_module_has_bytecode_that_sams_zip_dates_cannot_spoil():
     assert {path.read_bytes()[4:8] for path in compiled} == {unchecked_hash}
 
 
-def test_layer_holds_each_native_module_for_both_architectures():
+@pytest.mark.parametrize(
+    ("layer", "native"),
+    [(LAYER, {"etree", "_pydantic_core", "_core", "nh3"}), (OFFICE_LAYER, {"_rust"})],
+    ids=["main", "office"],
+)
+def test_layer_holds_each_native_module_for_both_architectures(layer, native):
     machines = {b"\x3e\x00": "x86_64", b"\xb7\x00": "aarch64"}  # e_machine, in an ELF header
     modules = {architecture: set() for architecture in machines.values()}
-    for path in LAYER.rglob("*.so"):
+    for path in layer.rglob("*.so"):
         module, _, suffix = path.name.partition(".")
         architecture = machines[path.read_bytes()[18:20]]
         assert suffix == f"cpython-313-{architecture}-linux-gnu.so"
         modules[architecture].add(module)
-    assert modules["aarch64"] == modules["x86_64"] >= {"etree", "_pydantic_core", "_core", "nh3"}
+    assert modules["aarch64"] == modules["x86_64"] >= native
 
 
 def test_libraries_find_their_native_code_and_data_in_the_layer():

@@ -2,7 +2,6 @@
 
 import json
 import os
-from dataclasses import replace
 from urllib.parse import urlencode
 
 import boto3
@@ -13,6 +12,7 @@ from lxml import html
 
 from autopay.adapters import clock
 from autopay.local import template
+from autopay.orders.structs import replace
 from tests.deployment import ministack
 from tests.deployment.stack import SERVICES, sam
 from tests.support import http, messages
@@ -89,8 +89,9 @@ def test_order_is_paid_from_link_to_queue(stack):
     assert stack.types("11") == ["payment.pending", "payment.succeeded"]
 
     queue = ministack.physical_ids(stack.session, "shop")["Queue"]
-    filtered = stack.client("sqs").receive_message(QueueUrl=queue, MaxNumberOfMessages=10)
-    assert [json.loads(m["Body"])["type"] for m in filtered["Messages"]] == ["payment.succeeded"]
+    queued = stack.client("sqs").receive_message(QueueUrl=queue, MaxNumberOfMessages=10)
+    types = {json.loads(message["Body"])["type"] for message in queued["Messages"]}
+    assert types == {"payment.pending", "payment.succeeded"}
 
 
 def test_itn_address_answers_probes(stack):

@@ -1,50 +1,39 @@
-"""A stack of the released commit, updated to this checkout. The tests run in order."""
-
-import subprocess
-from unittest.mock import patch
+"""A stack of each released commit, updated to this checkout. The tests run in order."""
 
 import pytest
 
-from autopay.sandbox.transfers import Transfer
-from tests.deployment.stack import SERVICES, by_id, sam
-from tests.support.contracts import ROOT
+from autopay.adapters.table.items import FORMAT
+from tests.deployment import releases
+from tests.deployment.releases import RELEASES
+from tests.deployment.stack import SERVICES, by_id, new_account, sam
 
 pytestmark = pytest.mark.deployment
 
-RELEASE = "ea0c5de"
+# Later releases corrected these results; the upgrade steps in the manual list them.
+CORRECTED = {"twice": {"needs_review"}}
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    if subprocess.run(["git", "cat-file", "-e", f"{RELEASE}^{{commit}}"], cwd=ROOT).returncode:
-        pytest.skip(f"this clone lacks the released commit {RELEASE}; try `git fetch --unshallow`")
-    folder = tmp_path_factory.mktemp("release")
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    return folder
+def stack(release, tmp_path_factory):
+    with new_account(tmp_path_factory.mktemp("aws")) as made:
+        yield made
 
 
-@pytest.fixture(scope="module")
-def before(release, undeployed):
-    sam("build", cwd=release)
-    undeployed.deploy(cwd=release)
-    undeployed.add_service()
-    # The release cannot read the underscore that the gateway puts in a transfer's id.
-    with patch.object(Transfer, "istn", without_underscore):
-        seen = undeployed.make_orders()
-    assert formats(undeployed) == {"1"}
-    undeployed.deploy()
+@pytest.fixture(scope="module", autouse=True)
+def before(release, stack, tmp_path_factory):
+    folder = releases.check_out(release, tmp_path_factory.mktemp("release"))
+    sam("build", cwd=folder)
+    stack.deploy(*([] if RELEASES[release] == "1" else ["EnablePayouts=true"]), cwd=folder)
+    stack.add_service()
+    seen = releases.make_orders(stack, RELEASES[release])
+    assert formats(stack) == {RELEASES[release]}
+    stack.deploy()
     return seen
-
-
-@pytest.fixture
-def stack(before, undeployed):
-    return undeployed
-
-
-def without_underscore(transfer, *arguments, istn=Transfer.istn):
-    transfer.out_id = transfer.out_id.replace("_", "")
-    return istn(transfer, *arguments)
 
 
 def formats(stack):
@@ -75,7 +64,8 @@ def test_no_resource_is_lost_and_no_address_changes(stack, before):
 
 def test_orders_are_whole_and_listed(stack, before):
     for name, order in before.orders.items():
-        assert as_released(stack.order(name), order) == order
+        kept = {field: v for field, v in order.items() if field not in CORRECTED.get(name, ())}
+        assert as_released(stack.order(name), kept) == kept
     assert (stack.listed("status=NEW"), stack.listed()) == ({"open"}, set(before.orders))
 
 
@@ -97,11 +87,19 @@ def test_open_order_is_paid_through_its_old_link_and_a_paid_one_refunded(stack, 
     assert stack.order("paid")["refundable"] == "0.00"
 
 
-def test_upgrade_rewrites_the_rest_and_changes_no_order_or_event(stack, before):
+def test_upgrade_rewrites_the_rest_and_changes_no_order_or_event(stack, before, release):
     orders, events = [stack.order(name) for name in before.orders], by_id(stack.events())
-    assert "1" in formats(stack)
+    assert RELEASES[release] in formats(stack)
     stack.cli("table", "upgrade")
-    assert formats(stack) == {"2"}
+    assert formats(stack) == {str(FORMAT)}
     assert [stack.order(name) for name in before.orders] == orders
     assert stack.replayed() == events
     assert events.items() > before.events.items()
+
+
+def test_upgrade_brings_earlier_orders_into_search_review_and_the_ledger(stack, before):
+    assert stack.listed("q=REFUNDED") == {"refunded"}
+    assert "twice" in stack.listed("needs_review=true")
+    entries = stack.call("GET", "/ledger?limit=100")["entries"]
+    amounts = [entry["amount"] for entry in entries if entry.get("order_id") == "refunded"]
+    assert sorted(amounts) == ["-1.00", "11.11"]
