@@ -49,6 +49,18 @@ Parameters:
     Description: "Replaces the gateway's address, if Autopay gave you another."}
   GatewayStartPath: {Type: String, Default: /payment, AllowedPattern: '^/\S*$',
     Description: "The path that starts a payment, if Autopay gave you another."}
+  EnableBackOffice: {Type: String, Default: "false", AllowedValues: ["true", "false"],
+    Description: "Serves the staff's pages at the output BackOfficeUrl. Turning it off deletes the staff's accounts."}
+  BackOfficeIssuer: {Type: String, Default: "", AllowedPattern: '^(https://\S+)?$',
+    Description: "Your own OpenID provider, in place of a Cognito pool. Optional; needs BackOfficeClientId."}
+  BackOfficeClientId: {Type: String, Default: "",
+    Description: "The client that you registered with BackOfficeIssuer. Its redirect address is BackOfficeUrl/callback."}
+  BackOfficeClientSecretArn: {Type: String, Default: "", AllowedPattern: '^(arn:[^*?\s]+)?$',
+    Description: "A secret in Secrets Manager that holds that client's secret, if it has one."}
+  BackOfficeRolesClaim: {Type: String, Default: roles, MinLength: 1,
+    Description: "The claim in which BackOfficeIssuer's ID tokens list viewer, support or manager."}
+  BackOfficeManagedLogin: {Type: String, Default: "true", AllowedValues: ["true", "false"],
+    Description: "false gives Cognito's classic sign-in page, for emulators that lack the current one."}
 
 Rules:
   DomainNeedsCertificate:
@@ -56,6 +68,11 @@ Rules:
     Assertions:
       - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
         AssertDescription: DomainName needs CertificateArn.
+  IssuerNeedsClient:
+    RuleCondition: !Not [!Equals [!Ref BackOfficeIssuer, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref BackOfficeClientId, ""]]
+        AssertDescription: BackOfficeIssuer needs BackOfficeClientId.
 
 Mappings:
   Gateways:
@@ -69,6 +86,10 @@ Conditions:
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
   HasDomain: !Not [!Equals [!Ref DomainName, ""]]
   HasGatewayUrl: !Not [!Equals [!Ref GatewayUrl, ""]]
+  HasOffice: !Equals [!Ref EnableBackOffice, "true"]
+  HasStaffPool: !And [!Condition HasOffice, !Equals [!Ref BackOfficeIssuer, ""]]
+  HasManagedLogin: !And [!Condition HasStaffPool, !Equals [!Ref BackOfficeManagedLogin, "true"]]
+  HasClientSecret: !And [!Not [!Equals [!Ref BackOfficeIssuer, ""]], !Not [!Equals [!Ref BackOfficeClientSecretArn, ""]]]
 
 Globals:
   Function:
@@ -495,6 +516,163 @@ Resources:
   MandatesRole: {Type: AWS::IAM::Role, Properties: {<<: *role,
     Policies: [{PolicyName: mandates, PolicyDocument: {Version: "2012-10-17", Statement: [*apiKeys, *read, *write, *keys]}}]}}
 
+  # -------------------- The back office
+
+  # A host of its own, so that the staff's cookies never reach the payer's pages. It is not a SAM
+  # HttpApi, with which the API, the function and the sign-in client would depend on each other.
+  OfficeApi:
+    Type: AWS::ApiGatewayV2::Api
+    Condition: HasOffice
+    Properties: {Name: !Sub "${AWS::StackName}-office", ProtocolType: HTTP}
+  OfficeIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasOffice
+    Properties: {ApiId: !Ref OfficeApi, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt OfficeFunction.Arn, PayloadFormatVersion: "2.0"}
+  OfficeRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasOffice
+    Properties: {ApiId: !Ref OfficeApi, RouteKey: $default, Target: !Sub "integrations/${OfficeIntegration}"}
+  OfficeStage:
+    Type: AWS::ApiGatewayV2::Stage
+    Condition: HasOffice
+    Properties:
+      ApiId: !Ref OfficeApi
+      StageName: $default
+      AutoDeploy: true
+      DefaultRouteSettings: {ThrottlingRateLimit: 10, ThrottlingBurstLimit: 30}
+      AccessLogSettings:
+        DestinationArn: !GetAtt OfficeAccessLogs.Arn
+        # Never the path or the query: those hold sign-in codes and what the staff search for.
+        Format: '{"id":"$context.requestId","status":"$context.status","ms":"$context.responseLatency","error":"$context.integrationErrorMessage"}'
+  OfficeAccessLogs: {Type: AWS::Logs::LogGroup, Condition: HasOffice, Properties: {RetentionInDays: !Ref LogRetentionDays}}
+  OfficePermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasOffice
+    Properties:
+      FunctionName: !Ref OfficeFunction
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${OfficeApi}/*
+
+  OfficeFunction:
+    <<: *function
+    Condition: HasOffice
+    Properties:
+      Description: Serves the staff's pages
+      Handler: autopay.handlers.office.handler
+      Role: !GetAtt OfficeRole.Arn
+      Layers: [!Ref OfficeDependencies]  # on top of the shared one
+      MemorySize: 1024
+      Environment:
+        Variables:
+          # The links that the staff make lead to the payer's API, not to this one.
+          PUBLIC_URL: !If [HasDomain, !Sub "https://${DomainName}", !Sub "https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}"]
+          OFFICE_URL: !Sub "https://${OfficeApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
+          OFFICE_SESSIONS_TABLE: !Ref SessionsTable
+          OIDC_ISSUER: !If [HasStaffPool, !GetAtt StaffPool.ProviderURL, !Ref BackOfficeIssuer]
+          OIDC_CLIENT_ID: !If [HasStaffPool, !Ref StaffClient, !Ref BackOfficeClientId]
+          OIDC_CLIENT_SECRET_ID: !If [HasClientSecret, !Ref BackOfficeClientSecretArn, ""]
+          OIDC_ROLES_CLAIM: !If [HasStaffPool, "cognito:groups", !Ref BackOfficeRolesClaim]
+  OfficeRole:
+    Type: AWS::IAM::Role
+    Condition: HasOffice
+    Properties:
+      <<: *role
+      Policies:
+        - PolicyName: office
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - *read
+              - *write
+              - *keys
+              - *due
+              - {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${Table.Arn}/index/list"}
+              - {Effect: Allow, Action: "dynamodb:BatchGetItem", Resource: !GetAtt Table.Arn}
+              - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:DeleteItem"], Resource: !GetAtt SessionsTable.Arn}
+        - !If
+          - HasClientSecret
+          - PolicyName: client-secret
+            PolicyDocument:
+              Version: "2012-10-17"
+              Statement: [{Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref BackOfficeClientSecretArn}]
+          - !Ref AWS::NoValue
+  OfficeDependencies:
+    Type: AWS::Serverless::LayerVersion
+    Condition: HasOffice
+    Metadata: {BuildMethod: makefile, BuildArchitecture: arm64}
+    Properties:
+      ContentUri: layers
+      CompatibleRuntimes: [python3.13]
+      CompatibleArchitectures: [arm64, x86_64]
+      RetentionPolicy: Delete
+  SessionsTable:
+    Type: AWS::DynamoDB::Table
+    Condition: HasOffice
+    Properties:
+      BillingMode: PAY_PER_REQUEST
+      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}]
+      KeySchema: [{AttributeName: pk, KeyType: HASH}]
+      TimeToLiveSpecification: {AttributeName: expires, Enabled: true}
+      SSESpecification: {SSEEnabled: true}
+
+  # Managed by `autopay staff`. A person's group is their role.
+  StaffPool:
+    Type: AWS::Cognito::UserPool
+    Condition: HasStaffPool
+    Properties:
+      UserPoolTier: ESSENTIALS
+      UsernameAttributes: [email]
+      UsernameConfiguration: {CaseSensitive: false}
+      # Refunds record the address of who asked, so nobody may change their own.
+      Schema: [{Name: email, Required: true, Mutable: false}]
+      AutoVerifiedAttributes: [email]
+      AccountRecoverySetting: {RecoveryMechanisms: [{Name: verified_email, Priority: 1}]}
+      Policies: {PasswordPolicy: {MinimumLength: 12, TemporaryPasswordValidityDays: 7}}
+      MfaConfiguration: "ON"
+      EnabledMfas: [SOFTWARE_TOKEN_MFA]
+      AdminCreateUserConfig:
+        AllowAdminCreateUserOnly: true
+        InviteMessageTemplate:
+          EmailSubject: Panel płatności / Payments back office
+          EmailMessage: !Sub >-
+            <p>https://${OfficeApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}</p>
+            <p>Login / Username: {username}</p><p>Hasło tymczasowe / Temporary password: {####}</p>
+  StaffViewers: {<<: &group {Type: AWS::Cognito::UserPoolGroup, Condition: HasStaffPool},
+    Properties: {UserPoolId: !Ref StaffPool, GroupName: viewer}}
+  StaffSupport: {<<: *group, Properties: {UserPoolId: !Ref StaffPool, GroupName: support}}
+  StaffManagers: {<<: *group, Properties: {UserPoolId: !Ref StaffPool, GroupName: manager}}
+  StaffClient:
+    Type: AWS::Cognito::UserPoolClient
+    Condition: HasStaffPool
+    Properties:
+      UserPoolId: !Ref StaffPool
+      SupportedIdentityProviders: [COGNITO]
+      AllowedOAuthFlowsUserPoolClient: true
+      AllowedOAuthFlows: [code]
+      AllowedOAuthScopes: [openid, email]
+      ExplicitAuthFlows: [ALLOW_USER_SRP_AUTH, ALLOW_REFRESH_TOKEN_AUTH]
+      CallbackURLs: [!Sub "https://${OfficeApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/callback"]
+      LogoutURLs: [!Sub "https://${OfficeApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/sign-in"]
+      PreventUserExistenceErrors: ENABLED
+      AuthSessionValidity: 15  # minutes, to set up an authenticator app
+      TokenValidityUnits: {AccessToken: minutes, IdToken: minutes, RefreshToken: hours}
+      AccessTokenValidity: 5
+      IdTokenValidity: 5
+      RefreshTokenValidity: 8
+  StaffDomain:
+    Type: AWS::Cognito::UserPoolDomain
+    Condition: HasStaffPool
+    Properties:
+      UserPoolId: !Ref StaffPool
+      # It must be unique in the region, so it ends with the stack's UUID.
+      Domain: !Join ["-", [staff, !Select [2, !Split ["/", !Ref AWS::StackId]]]]
+      ManagedLoginVersion: !If [HasManagedLogin, 2, 1]
+  StaffLoginPage:
+    Type: AWS::Cognito::ManagedLoginBranding
+    Condition: HasManagedLogin
+    Properties: {UserPoolId: !Ref StaffPool, ClientId: !Ref StaffClient, UseCognitoProvidedValues: true}
+
   # -------------------- Logs
 
   FunctionLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: !Ref LogRetentionDays}}
@@ -666,6 +844,11 @@ Outputs:
   CallerPolicyArn: {Value: !Ref CallerPolicy, Description: Attach this to the role or user that calls the API}
   PayoutsCallerPolicyArn: {Value: !Ref PayoutsCallerPolicy, Description: Attach this to whoever may pay the balance out}
   ReadOnlyCallerPolicyArn: {Value: !Ref ReadOnlyCallerPolicy, Description: Attach this to whoever may only look}
+  BackOfficeUrl:
+    Condition: HasOffice
+    Description: Where the staff sign in
+    Value: !Sub "https://${OfficeApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
+  StaffPoolId: {Condition: HasStaffPool, Value: !Ref StaffPool}
   DomainTarget:
     Condition: HasDomain
     Description: Point DomainName here with a CNAME or an alias record

@@ -25,6 +25,7 @@ PARTITIONS = json.loads((PUBLISHED / "partitions.json").read_text())["partitions
 KEY = {"pk": {"S": "ORDER#1#11"}}
 REQUESTS = {
     "BatchGetItem": {"RequestItems": {"orders": {"Keys": [KEY]}}},
+    "DeleteItem": {"TableName": "orders", "Key": KEY},
     "GetItem": {"TableName": "orders", "Key": KEY, "ConsistentRead": True},
     "PutItem": {"TableName": "orders", "Item": KEY, "ConditionExpression": "version = :read"},
     "Query": {"TableName": "orders", "IndexName": "due", "ScanIndexForward": False},

@@ -47,7 +47,8 @@ def test_log_level_lets_the_metrics_through():
 @pytest.mark.parametrize("metric", ["Errors", "Throttles"])
 def test_function_that_cannot_run_raises_its_own_alarm_or_the_apis(metric):
     behind_the_api = {route.function for route in template.routes()} - {"ItnFunction"}
-    assert subjects(metric) == set(FUNCTIONS) - behind_the_api
+    # A failure of the back office loses nothing, and the person who is using it sees it.
+    assert subjects(metric) == set(FUNCTIONS) - behind_the_api - {"OfficeFunction"}
     assert watching("ApiErrors") == [ALARMS["ApiErrorsAlarm"]]
 
 

@@ -25,6 +25,7 @@ ALLOWED = {
     "Channels": READ,
     "Actions": WRITE,
     "Mandates": WRITE,
+    "Office": WRITE | {"BatchGetItem", "Query", "DeleteItem"},
     "Reconciler": WRITE | {"Query"},
     "Publisher": STREAM | {"Publish", "ListBucket", "PutObject"},
 }
@@ -33,7 +34,8 @@ ALLOWED = {
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_role_has_only_the_actions_its_function_uses(function):
     role = FUNCTIONS[function]["Role"]["Fn::GetAtt"].split(".")[0]
-    (policy,) = template.resources("AWS::IAM::Role")[role]["Policies"]
+    policies = template.resources("AWS::IAM::Role")[role]["Policies"]
+    (policy,) = (policy for policy in policies if "Fn::If" not in policy)
     statements = policy["PolicyDocument"]["Statement"]
     actions = set(
         re.findall(r"\w+:([\w*]+)", str([statement["Action"] for statement in statements]))

@@ -22,6 +22,7 @@ from autopay.cli import (
     payments,
     payouts,
     services,
+    staff,
     table,
 )
 from autopay.cli.target import explain
@@ -31,7 +32,7 @@ from autopay.protocol.errors import InvalidValuesError, MalformedError
 _COMMANDS = (
     *(demo.demo, dev.dev, doctor.doctor, events.events, itn.itn, services.services),
     *(links.link, orders.orders, mandates.mandates, payouts.payouts, payouts.balance),
-    *(channels.channels, channels.legal_texts, certify.certify, table.table),
+    *(channels.channels, channels.legal_texts, certify.certify, table.table, staff.staff),
     api_keys.api_keys,
 )
 _ORDER_COMMANDS = (
