@@ -1,5 +1,6 @@
 from openapi_spec_validator import validate
 
+from autopay.contracts.client_types import client_modules
 from autopay.contracts.events import EVENT_TYPES, event_schema
 from autopay.contracts.openapi import openapi
 from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT
@@ -7,6 +8,13 @@ from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT
 
 def test_generated_files_are_current():
     assert (openapi(), event_schema()) == (OPENAPI, EVENT_SCHEMA), "run `make generate`"
+
+
+def test_clients_types_are_current():
+    written = {
+        path.name: path.read_text() for path in ROOT.glob("src/autopay/client/generated/*.py")
+    }
+    assert written == client_modules(OPENAPI, EVENT_SCHEMA), "run `make generate`"
 
 
 def test_openapi_is_valid():

@@ -7,25 +7,29 @@ from urllib.parse import quote, urlsplit
 from autopay.client import inputs, results
 from autopay.client.errors import ApiError
 from autopay.client.inputs import Amount, Id, Reference, Time, money
-from autopay.client.signing import Signer
+from autopay.client.signing import ApiKeySigner, Signer
 from autopay.client.transport import Body, Json, Transport
 
 if TYPE_CHECKING:
     from boto3 import Session
 
+__all__ = ["Client"]
+
 
 class Client:
     """Calls the stack whose ApiUrl is `url`. Make one and share it, also between threads.
 
-    `service_id` is the default of every call; a stack with one service needs none. Requests are
-    signed with the usual AWS credentials, or those of `session`. A local stack needs none.
-    `timeout` is in seconds for each try, and outlasts API Gateway's own.
+    With `api_key`, it needs no AWS credentials. Otherwise requests are signed with the usual AWS
+    credentials, or those of `session`; a local stack needs neither.
+    `service_id` is the default of every call; a stack with one service needs none.
+    `timeout` is in seconds for each try. The default is longer than API Gateway's own.
     """
 
     def __init__(
         self,
         url: str,
         *,
+        api_key: str | None = None,
         service_id: Id | None = None,
         region: str | None = None,
         session: "Session | None" = None,
@@ -38,7 +42,13 @@ class Client:
             raise ValueError("url must be the stack's ApiUrl, starting with https:// or http://")
         self.service_id = service_id
         self._only_service: str | None = None
-        self.transport = Transport(self.url, Signer(self.url, region, session), timeout, retries)
+        if api_key is None:
+            self.transport = Transport(
+                self.url, Signer(self.url, region, session), timeout, retries
+            )
+        else:
+            base = f"{self.url.removesuffix('/v1')}/v1"
+            self.transport = Transport(base, ApiKeySigner(base, api_key), timeout, retries)
 
     # Orders
 
@@ -117,7 +127,7 @@ class Client:
         products: Mapping[str, Amount] | None = None,
         service_id: Id | None = None,
     ) -> results.Capture:
-        """Takes what is held: all of it, an amount, or an amount for each product id."""
+        """Captures a hold: all of it, an amount, or an amount for each product id."""
         lines = None if products is None else {key: money(v) for key, v in products.items()}
         body = {"amount": money(amount), "products": lines}
         return results.Capture(self._act("capture", service_id, order_id, body))
@@ -130,7 +140,7 @@ class Client:
         decision: Literal["accept", "dismiss"],
         service_id: Id | None = None,
     ) -> results.Order:
-        """Decides about money that reached the gateway and did not pay the order."""
+        """Accepts or dismisses a payment that is under review."""
         body = {"remote_id": remote_id, "decision": decision}
         return results.Order(self._act("review", service_id, order_id, body))
 
@@ -143,11 +153,12 @@ class Client:
         remote_id: str | None = None,
         product_id: str | None = None,
         note: str | None = None,
+        force: bool | None = None,
         service_id: Id | None = None,
     ) -> results.Refund:
         """Refunds `amount`, or all that is left. The same `refund_id` never refunds twice."""
         body = {"refund_id": refund_id, "amount": money(amount), "remote_id": remote_id}
-        body |= {"product_id": product_id, "note": note}
+        body |= {"product_id": product_id, "note": note, "force": force}
         return results.Refund(self._act("refunds", service_id, order_id, body))
 
     # Mandates, each named by the order that activated it
@@ -188,7 +199,7 @@ class Client:
     def get_payout(self, payout_id: Id, *, service_id: Id | None = None) -> results.Payout:
         return results.Payout(self.transport.get(self._path("payouts", service_id, payout_id)))
 
-    # The gateway's offer
+    # What the gateway offers
 
     def list_channels(
         self,
@@ -222,13 +233,22 @@ class Client:
         return given or self.service_id or None
 
     def _path(self, collection: str, service_id: Id | None, name: Id) -> str:
-        parts = [str(part).strip() for part in (self._service(service_id) or self._only(), name)]
+        parts = [
+            str(part).strip()
+            for part in (self._service(service_id) or self._find_only_service(), name)
+        ]
         # Servers and proxies resolve these, and the call would reach another route.
         if any("/" in part or not part.strip(".") for part in parts):
             raise ApiError(404, {"detail": "An id is never blank, and never holds a slash."})
         return "/".join((f"/{collection}", *(quote(part, safe="") for part in parts)))
 
-    def _only(self) -> str:
-        """A path needs the service's id. The channel list names it, or asks for it."""
-        self._only_service = self._only_service or self.list_channels().service_id
+    def _find_only_service(self) -> str:
+        """A path needs the service's id. The channel list gives it, if there is only one."""
+        try:
+            self._only_service = self._only_service or self.list_channels().service_id
+        except ApiError as error:
+            if error.code != "insufficient_scope":
+                raise
+            detail = "Give service_id. Looking it up needs an API key with the scope read."
+            raise ApiError(error.status, {**error.raw, "detail": detail}) from None
         return self._only_service

@@ -5,8 +5,12 @@ from typing import Any
 
 from autopay.client.reading import Result
 
+__all__ = ["ApiError", "Fault", "InvalidWebhookError", "NoReplyError"]
+
 
 class Fault(Result):
+    """One field of the request that is not valid, and why."""
+
     field: str
     detail: str
 
@@ -15,7 +19,7 @@ class Fault(Result):
 
 
 class ApiError(Exception):
-    """An HTTP status with the fields of its problem. One that the reply lacks is None."""
+    """An HTTP status with the fields of its problem. A field that the reply lacks is None."""
 
     def __init__(self, status: int, problem: Mapping[str, Any]) -> None:
         super().__init__(status, problem)
@@ -34,8 +38,8 @@ class ApiError(Exception):
         self.capture_status: str | None = problem.get("capture_status")
         self.payout_status: str | None = problem.get("payout_status")
         self.blik_aliases: list[dict[str, str]] | None = problem.get("blik_aliases")
-        faults = problem.get("errors")
-        self.errors = [Fault(fault) for fault in faults] if isinstance(faults, list) else None
+        errors = problem.get("errors")
+        self.errors = [Fault(error) for error in errors] if isinstance(errors, list) else None
 
     def __str__(self) -> str:
         return f"HTTP {self.status}: {self.detail or 'no details'}"
@@ -46,3 +50,7 @@ class NoReplyError(ApiError):
 
     def __str__(self) -> str:
         return str(self.detail)
+
+
+class InvalidWebhookError(ValueError):
+    """The request is not an authentic, recent webhook. Answer 400, and do not act on it."""

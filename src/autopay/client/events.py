@@ -1,72 +1,18 @@
-"""Events, out of whatever AWS wrapped them in."""
+"""Parses events, in whichever envelope SNS, SQS or Lambda delivered them."""
 
 import json
 from collections.abc import Iterator, Mapping
-from datetime import datetime
-from decimal import Decimal
 from typing import Any
 
-from autopay.client.reading import Result
+from autopay.client.generated.events import Event, EventData, Product
+
+__all__ = ["Event", "EventData", "Product", "parse_events"]
 
 # Where Lambda, SQS and SNS each keep what they carry.
 _WRAPPERS = ("Records", "Messages", "Sns", "body", "Body", "Message")
 _SNS_NOTICES = ("SubscriptionConfirmation", "UnsubscribeConfirmation")
 # The deepest real payload, SNS through SQS into a Lambda and saved as text, takes eight steps.
 _MAX_DEPTH = 16
-
-
-class Product(Result):
-    key: str
-    product_id: str | None
-    name: str | None
-    amount: Decimal | None
-
-
-class EventData(Result):
-    """The fields of every type of event. Those that a type does not carry are None or empty."""
-
-    service_id: str
-    order_id: str | None
-    reference: str | None
-    remote_id: str | None
-    amount: Decimal
-    currency: str
-    status: str
-    sequence: int
-    notify_customer: bool
-    metadata: dict[str, str]
-    gateway_id: str | None
-    details: str | None
-    payment_date: str | None
-    late: bool | None
-    closed_as: str | None
-    auto_refunded: bool | None
-    reason: str | None
-    refund_id: str | None
-    note: str | None
-    payout_id: str | None
-    verification_status: str | None
-    reasons: list[str]
-    source: str | None
-    product: Product | None
-    product_id: str | None
-    is_refund: bool | None
-    order_out_id: str | None
-    remote_out_id: str | None
-    transfer_date: str | None
-
-
-class Event(Result):
-    """Delivered at least once, and always with the same `id`."""
-
-    specversion: str
-    id: str
-    type: str
-    source: str
-    subject: str
-    time: datetime
-    datacontenttype: str
-    data: EventData
 
 
 def parse_events(payload: object) -> list[Event]:

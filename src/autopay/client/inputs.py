@@ -6,6 +6,22 @@ from decimal import Decimal
 from typing import Any, Literal, Required, TypedDict
 from uuid import UUID
 
+__all__ = [
+    "Amount",
+    "ChargeTerms",
+    "Id",
+    "LinkTerms",
+    "Product",
+    "Reference",
+    "StartFields",
+    "Terms",
+    "Time",
+    "money",
+    "names_its_order",
+    "order_body",
+    "plain",
+]
+
 Id = str | int
 Reference = str | int | UUID
 Amount = Decimal | str | int | float
@@ -68,7 +84,7 @@ class StartFields(TypedDict, total=False):
 def money(amount: Any) -> Any:
     """A number as text with two decimals, if only float noise is lost: 1.1 * 3 is "3.30".
 
-    Nothing else is rounded. It goes as it is, and the API's 422 names the field.
+    Any other amount is sent unrounded, and the API's 422 names the field.
     """
     if not isinstance(amount, Decimal | float):
         return amount
@@ -86,7 +102,7 @@ def order_body(amount: Amount, terms: Terms) -> dict[str, Any]:
 
 
 def names_its_order(terms: Terms) -> bool:
-    """Without a name of the shop's own, each request makes another order."""
+    """Without an id or a reference, each request makes another order."""
     return any(str(terms.get(name) or "").strip() for name in ("order_id", "reference"))
 
 

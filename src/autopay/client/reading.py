@@ -7,6 +7,8 @@ from functools import cache
 from types import UnionType
 from typing import TYPE_CHECKING, Any, get_args, get_origin, get_type_hints
 
+__all__ = ["Result", "fields"]
+
 # A repr ends up in logs, so it shows no link, token or payer's data.
 _IN_REPR = ("type", "id", "service_id", "order_id", "remote_id", "amount", "status")
 

@@ -1,4 +1,7 @@
-"""SigV4. botocore is imported on first use, as it takes longer than all the rest."""
+"""Authenticates a request, by SigV4 or by an API key.
+
+botocore is imported on first use, because it takes longer to load than the whole client.
+"""
 
 import os
 import re
@@ -9,14 +12,37 @@ from threading import Lock
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
+from urllib3.util import parse_url
+
 if TYPE_CHECKING:
     from boto3 import Session
+
+__all__ = ["Signer"]
 
 _REGION_IN_HOST = re.compile(r"\.execute-api\.([a-z0-9-]+)\.")
 _LOCAL_REGION = "eu-central-1"
 
 
+class ApiKeySigner:
+    def __init__(self, url: str, api_key: str) -> None:
+        # Parsed by urllib3, so that the host that is checked is the one that it connects to.
+        address = parse_url(url)
+        if address.scheme != "https" and not _is_loopback((address.host or "").strip("[]")):
+            raise ValueError("An API key is sent only over https://, or to this machine.")
+        # A key that was read from a file often has a line break or a byte-order mark.
+        self._key = api_key.strip().lstrip("\ufeff")
+        if not re.fullmatch("[!-~]+", self._key):
+            raise ValueError("api_key must be a key from `autopay api-keys create`.")
+
+    def signed(
+        self, method: str, url: str, headers: Mapping[str, str], body: bytes | None
+    ) -> dict[str, str]:
+        return {**headers, "Authorization": f"Bearer {self._key}"}
+
+
 class Signer:
+    """Signs with AWS credentials."""
+
     def __init__(self, url: str, region: str | None, session: "Session | None") -> None:
         address = urlsplit(url)
         host = address.hostname or ""
@@ -24,7 +50,7 @@ class Signer:
         self._region = region or (in_host[1] if in_host else None)
         self._session = session
         self._on_this_machine = _is_loopback(host)
-        # API Gateway speaks only HTTPS, so plain HTTP is a local stack under any name.
+        # API Gateway speaks only HTTPS, so any plain HTTP address is a local stack.
         self._local = self._on_this_machine or address.scheme == "http"
         self._loading = Lock()
 
@@ -62,7 +88,7 @@ class Signer:
         return credentials, region
 
     def _from_environment(self) -> tuple[Any, str] | None:
-        """Keys that are at hand, for a tunnel or a mock that checks them. Nothing is searched."""
+        """Credentials from the environment alone, for a tunnel or a mock that checks them."""
         key, secret = os.environ.get("AWS_ACCESS_KEY_ID"), os.environ.get("AWS_SECRET_ACCESS_KEY")
         if not (key and secret):
             return None

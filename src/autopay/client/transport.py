@@ -1,4 +1,4 @@
-"""One call of the API: written, signed, sent, and sent again where that is safe."""
+"""Encodes, signs and sends a request, and retries it where that is safe."""
 
 import json
 import random
@@ -12,12 +12,14 @@ import urllib3
 
 from autopay.client import inputs
 from autopay.client.errors import ApiError, NoReplyError
-from autopay.client.signing import Signer
+from autopay.client.signing import ApiKeySigner, Signer
+
+__all__ = ["Body", "Json", "Transport"]
 
 Json = dict[str, Any]
 Body = Mapping[str, object] | None
 
-_PASSING = (0, 429, 500, 502, 503, 504)
+_TRANSIENT = (0, 429, 500, 502, 503, 504)
 _CONNECT_SECONDS = 5
 _FIRST_WAIT_SECONDS = 0.25
 _LONGEST_WAIT_SECONDS = 4
@@ -27,7 +29,7 @@ _CONNECTIONS_KEPT = 16
 @dataclass(frozen=True)
 class Transport:
     url: str
-    signer: Signer
+    signer: Signer | ApiKeySigner
     timeout: float
     retries: int
     pool: urllib3.PoolManager = field(
@@ -46,7 +48,7 @@ class Transport:
             try:
                 return self.send(method, target, body, repeatable=repeatable)[1]
             except ApiError as error:
-                if not _may_pass(method, error):
+                if not _is_retryable(method, error):
                     raise
             wait = min(_FIRST_WAIT_SECONDS * 2**tried, _LONGEST_WAIT_SECONDS)
             sleep(wait * random.uniform(0.5, 1))
@@ -59,7 +61,7 @@ class Transport:
         headers = self.signer.signed(method, url, {"Content-Type": "application/json"}, data)
         timeout = urllib3.Timeout(connect=min(_CONNECT_SECONDS, self.timeout), read=self.timeout)
         try:
-            # This also turns redirects off, which would carry the signature to another host.
+            # This also turns redirects off, which would carry the credentials to another host.
             reply = self.pool.request(
                 method, url, body=data, headers=headers, timeout=timeout, retries=False
             )
@@ -77,10 +79,10 @@ class Transport:
         return reply.status, document
 
 
-def _may_pass(method: str, error: ApiError) -> bool:
-    # A refusal is an answer. A repeat would try a declined card again, or hide a failed refund.
+def _is_retryable(method: str, error: ApiError) -> bool:
+    # The gateway's refusal is final. A retry would charge a declined card, or hide a failed refund.
     refused = method != "GET" and error.status == 502 and error.reason is not None
-    return error.status in _PASSING and error.retry_safe is not False and not refused
+    return error.status in _TRANSIENT and error.retry_safe is not False and not refused
 
 
 def _given(values: Mapping[str, object]) -> dict[str, object]:
