@@ -3,7 +3,7 @@
 import pytest
 
 from autopay.orders import encoding, replacements
-from autopay.orders.encoding import ROOM_FOR_MONEY, ROOM_FOR_NEWS, ROOM_FOR_REQUESTS
+from autopay.orders.encoding import ROOM_FOR_MONEY, ROOM_FOR_REQUESTS, ROOM_FOR_STATUSES
 from autopay.orders.money import refunds, settlements
 from autopay.orders.payments import history
 from autopay.orders.states import Outcome, Phase, Source
@@ -49,8 +49,8 @@ def kept(order, status, remote_id="new", source=Source.ITN, **fields):
     ],
 )
 def test_last_room_is_for_what_moves_money(news, moves_money):
-    assert kept(filled_to(ROOM_FOR_NEWS - 1, BUSY), *news)
-    assert kept(filled_to(ROOM_FOR_NEWS, BUSY), *news) is moves_money
+    assert kept(filled_to(ROOM_FOR_STATUSES - 1, BUSY), *news)
+    assert kept(filled_to(ROOM_FOR_STATUSES, BUSY), *news) is moves_money
     assert not kept(filled_to(ROOM_FOR_MONEY, BUSY), *news)
 
 
@@ -67,7 +67,7 @@ def test_history_takes_five_hundred_entries_of_news():
 
 @pytest.mark.parametrize("confirmed", [True, False])
 def test_what_is_only_counted_changes_nothing_else_and_keeps_its_answer(confirmed):
-    full = filled_to(ROOM_FOR_NEWS, replace(BUSY, omitted=2))
+    full = filled_to(ROOM_FOR_STATUSES, replace(BUSY, omitted=2))
     entry = replace(history.entry_for(said("PENDING"), Source.ITN, NOW), confirmed=confirmed)
     decision = history.record(full, link(), entry)
     assert decision == (replace(full, omitted=3), Outcome.SKIPPED, confirmed)

@@ -29,6 +29,7 @@ from autopay.orders.mandates.records import Charge
 from autopay.orders.money import captures, refunds
 from autopay.orders.payments import attempts, verification
 from autopay.orders.payments.attempts import State
+from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Phase, Source, Status
 
@@ -74,10 +75,31 @@ class PaymentView(View):
 
 class AttemptView(View):
     remote_id: str
-    state: State = Field(description="STRAY: money that paid nothing, and is not under review.")
+    state: State = Field(
+        description="STRAY: money that did not pay the order, and was refunded or dismissed. "
+        "A double payment is PAID."
+    )
     amount: Money = Field(description="What it brought in.")
     currency: str
     refundable: Money
+    needs_review: bool = Field(
+        description="Its money did not pay the order, and is neither refunded nor dismissed."
+    )
+    review_reason: ReviewReason | None = Field(
+        description="Why its money did not pay the order. It stays after a refund or a dismissal."
+    )
+
+
+class ReviewView(View):
+    remote_id: str
+    decision: Literal["accept", "dismiss"]
+    decided_by: str | None = Field(description="The API key, IAM identity or staff member.")
+    decided_at: datetime
+
+
+class CancellationView(View):
+    cancelled_by: str | None = Field(description="The API key, IAM identity or staff member.")
+    cancelled_at: datetime
 
 
 class VerificationView(View):
@@ -105,13 +127,17 @@ class OrderView(View):
     metadata: dict[str, str]
     created_at: datetime
     valid_until: datetime
-    needs_review: bool = Field(description="Money reached the gateway, and did not pay the order.")
+    needs_review: bool = Field(description="An attempt needs review. The order may be paid.")
     payment: PaymentView | None = Field(description="The one that paid the order.")
     attempts: list[AttemptView]
+    reviews: list[ReviewView]
+    cancellations: list[CancellationView]
     history: list[HistoryEntry]
     history_omitted: int = Field(description="Notifications past the bound, counted but not kept.")
     refunds: list[RefundView]
-    refunded: Money = Field(description="Of the payment that paid the order, by any road.")
+    refunded: Money = Field(
+        description="Of the payment that paid the order, including refunds made in Autopay's panel."
+    )
     refundable: Money
     hold: HoldView | None
     capture: CaptureView | None
@@ -153,6 +179,8 @@ def _attempt(order: Order, attempt: attempts.Attempt) -> AttemptView:
         amount=attempt.brought,
         currency=attempt.entry.currency if attempt.entry else order.currency,
         refundable=refunds.refundable(order, attempt),
+        needs_review=attempt.needs_review,
+        review_reason=attempt.review_reason,
     )
 
 
@@ -173,7 +201,7 @@ def get_order(request: Request) -> tuple[int, OrderView]:
 )
 def sync_order(request: Request) -> tuple[int, OrderView]:
     """Ask the gateway about an order and its refunds now."""
-    order = sync.sync(*open_order(request))
+    order = sync.sync(*open_order(request), requested=True)
     telemetry.report_order("OrderSynced", order, status=order.status)
     return 200, OrderView.of(order, request.public_url)
 
@@ -193,4 +221,5 @@ def sync_order(request: Request) -> tuple[int, OrderView]:
 )
 def cancel_order(request: Request) -> tuple[int, OrderView]:
     """Cancel an unpaid order, release its hold, and close its pay page."""
-    return 200, OrderView.of(cancellations.cancel(*open_order(request)), request.public_url)
+    order = cancellations.cancel(*open_order(request), by=request.caller.name)
+    return 200, OrderView.of(order, request.public_url)

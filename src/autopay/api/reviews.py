@@ -2,21 +2,23 @@
 
 from typing import Annotated, Literal
 
-from autopay.adapters import clock, telemetry
+from pydantic import Field
+
+from autopay.adapters import telemetry
 from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
 from autopay.api.common import values
 from autopay.api.common.models import Input
 from autopay.api.common.routing import Routes, find_order, read_body
 from autopay.api.orders import OrderView
-from autopay.flows import orders as order_flows
+from autopay.flows import reviews as review_flows
 from autopay.orders.errors import (
     OrderPaidError,
     PaymentInOtherCurrencyError,
     PaymentNotUnderReviewError,
     PaymentTooSmallError,
 )
-from autopay.orders.payments import review
+from autopay.protocol.errors import InvalidValuesError
 
 
 class ReviewBody(Input):
@@ -26,6 +28,11 @@ class ReviewBody(Input):
         values.choice("accept", "dismiss"),
         values.choice_schema("accept", "dismiss"),
     ]
+    amount: values.Amount | None = Field(
+        None,
+        description="With accept, after a restore: what was captured of a hold, or the price "
+        "under unknown_terms. Default: all of the payment.",
+    )
 
 
 routes = Routes()
@@ -46,8 +53,12 @@ routes = Routes()
 def review_order(request: Request) -> tuple[int, OrderView]:
     """Accept or dismiss a payment that is under review."""
     body, store = read_body(request, ReviewBody), Store.from_environment()
-    decide = review.accept if body.decision == "accept" else review.dismiss
-    order = find_order(request, store)
-    order = order_flows.update(store, order, lambda o: decide(o, body.remote_id, clock.now()))
+    order, by = find_order(request, store), request.caller.name
+    if body.decision == "accept":
+        order = review_flows.accept(store, order, body.remote_id, by=by, amount=body.amount)
+    elif body.amount is None:
+        order = review_flows.dismiss(store, order, body.remote_id, by=by)
+    else:
+        raise InvalidValuesError({"amount": "can be given only with the decision accept"})
     telemetry.report_order("OrderReviewed", order, remote_id=body.remote_id, decision=body.decision)
     return 200, OrderView.of(order, request.public_url)

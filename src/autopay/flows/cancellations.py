@@ -1,4 +1,4 @@
-"""Cancels an unpaid order: at the gateway first, under every OrderID that it has had."""
+"""Cancels at the gateway: an unpaid order, or the attempts that an order has no use for."""
 
 import uuid
 
@@ -10,8 +10,9 @@ from autopay.flows.reconcile import status_query
 from autopay.orders import lifecycle, terms
 from autopay.orders.errors import ConflictError, HoldNotReleasedError, OrderChangedError
 from autopay.orders.payments import apply as payments
-from autopay.orders.payments import attempts
+from autopay.orders.payments import attempts, leftovers
 from autopay.orders.reconcile import apply as reconciliation
+from autopay.orders.reconcile import recovery
 from autopay.orders.records import Order, Status
 from autopay.protocol import calls
 from autopay.protocol.calls import Call
@@ -22,7 +23,13 @@ from autopay.protocol.services import Service
 _STILL_HELD = "The gateway has not released the payer's hold yet. Try again."
 
 
-def cancel(store: Store, gateway: Gateway, service: Service, order: Order) -> Order:
+def cancel(
+    store: Store, gateway: Gateway, service: Service, order: Order, *, by: str | None = None
+) -> Order:
+    """Cancels at the gateway first, under every OrderID that the order has had."""
+    if recovery.is_first_check(order) and not order.is_paid:
+        # It may have been paid, or be payable, under an OrderID that the table has lost.
+        order = status_query.check(store, gateway, service, order)
     if refusal := lifecycle.why_not_cancellable(order):
         raise refusal
     released, listed = _cancel_at_gateway(gateway, service, order)
@@ -39,7 +46,7 @@ def cancel(store: Store, gateway: Gateway, service: Service, order: Order) -> Or
     def rule(stored: Order) -> Order:
         stored = reconciliation.apply_listed(stored, listed, now, model=service.status_model)
         stored = payments.settle(lifecycle.end_attempts(stored, sorted(released), now), now)
-        return stored if obstacle(stored) else lifecycle.close(stored, Status.CANCELLED, now)
+        return stored if obstacle(stored) else lifecycle.close(stored, Status.CANCELLED, now, by)
 
     cancelled = order_flows.update(store, order, rule)
     status_query.report_recovery(order, cancelled)
@@ -48,20 +55,31 @@ def cancel(store: Store, gateway: Gateway, service: Service, order: Order) -> Or
     return cancelled
 
 
+def cancel_leftovers(store: Store, gateway: Gateway, service: Service, order: Order) -> Order:
+    """Cancels the open attempts and releases the holds that must not be paid any more.
+
+    One that the gateway does not cancel stays live, and the next check tries again.
+    """
+    cancelled = _cancel_attempts(gateway, service, leftovers.of(order))
+    if not cancelled:
+        return order
+    # A confirmation does not say whether the attempt was paid first, so that is asked next.
+    listed, now = status_query.attempts_of(gateway, service, order).attempts, clock.now()
+
+    def rule(stored: Order) -> Order:
+        stored = reconciliation.apply_listed(stored, listed, now, model=service.status_model)
+        ended = sorted(cancelled - attempts.holding(stored, listed))
+        return payments.settle(lifecycle.end_attempts(stored, ended, now), now)
+
+    return order_flows.update(store, order, rule)
+
+
 def _cancel_at_gateway(
     gateway: Gateway, service: Service, order: Order
 ) -> tuple[set[str], list[Payment]]:
     """Returns the holds that it released, and the attempts as the gateway then lists them."""
-
-    def release(remote_ids: set[str]) -> set[str]:
-        return {
-            remote_id
-            for remote_id in sorted(remote_ids)
-            if _refusal(gateway, calls.release(service, uuid.uuid4().hex, remote_id)) is None
-        }
-
     known = attempts.holding(order, order.history)
-    released = release(known)
+    released = _cancel_attempts(gateway, service, known)
     refusals = {
         _refusal(gateway, calls.cancel(service, uuid.uuid4().hex, gateway_order_id))
         for gateway_order_id in terms.gateway_order_ids(order)
@@ -70,10 +88,19 @@ def _cancel_at_gateway(
         return released, []
     # The answers do not say whether an attempt was paid first, so that is asked next.
     listed = status_query.attempts_of(gateway, service, order).attempts
-    if unheard_of := attempts.holding(order, listed) - known:
-        released |= release(unheard_of)
+    if unknown_holds := attempts.holding(order, listed) - known:
+        released |= _cancel_attempts(gateway, service, unknown_holds)
         listed = status_query.attempts_of(gateway, service, order).attempts
     return released - attempts.holding(order, listed), listed
+
+
+def _cancel_attempts(gateway: Gateway, service: Service, remote_ids: set[str]) -> set[str]:
+    """Returns those whose cancellation the gateway confirmed."""
+    return {
+        remote_id
+        for remote_id in sorted(remote_ids)
+        if _refusal(gateway, calls.release(service, uuid.uuid4().hex, remote_id)) is None
+    }
 
 
 def _refusal(gateway: Gateway, call: Call[None]) -> str | None:

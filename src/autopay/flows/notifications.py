@@ -14,7 +14,7 @@ from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.money import settlements
 from autopay.orders.money.records import Pointer
 from autopay.orders.payments import apply as payments
-from autopay.orders.payments import products, verification
+from autopay.orders.payments import deferred, products, verification
 from autopay.orders.records import Order, Outcome
 from autopay.orders.structs import replace
 from autopay.protocol.kinds import activation_in
@@ -59,12 +59,12 @@ def _payment(store: Store, service: Service, payment: Payment, now: datetime) ->
     keep_payer = Settings.current().store_payer_data
 
     def rule(order: Order) -> Decision[Order]:
-        decision = payments.apply_payment(order, payment, now, model=service.status_model)
+        kept = payment if keep_payer and not order.erased_at else _without_payer(payment)
+        decision = payments.apply_payment(order, kept, now, model=service.status_model)
+        changed = decision.record
         if decision.confirmed:
-            decision = decision._replace(
-                record=verification.apply_verdict(decision.record, payment, now)
-            )
-        return payments.with_payer(decision, payment) if keep_payer else decision
+            changed = verification.apply_verdict(changed, kept, now)
+        return payments.with_payer(decision._replace(record=deferred.keep(changed, kept)), kept)
 
     decision = order_flows.decide(store, payment.service_id, payment.order_id, rule)
     order = decision.record
@@ -75,11 +75,24 @@ def _payment(store: Store, service: Service, payment: Payment, now: datetime) ->
     return decision
 
 
+def _without_payer(payment: Payment) -> Payment:
+    return dataclasses.replace(payment, payer={}) if payment.payer else payment
+
+
 def _activation(store: Store, message: Activation, now: datetime) -> Decision[Order]:
     def rule(order: Order) -> Decision[Order]:
         activates = mandate_notifications.activates(order, message, now)
         mandate = mandate_flows.activate(store, order, message) if activates else None
-        return mandate_notifications.apply_activation(order, message, mandate, now)
+        decision = mandate_notifications.apply_activation(order, message, mandate, now)
+        if activates:
+            return decision
+        payment = dataclasses.replace(
+            _without_payer(message.payment),
+            client_hash=message.client_hash,
+            card=message.card,
+            expiration_date=message.expiration_date,
+        )
+        return decision._replace(record=deferred.keep(decision.record, payment))
 
     return order_flows.decide(store, message.payment.service_id, message.payment.order_id, rule)
 

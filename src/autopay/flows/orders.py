@@ -1,11 +1,10 @@
 """Stores orders, and finds and changes them by any OrderID that they have had."""
 
-import secrets
 from collections.abc import Callable
 
 from autopay.adapters import clock, telemetry
 from autopay.adapters.table.store import Store, blank_order
-from autopay.orders import lifecycle, replacements
+from autopay.orders import aliases, lifecycle, replacements
 from autopay.orders.decisions import Decision
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Outcome, order_key
@@ -17,10 +16,12 @@ def place(store: Store, draft: Order, *, replacing: bool = False) -> Order:
     """Opens the draft's order. With `replacing`, an unpaid one takes the draft's terms."""
 
     def rule(order: Order) -> Order:
-        if not (replacing and order.exists):
+        if not order.exists:
+            return with_safe_id(store, lifecycle.open_order(order, draft))
+        if not replacing:
             return lifecycle.open_order(order, draft)
         if lifecycle.must_replace(order, draft):
-            return replacements.with_new_terms(order, draft, _claim_alias(store, order))
+            return replacements.with_new_terms(order, draft, claim_alias(store, order))
         return order
 
     draft = stamped(draft)
@@ -57,17 +58,45 @@ def update(store: Store, order: Order, rule: Callable[[Order], Order]) -> Order:
     return _decide(store, blank, lambda o: Decision(rule(o), Outcome.UPDATED)).record
 
 
+def with_safe_id(store: Store, order: Order) -> Order:
+    """Gives a new order an alias if its own id must not be sent to the gateway."""
+    if aliases.is_needed_from_the_start(order):
+        return replace(order, alias=claim_alias(store, order))
+    return order
+
+
+def claim_alias(store: Store, order: Order) -> str:
+    """Reserves the order's next alias. Until the order has used it, a repeat gives the same one."""
+    return next(alias for alias in aliases.unused(order) if reserve_alias(store, order, alias))
+
+
+def reserve_alias(store: Store, order: Order, alias: str) -> bool:
+    """Stores a placeholder that leads from the alias to the order, unless the id is in use."""
+    placeholder = replace(blank_order(order.service_id, alias), alias_of=order.order_id)
+
+    def rule(stored: Order) -> Decision[Order]:
+        # After a restore, an ITN may have left the record of an unknown order under this id.
+        is_free = not (stored.exists or stored.alias_of)
+        reserved = replace(stored, alias_of=order.order_id) if is_free else stored
+        return Decision(reserved, Outcome.UPDATED)
+
+    if store.create(placeholder):
+        return True
+    blank = blank_order(order.service_id, alias)
+    return store.decide(blank, rule).record.alias_of == order.order_id
+
+
 def _decide(
     store: Store, blank: Order, rule: Callable[[Order], Decision[Order]]
 ) -> Decision[Order]:
-    """What follows from any change: a new OrderID for a dead one, and alarms."""
+    """Stores a change with what must follow it: a new OrderID for a blocked one, and alarms."""
     read = []
 
     def whole_rule(order: Order) -> Decision[Order]:
         read.append(order)
         decision = rule(order)
         if replacements.wants_new_id(decision.record):
-            renewed = replacements.with_new_id(decision.record, _claim_alias(store, order))
+            renewed = replacements.with_new_id(decision.record, claim_alias(store, order))
             return decision._replace(record=renewed)
         return decision
 
@@ -77,11 +106,11 @@ def _decide(
 
 
 def _report_changes(before: Order, after: Order) -> None:
-    """Raises the alarms for what has newly come to need a person."""
+    """Raises the alarms for anything in this change that needs a person."""
     if after is before:
         return
-    if stray := _under_review(after):
-        for remote_id in stray - _under_review(before):
+    if waiting := _under_review(after):
+        for remote_id in waiting - _under_review(before):
             telemetry.report_order("PaymentFlagged", after, remote_id=remote_id)
     capture = after.capture
     if capture and capture != before.capture and capture.operation.phase is Phase.FAILED:
@@ -89,14 +118,5 @@ def _report_changes(before: Order, after: Order) -> None:
 
 
 def _under_review(order: Order) -> set[str]:
-    waiting = attempts.in_state(order, attempts.State.UNDER_REVIEW) if order.exists else []
-    return {attempt.remote_id for attempt in waiting}
-
-
-def _claim_alias(store: Store, order: Order) -> str:
-    """An alias takes an order's place in the table. One that is never used does no harm."""
-    while True:
-        alias = replacements.alias_for(order.order_id, secrets.token_hex())
-        claim = replace(blank_order(order.service_id, alias), alias_of=order.order_id)
-        if store.create(claim):
-            return alias
+    known = attempts.of(order) if order.exists else []
+    return {attempt.remote_id for attempt in known if attempt.needs_review}

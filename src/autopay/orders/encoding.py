@@ -10,13 +10,13 @@ from autopay.orders.money import operations
 from autopay.orders.money.records import Operation, Payout
 from autopay.orders.records import Order, Record
 
-# Each tier leaves room for those after it. The rest is for what can never be turned away: the
-# payment itself, and what is known of its payer.
-ROOM_FOR_NEWS = 285 * 1024
+# The sizes up to which a record takes statuses that move no money, the shop's requests, and
+# reports of money. What remains is for the payment that pays the order, and its payer's data.
+ROOM_FOR_STATUSES = 285 * 1024
 ROOM_FOR_REQUESTS = 315 * 1024
 ROOM_FOR_MONEY = 340 * 1024
 # Set aside for the event that each refund under way will end in.
-_OWED_TO_A_REFUND = 2560
+_REFUND_EVENT_BYTES = 2560
 
 
 def encode(record: Record) -> bytes:
@@ -26,11 +26,11 @@ def encode(record: Record) -> bytes:
 def fits(record: Order | Payout, room: int) -> bool:
     refunds = record.refunds if isinstance(record, Order) else ()
     under_way = sum(not operations.has_ended(refund.operation) for refund in refunds)
-    return len(encode(record)) + under_way * _OWED_TO_A_REFUND < room
+    return len(encode(record)) + under_way * _REFUND_EVENT_BYTES < room
 
 
 def may_announce(record: Order | Payout, before: Operation, after: Operation) -> bool:
-    """Whether the step is an end with room for its event. A first end always has that."""
+    """Whether the operation has just ended and its event fits. The first such event always does."""
     ends = operations.has_ended(after) and after.phase is not before.phase
     return ends and (after.reversals == 0 or fits(record, ROOM_FOR_MONEY))
 

@@ -20,6 +20,7 @@ from autopay.orders.events import emit
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
 from autopay.orders.payments.events import OrderCancelled, OrderExpired
+from autopay.orders.payments.records import Cancellation
 from autopay.orders.reconcile import schedule
 from autopay.orders.records import Order
 from autopay.orders.states import Status
@@ -28,7 +29,7 @@ from autopay.protocol import channel_ids
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.times import parse_time
 
-_HEARD = ("history", "omitted", "events", "outside_refunds")
+_KEPT_FROM_UNKNOWN_ORDER = ("history", "omitted", "events", "outside_refunds")
 _NOT_PAYABLE: dict[str, type[ConflictError]] = {
     "paid": OrderPaidError,
     "on_hold": OrderOnHoldError,
@@ -52,8 +53,8 @@ def open_order(stored: Order, draft: Order) -> Order:
         return stored
     _require_startable(draft)
     # Notifications that named the id before it existed stay on record, as rejected.
-    heard = {name: getattr(stored, name) for name in _HEARD}
-    return schedule.first_check(replace(draft, **heard))
+    kept = {name: getattr(stored, name) for name in _KEPT_FROM_UNKNOWN_ORDER}
+    return schedule.first_check(replace(draft, **kept))
 
 
 def must_replace(stored: Order, draft: Order) -> bool:
@@ -65,7 +66,9 @@ def must_replace(stored: Order, draft: Order) -> bool:
     if why in ("paid", "on_hold", "in_review"):
         if same and stored.replacements:
             return False
-        raise _NOT_PAYABLE[why](f"The order is {_in_words(why)}, so its terms cannot be replaced.")
+        raise _NOT_PAYABLE[why](
+            f"The order is {_for_message(why)}, so its terms cannot be replaced."
+        )
     if same and (why is None or _past_times(draft)):
         return False
     replacements.require_replaceable(stored)
@@ -88,20 +91,20 @@ def why_not_payable(order: Order, now: datetime) -> str | None:
 
 def require_payable(order: Order, now: datetime) -> None:
     if why := why_not_payable(order, now):
-        raise _NOT_PAYABLE[why](f"The order is {_in_words(why)}, so no payment can start.")
+        raise _NOT_PAYABLE[why](f"The order is {_for_message(why)}, so no payment can start.")
 
 
 def require_supported(params: Mapping[str, str]) -> None:
-    """Refuses parameters that are each in their format, and that cannot work here."""
-    faults = {
+    """Refuses parameters that are well formed, but that this integration does not support."""
+    errors = {
         name: "is for KSeF invoice links, which need another host and are not covered"
         for name in KSEF
         if params.get(name, "false") != "false"
     }
     if params.get("GatewayID") in channel_ids.RECURRING and "RecurringAction" not in params:
-        faults["RecurringAction"] = "is required with a recurring channel"
-    if faults:
-        raise InvalidValuesError(faults)
+        errors["RecurringAction"] = "is required with a recurring channel"
+    if errors:
+        raise InvalidValuesError(errors)
 
 
 def why_not_cancellable(order: Order) -> ConflictError | None:
@@ -117,20 +120,24 @@ def why_not_cancellable(order: Order) -> ConflictError | None:
 
 
 def end_attempts(order: Order, remote_ids: Iterable[str], now: datetime) -> Order:
-    """The gateway has confirmed their cancellation, whatever it goes on listing for a while."""
+    """The gateway has confirmed their cancellation, though it may list them as live for a while."""
     for remote_id in remote_ids:
         order = attempts.note(order, remote_id, Status.FAILURE, now, "CANCELLED")
     return order
 
 
-def close(order: Order, status: Status, now: datetime) -> Order:
+def close(order: Order, status: Status, now: datetime, by: str | None = None) -> Order:
+    """Expires or cancels the order. `by` names the caller who asked for a cancellation."""
     closed = replace(order, status=status, closed_as=status, id_is_dead=False)
     if order.closed_as is status:
         return closed
-    return emit(closed, OrderExpired() if status is Status.EXPIRED else OrderCancelled(), now)
+    if status is Status.EXPIRED:
+        return emit(closed, OrderExpired(), now)
+    cancellations = (*order.cancellations, Cancellation(cancelled_at=now, cancelled_by=by))
+    return emit(replace(closed, cancellations=cancellations), OrderCancelled(), now)
 
 
-def _in_words(why: str) -> str:
+def _for_message(why: str) -> str:
     return why.replace("_", " ")
 
 

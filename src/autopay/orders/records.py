@@ -21,7 +21,14 @@ from autopay.orders.money.records import (
     Settlement,
 )
 from autopay.orders.payments.checkout_records import Line, PageStart
-from autopay.orders.payments.records import Entry, Note, Verification
+from autopay.orders.payments.records import (
+    Cancellation,
+    Deferred,
+    Entry,
+    Note,
+    Review,
+    Verification,
+)
 from autopay.orders.states import Outcome as Outcome
 from autopay.orders.states import Source as Source
 from autopay.orders.states import Status as Status
@@ -47,6 +54,8 @@ class Terms(Struct, frozen=True, kw_only=True):
     # How many events the order had when these terms ended. Those events keep showing them.
     events: int = 0
     mandate_terms: MandateTerms | None = None
+    # The OrderID was found at the gateway after a restore. Its real terms are not known.
+    recovered: bool = False
 
 
 class Order(Struct, frozen=True, kw_only=True):
@@ -97,9 +106,15 @@ class Order(Struct, frozen=True, kw_only=True):
     # How many notifications the history had no room for.
     omitted: int = 0
     notes: tuple[Note, ...] = ()
-    # The remote ids of payments under review that the shop dismissed.
-    dismissed: tuple[str, ...] = ()
     verification: Verification | None = None
+    cancellations: tuple[Cancellation, ...] = ()
+
+    # --- Reviews
+    # The remote ids of the payments that the shop dismissed.
+    dismissed: tuple[str, ...] = ()
+    # Who decided what, and when. Stored formats 1 and 2 did not record this.
+    reviews: tuple[Review, ...] = ()
+    deferred: tuple[Deferred, ...] = ()
 
     # --- Starts
     page_starts: tuple[PageStart, ...] = ()
@@ -134,6 +149,10 @@ class Order(Struct, frozen=True, kw_only=True):
     returned_at: datetime | None = None
     # The order has more attempts than the gateway will list.
     unlisted: bool = False
+    # It was copied in from a backup, so the gateway may know more of it than the table does.
+    restored: bool = False
+    # The first check after that, which looks for what the backup lacks, has been made.
+    recovery_done: bool = False
 
     # --- Outbox
     events: tuple[Event, ...] = ()

@@ -1,4 +1,4 @@
-"""New terms for an unpaid order, and a new OrderID for one that the gateway has killed.
+"""New terms for an unpaid order, and a new OrderID for one whose OrderID the gateway has blocked.
 
 The gateway forbids the reuse of an OrderID, so both give the order an alias. The caller claims
 that alias in the table first, which is why no order can ever have it as its id.
@@ -22,11 +22,6 @@ TERMS = (
     *("amount", "currency", "params", "return_url", "cancel_url", "metadata", "checkout"),
     *("description", "language", "lines", "mandate_terms"),
 )
-
-
-def alias_for(order_id: str, random_hex: str) -> str:
-    """Recognisable in the gateway's panel, and with its hyphen never a MessageID."""
-    return f"{order_id[:21]}-{random_hex[:10]}"
 
 
 def with_new_terms(order: Order, draft: Order, alias: str) -> Order:
@@ -56,10 +51,10 @@ def require_replaceable(order: Order) -> None:
 
 
 def mark_id_unusable_if_cancelled(order: Order, before: Attempt | None, entry: Entry) -> Order:
-    """One cancelled attempt, or one hold that ends unpaid, kills the OrderID for all others."""
+    """After a cancelled attempt or a released hold, the gateway blocks the whole OrderID."""
     released = before is not None and before.state is State.HELD
-    kills = entry.status == Status.FAILURE and (entry.details == "CANCELLED" or released)
-    return mark_dead(order, entry.alias) if kills else order
+    blocks = entry.status == Status.FAILURE and (entry.details == "CANCELLED" or released)
+    return mark_dead(order, entry.alias) if blocks else order
 
 
 def mark_dead(order: Order, alias: str | None) -> Order:

@@ -32,9 +32,9 @@ def payable_until(order: Order) -> datetime:
 
 
 def dead_at(order: Order) -> datetime:
-    """After this, not even a start of the last moment can be paid."""
+    """After this, even a payment that was started at the last moment can no longer be made."""
     end = valid_until(order) + GRACE
-    return end if "ValidityTime" in order.params else max(end, _last_start_dies(order))
+    return end if "ValidityTime" in order.params else max(end, _last_start_expires(order))
 
 
 def hold_kind(params: Mapping[str, str]) -> str | None:
@@ -65,9 +65,20 @@ def under(order: Order, alias: str | None) -> Terms:
 
 
 def recurring_action(order: Order, alias: str | None) -> str | None:
-    """As `under` has it, which would work out all else too for each payment."""
+    """A shortcut for `under(...).recurring_action`, which is too slow to call for every ITN."""
     earlier = (terms.recurring_action for terms in order.earlier if terms.alias == alias)
     return next(earlier, order.params.get("RecurringAction"))
+
+
+def hold_under(order: Order, alias: str | None) -> str | None:
+    """The same shortcut for `under(...).hold`."""
+    earlier = (terms.hold for terms in order.earlier if terms.alias == alias)
+    return next(earlier, order.start_hold or hold_kind(order.params))
+
+
+def is_auto_refunded(order: Order, alias: str | None) -> bool:
+    """Whether the gateway returns a payment under this OrderID by itself."""
+    return recurring_action(order, alias) == "INIT_WITH_REFUND"
 
 
 def gateway_order_ids(order: Order) -> list[str]:
@@ -80,7 +91,7 @@ def _digest(order: Order, *prefixes: str) -> str | None:
     return hashlib.sha256(str(named).encode()).hexdigest()[:16] if named else None
 
 
-def _last_start_dies(order: Order) -> datetime:
+def _last_start_expires(order: Order) -> datetime:
     return payable_until(order) + DEFAULT_VALIDITY
 
 

@@ -8,7 +8,8 @@ events    how many events its outbox holds, if any; the stream is filtered on it
 due_*     keys of the index "due": what waits for the gateway, by time of next check
 list_*    keys of the index "list": orders, by status and time of creation
 crashes   how many checks in a row could not even write it, if any
-copied    set by `autopay table restore`, so that its write publishes nothing
+copied    set by `autopay table restore`, so that its write publishes nothing and the order is
+          read as `restored`
 """
 
 import zlib
@@ -23,6 +24,7 @@ from autopay.orders.mandates.records import Mandate
 from autopay.orders.money.records import Payout, PayoutErrors, Pointer, Settlement
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Record
+from autopay.orders.structs import replace
 from autopay.protocol.times import to_iso
 
 Item = dict[str, Any]
@@ -77,7 +79,10 @@ def from_item(item: Mapping[str, Any]) -> Record:
     kind = _KINDS[item["pk"]["S"].partition("#")[0]]
     if stored_as == 1 and kind is Order:
         data = msgspec.json.encode(migrations.order_from_format_1(msgspec.json.decode(data)))
-    return msgspec.json.decode(data, type=kind)
+    record = msgspec.json.decode(data, type=kind)
+    if "copied" in item and isinstance(record, Order):
+        return replace(record, restored=True, recovery_done=False)
+    return record
 
 
 def list_at(order: Order) -> str:

@@ -1,19 +1,23 @@
 """Asks the gateway for an order's attempts, under every OrderID that it has had."""
 
+from collections.abc import Sequence
 from datetime import datetime
+from itertools import chain
 from typing import NamedTuple
 
 from autopay.adapters import clock, telemetry
 from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import Store
 from autopay.flows import orders as order_flows
+from autopay.flows.reconcile import lost_ids
 from autopay.orders import terms
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
 from autopay.orders.reconcile import apply as reconciliation
-from autopay.orders.reconcile import backoff, schedule
-from autopay.orders.records import Order, Outcome, Source
+from autopay.orders.reconcile import backoff, recovery, schedule
+from autopay.orders.records import Order, Outcome, Source, Status
+from autopay.orders.structs import replace
 from autopay.protocol import calls
 from autopay.protocol.messages import Payment
 from autopay.protocol.refusals import NOT_FOUND, TOO_MANY_ATTEMPTS
@@ -22,48 +26,89 @@ from autopay.protocol.services import Service
 
 class Listing(NamedTuple):
     attempts: list[Payment]
-    # The gateway's refusal to list the newest OrderID, which will stand for good.
+    # The gateway's refusal to list the newest OrderID. It will refuse every later query too.
     too_many: GatewayError | None
+    # OrderIDs that the gateway has for the order, and the table had lost.
+    lost_ids: Sequence[str] = ()
 
 
-def check(store: Store, gateway: Gateway, service: Service, order: Order) -> Order:
-    """Applies the gateway's list. No answer is no news: the order only waits longer."""
+def check(
+    store: Store, gateway: Gateway, service: Service, order: Order, *, requested: bool = False
+) -> Order:
+    """Applies the gateway's list. If the query fails, only the next check is postponed.
+
+    `requested`: the shop asked for this check, which is worth a search for lost OrderIDs.
+    """
     asked_at, model = clock.now(), service.status_model
     try:
-        listed, too_many = attempts_of(gateway, service, order)
+        listing = attempts_of(gateway, service, order)
+        listing = with_lost_ids(store, gateway, service, order, listing, requested=requested)
     except GatewayError:
         order_flows.update(store, order, lambda o: backoff.postpone(o, clock.now()))
         raise
 
     def rule(stored: Order) -> Order:
+        stored = recovery.with_ids(stored, listing.lost_ids)
         # An order that was replaced meanwhile has an OrderID that this list does not cover.
         if stored.alias != order.alias:
-            return reconciliation.apply_listed(stored, listed, asked_at, model=model)
-        conclude = reconciliation.give_up if too_many else reconciliation.reconcile
-        return conclude(stored, listed, asked_at, model=model)
+            return reconciliation.apply_listed(stored, listing.attempts, asked_at, model=model)
+        conclude = reconciliation.give_up if listing.too_many else reconciliation.reconcile
+        concluded = conclude(stored, listing.attempts, asked_at, model=model)
+        return replace(concluded, recovery_done=order.restored)
 
     checked = order_flows.update(store, order, rule)
     _report(order, checked, asked_at)
-    if too_many:
-        raise too_many
+    if listing.too_many:
+        raise listing.too_many
     return checked
 
 
 def attempts_of(gateway: Gateway, service: Service, order: Order) -> Listing:
-    listed, too_many = [], None
-    for gateway_order_id in terms.gateway_order_ids(order):
-        try:
-            listed += gateway.send(calls.status(service, gateway_order_id))
-        except GatewayError as error:
-            if not error.refused_as(NOT_FOUND, TOO_MANY_ATTEMPTS):
-                raise
-            if error.reason == TOO_MANY_ATTEMPTS and gateway_order_id == order.gateway_order_id:
-                too_many = error
-    return Listing(listed, too_many)
+    *earlier, newest = (_list(gateway, service, id_) for id_ in terms.gateway_order_ids(order))
+    listed = [payment for listing in (*earlier, newest) for payment in listing.attempts]
+    return Listing(listed, newest.too_many)
+
+
+def with_lost_ids(
+    store: Store,
+    gateway: Gateway,
+    service: Service,
+    order: Order,
+    listing: Listing,
+    *,
+    requested: bool,
+) -> Listing:
+    """Adds the attempts under OrderIDs that the table has lost, where a search is called for."""
+    # A listed payment already answers the shop's question.
+    unanswered = requested and all(p.status != Status.SUCCESS for p in listing.attempts)
+    depth = recovery.search_depth(order, requested=unanswered)
+    if not depth:
+        return listing
+    try:
+        found = lost_ids.search(
+            store, order, depth, lambda id_: _list(gateway, service, id_).attempts
+        )
+    except GatewayError as error:
+        if order.restored:
+            raise
+        # Nothing suggests that this order has lost an id, so its own list is still applied.
+        telemetry.logger.info("LostIdSearchFailed", extra={"reason": error.reason})
+        return listing
+    listed = [*listing.attempts, *chain.from_iterable(found.values())]
+    return Listing(listed, listing.too_many, list(found))
+
+
+def _list(gateway: Gateway, service: Service, gateway_order_id: str) -> Listing:
+    try:
+        return Listing(gateway.send(calls.status(service, gateway_order_id)), None)
+    except GatewayError as error:
+        if not error.refused_as(NOT_FOUND, TOO_MANY_ATTEMPTS):
+            raise
+        return Listing([], error if error.reason == TOO_MANY_ATTEMPTS else None)
 
 
 def report_recovery(before: Order, after: Order) -> None:
-    """If the list was the first to tell of the payment, ITNs may not be arriving."""
+    """If the status query found the payment before any ITN did, ITNs may not be arriving."""
     paid = (
         entry for entry in after.history[len(before.history) :] if entry.outcome is Outcome.PAID
     )

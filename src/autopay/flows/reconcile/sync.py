@@ -6,8 +6,8 @@ from functools import partial
 from autopay.adapters import clock
 from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import Store
+from autopay.flows import cancellations, mandate_stops, reviews
 from autopay.flows import captures as capture_flows
-from autopay.flows import mandate_stops
 from autopay.flows import mandates as mandate_flows
 from autopay.flows import refunds as refund_flows
 from autopay.flows.reconcile import status_query
@@ -17,17 +17,27 @@ from autopay.orders.records import Order
 from autopay.protocol.services import Service
 
 
-def sync(store: Store, gateway: Gateway, service: Service, order: Order) -> Order:
-    """Carries on all that is open. One failed call does not keep the others from being made."""
+def sync(
+    store: Store, gateway: Gateway, service: Service, order: Order, *, requested: bool = False
+) -> Order:
+    """Continues everything that is in progress. One failed call does not stop the others.
+
+    `requested`: the shop asked for it, as against the reconciler.
+    """
     failures = []
-    for spec, about in _pending_calls(store, gateway, service, order):
+    order = reviews.activate_deferred_mandate(store, order)
+    for call, about in _pending_calls(store, gateway, service, order):
         try:
-            spec()
+            call()
         except GatewayError as error:
             error.about = about
             failures.append(error)
     asked_at = clock.now()
-    order = status_query.check(store, gateway, service, order)
+    order = status_query.check(store, gateway, service, order, requested=requested)
+    try:
+        order = cancellations.cancel_leftovers(store, gateway, service, order)
+    except GatewayError as error:
+        failures.append(error)
     mandate_flows.deactivate_if_reported_inactive(store, order)
     synced = capture_flows.follow(store, gateway, service, order, asked_at).record
     if failures:
@@ -39,7 +49,7 @@ def _pending_calls(
     store: Store, gateway: Gateway, service: Service, order: Order
 ) -> Iterator[tuple[Callable[[], object], dict[str, str]]]:
     now = clock.now()
-    # A reversal waits for its scheduled check, by when the gateway's two accounts should agree.
+    # A reversal waits for its scheduled check, by when the ISTN and the query should agree.
     scheduled = order.check_at is not None and order.check_at <= now
     for refund in order.refunds:
         if not operations.has_ended(refund.operation) or (refund.operation.doubted and scheduled):

@@ -8,7 +8,7 @@ from autopay.orders import replacements, terms
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
 from autopay.orders.money import captures, refund_totals
-from autopay.orders.payments import attempts, history, status_table
+from autopay.orders.payments import attempts, deferred, history, holds, leftovers, status_table
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.payments.events import (
     PaymentData,
@@ -19,6 +19,7 @@ from autopay.orders.payments.events import (
     PaymentSucceeded,
 )
 from autopay.orders.payments.records import Entry
+from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.reconcile import backoff, schedule
 from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Source, Status
@@ -45,17 +46,19 @@ def apply_payment(
     after = attempts.find(changed, entry.remote_id)
     if before is None and after and after.is_live:
         changed = backoff.restart(changed, now)
-    return decision._replace(record=settle(changed, now))
+    return decision._replace(record=settle(leftovers.check_soon_if_new(order, changed, now), now))
 
 
 def pay(order: Order, entry: Entry) -> Order:
-    """Pays the order with an entry that no rule would take, on the shop's word."""
-    entry = replace(entry, outcome=Outcome.PAID)
-    return history.record(order, _update(order, entry, notify=True), entry).record
+    """Pays the order with an entry that the shop has accepted in a review."""
+    entry, now = replace(entry, outcome=Outcome.PAID), entry.received_at
+    paid = history.record(order, _update(order, entry, notify=True), entry).record
+    return settle(leftovers.check_soon_if_new(order, paid, now), now)
 
 
 def settle(order: Order, now: datetime) -> Order:
-    """Brings all that follows from the attempts in line with them: status, capture, next check."""
+    """Updates what depends on the attempts: the status, the capture and the next check."""
+    order = deferred.settle(order, now)
     return schedule.plan(captures.follow_attempt(_follow_holds(order, now), now), now)
 
 
@@ -70,11 +73,11 @@ def with_payer(decision: Decision[Order], payment: Payment) -> Decision[Order]:
 
 
 def is_auto_refunded(order: Order, entry: Entry) -> bool:
-    return terms.recurring_action(order, entry.alias) == "INIT_WITH_REFUND"
+    return terms.is_auto_refunded(order, entry.alias)
 
 
 def note_only(order: Order, attempt: Attempt | None, entry: Entry) -> Order:
-    """Keeps of an entry only whether its attempt must be followed."""
+    """Records only whether the attempt is still open, without adding the entry to the history."""
     if entry.status == Status.FAILURE:
         status, wanted = Status.FAILURE, attempt is not None
     else:
@@ -93,9 +96,13 @@ def _decide(order: Order, attempt: Attempt | None, entry: Entry, model: str) -> 
         order.status, status, same_attempt=entry.remote_id == order.remote_id
     )
     changed, outcome = order, Outcome.UNCHANGED
-    if _is_news(order, attempt, entry):
+    if _moves_forward(order, attempt, entry):
         if status is Status.SUCCESS:
-            entry = replace(entry, captured=history.captured(order, entry.remote_id))
+            captured = history.captured(order, entry.remote_id)
+            if captured is None and holds.is_capture_in_doubt(order, attempt, entry):
+                return history.flag(order, entry, ReviewReason.UNKNOWN_CAPTURE)
+            partial = captured is None and holds.is_partial_capture(order, entry)
+            entry = replace(entry, captured=entry.amount if partial else captured)
         if row.update:
             changed = _update(order, entry, notify=row.notify)
             outcome = Outcome.PAID if row.fulfil else Outcome.UPDATED
@@ -106,7 +113,7 @@ def _decide(order: Order, attempt: Attempt | None, entry: Entry, model: str) -> 
     return history.record(order, changed, entry)
 
 
-def _is_news(order: Order, attempt: Attempt | None, entry: Entry) -> bool:
+def _moves_forward(order: Order, attempt: Attempt | None, entry: Entry) -> bool:
     """Whether the entry moves its attempt forward, in a way that concerns the order as it is."""
     if entry.status == Status.SUCCESS:
         return attempt is None or _may_pay(order, attempt)
@@ -116,13 +123,13 @@ def _is_news(order: Order, attempt: Attempt | None, entry: Entry) -> bool:
     if attempt is None:
         return True
     if entry.status == Status.FAILURE:
-        # One that only a note has ended has not been announced.
+        # A failure that is known only from a note has had no event yet.
         return attempt.entry is None or attempt.entry.status in (Status.PENDING, Status.ON_HOLD)
     return attempt.state is State.OPEN
 
 
 def _may_pay(order: Order, attempt: Attempt) -> bool:
-    """Money that the shop has sent back or set aside pays nothing, even if it comes to match."""
+    """Money that the shop has refunded or dismissed pays nothing, even if it matches later."""
     if not attempt.is_stray:
         return attempt.state is not State.PAID
     return not (

@@ -1,29 +1,30 @@
-"""The gateway thinks in attempts: each remote id has a life of its own, and an order has several.
+"""An order's attempts to pay. The gateway gives each a remote id and a status of its own.
 
-An attempt's state is derived, and only ever moves forward. So the order in which news arrives
-does not matter, and a late message about a dead attempt is known for what it is.
+An attempt's state is derived from the history, and only ever moves forward. So the order in which
+notifications arrive does not matter, and a late one cannot reopen an attempt that has ended.
 """
 
 from collections.abc import Iterable
-from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
 
+from autopay.orders import terms
 from autopay.orders.money import refund_totals
+from autopay.orders.payments import review_reasons
 from autopay.orders.payments.records import Entry, Note
+from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Source, Status
 from autopay.orders.structs import replace
+from autopay.protocol import channel_ids
 from autopay.protocol.messages import Payment
 from autopay.protocol.money import ZERO
 from autopay.protocol.times import parse_time
 
 # The gateway lists no more than 50 attempts of an order.
 MAX_NOTES = 64
-# A gateway's time that lies further than this before an order is not of that order.
-CLOCK_SLACK = timedelta(days=1)
 
 
 class State(StrEnum):
@@ -32,9 +33,11 @@ class State(StrEnum):
     OPEN = "OPEN"
     HELD = "HELD"
     FAILED = "FAILED"
-    # Money came and did not pay the order. It waits for the shop, or no longer does.
+    # Money that did not pay the order, and that the shop has refunded or dismissed.
     STRAY = "STRAY"
+    # Money that did not pay the order, and that waits for the shop's decision.
     UNDER_REVIEW = "UNDER_REVIEW"
+    # The payment that paid the order, or a double payment.
     PAID = "PAID"
 
 
@@ -44,12 +47,16 @@ _RANK = {state: rank for rank, state in enumerate(State)}
 class Attempt(NamedTuple):
     remote_id: str
     state: State
+    # When we learned of its current state.
     heard_at: datetime
     details: str | None
     # The entry that gave it its state, or the last before it ended. None if there is only a note.
     entry: Entry | None = None
     # Whether the gateway has reported on it since its start.
     reported: bool = True
+    # Why its money did not pay the order. It stays after the review has ended.
+    review_reason: ReviewReason | None = None
+    needs_review: bool = False
 
     @property
     def is_live(self) -> bool:
@@ -76,29 +83,25 @@ class Attempt(NamedTuple):
 
     @property
     def paid_at(self) -> datetime:
-        """The gateway's time of payment, or ours of hearing if that cannot be read."""
-        with suppress(ValueError):
-            return parse_time(self.payment_date or "")
-        return self.heard_at
+        """The gateway's time of payment, or when we learned of it if that cannot be read."""
+        return gateway_time(self.payment_date or "") or self.heard_at
 
 
 def of(order: Order) -> list[Attempt]:
     found: dict[str, Attempt] = {}
-    paid = False
     for entry in order.history:
-        state = _state_after(entry, paid=paid)
+        state = _state_after(entry)
         known = found.get(entry.remote_id)
         if state and (known is None or _RANK[state] > _RANK[known.state]):
             found[entry.remote_id] = Attempt(
                 entry.remote_id, state, entry.received_at, entry.details, entry
             )
         elif known and known.entry and _shows_commission(entry, known.entry):
-            told = replace(known.entry, start_amount=entry.start_amount)
-            found[entry.remote_id] = known._replace(entry=told)
-        paid = paid or state is State.PAID
+            completed = replace(known.entry, start_amount=entry.start_amount)
+            found[entry.remote_id] = known._replace(entry=completed)
     for note in order.notes:
         found[note.remote_id] = _with_note(found.get(note.remote_id), note)
-    return [_after_review(order, attempt) for attempt in found.values()]
+    return [_with_review(order, attempt) for attempt in found.values()]
 
 
 def find(order: Order, remote_id: str | None) -> Attempt | None:
@@ -115,23 +118,38 @@ def paying(order: Order) -> Attempt | None:
 
 
 def needs_review(order: Order) -> bool:
-    return bool(in_state(order, State.UNDER_REVIEW))
+    return any(attempt.needs_review for attempt in of(order))
 
 
-def holding(order: Order, news: Iterable[Entry | Payment]) -> set[str]:
-    """The attempts that the news shows on hold, matching the order or not, unless they ended."""
+def holding(order: Order, reports: Iterable[Entry | Payment]) -> set[str]:
+    """The attempts that are reported on hold, matching the order or not, unless they ended."""
     ended = {attempt.remote_id for attempt in of(order) if not attempt.is_live}
-    return {said.remote_id for said in news if said.status == Status.ON_HOLD} - ended
+    return {report.remote_id for report in reports if report.status == Status.ON_HOLD} - ended
 
 
 def predates(order: Order, moment: datetime) -> bool:
-    return moment < order.created_at - CLOCK_SLACK
+    return moment < order.created_at - review_reasons.CLOCK_SLACK
+
+
+def gateway_time(text: str) -> datetime | None:
+    try:
+        return parse_time(text)
+    except ValueError:
+        return None
+
+
+def may_be_card_hold(order: Order, entry: Entry) -> bool:
+    """Whether the entry's money was blocked on a card first, so that a part could be captured."""
+    if terms.hold_under(order, entry.alias) != "card":
+        return False
+    held = (earlier.remote_id for earlier in order.history if earlier.status == Status.ON_HOLD)
+    return entry.gateway_id in channel_ids.HOLDING or entry.remote_id in held
 
 
 def note(
     order: Order, remote_id: str, status: Status, now: datetime, details: str | None = None
 ) -> Order:
-    """Keeps news that the history does not take, if it moves its attempt forward."""
+    """Keeps a status that the history does not take, if it moves its attempt forward."""
     known = find(order, remote_id)
     fresh = Note(remote_id, status, now, details)
     if known and _with_note(known, fresh) == known:
@@ -140,14 +158,16 @@ def note(
     return replace(order, notes=(*others, fresh)[-MAX_NOTES:])
 
 
-def _state_after(entry: Entry, *, paid: bool) -> State | None:
+def _state_after(entry: Entry) -> State | None:
     if entry.source in (Source.IPN, Source.RPAN):
         return None
     if entry.outcome in (Outcome.PAID, Outcome.DUPLICATED):
         return State.PAID
     if entry.status == Status.SUCCESS:
-        waits = entry.outcome is Outcome.FLAGGED or (entry.outcome is Outcome.REJECTED and not paid)
-        return State.UNDER_REVIEW if waits else State.STRAY
+        unmatched = entry.outcome in (Outcome.FLAGGED, Outcome.REJECTED)
+        return State.UNDER_REVIEW if unmatched else State.STRAY
+    if entry.reason == ReviewReason.OLDER_THAN_ORDER:
+        return None
     if entry.status == Status.FAILURE:
         return State.FAILED
     holds = entry.status == Status.ON_HOLD and entry.outcome is not Outcome.REJECTED
@@ -155,7 +175,7 @@ def _state_after(entry: Entry, *, paid: bool) -> State | None:
 
 
 def _shows_commission(entry: Entry, earlier: Entry) -> bool:
-    """Only an ITN has startAmount, and it may come after the status list has told of the total."""
+    """Only an ITN has startAmount, and it may come after the status query gave the total."""
     same = (entry.status, entry.amount) == (earlier.status, earlier.amount)
     return same and earlier.start_amount is None
 
@@ -169,9 +189,28 @@ def _with_note(known: Attempt | None, note: Note) -> Attempt:
     return Attempt(note.remote_id, state, note.at, note.details, entry, reported)
 
 
-def _after_review(order: Order, attempt: Attempt) -> Attempt:
-    if attempt.state is not State.UNDER_REVIEW:
+def _with_review(order: Order, attempt: Attempt) -> Attempt:
+    """Adds why the attempt's money did not pay the order, and whether someone must still act."""
+    entry = attempt.entry
+    if entry is None or entry.status != Status.SUCCESS:
         return attempt
-    gone = refund_totals.confirmed(order, attempt.remote_id) >= attempt.brought
-    over = gone or attempt.remote_id in order.dismissed
-    return attempt._replace(state=State.STRAY) if over else attempt
+    attempt = attempt._replace(entry=_without_commission(order, entry))
+    if entry.outcome is Outcome.PAID or entry.outcome is Outcome.UNCHANGED:
+        return attempt
+    reason = review_reasons.of(order, entry)
+    closed = (
+        attempt.remote_id in order.dismissed
+        or refund_totals.confirmed(order, attempt.remote_id) >= attempt.brought
+        or (reason is ReviewReason.DUPLICATE and terms.is_auto_refunded(order, entry.alias))
+    )
+    state = State.STRAY if closed and attempt.is_stray else attempt.state
+    return attempt._replace(state=state, review_reason=reason, needs_review=not closed)
+
+
+def _without_commission(order: Order, entry: Entry) -> Entry:
+    """The status query has no startAmount. What it lists above the start is a commission."""
+    flagged = (e.remote_id for e in order.history if e.reason == ReviewReason.HIGHER_AMOUNT)
+    if entry.start_amount is not None or entry.remote_id not in flagged:
+        return entry
+    asked = terms.under(order, entry.alias)
+    return entry if asked.recovered else replace(entry, start_amount=asked.amount)

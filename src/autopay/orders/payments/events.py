@@ -54,7 +54,11 @@ class PaymentDuplicated(PaymentData, frozen=True):
 
 
 RejectionReason = Literal[
-    "unknown_order", "amount_mismatch", "currency_mismatch", "mandate_of_another_order"
+    "unknown_order",
+    "amount_mismatch",
+    "currency_mismatch",
+    "mandate_of_another_order",
+    "older_than_order",
 ]
 
 

@@ -10,7 +10,7 @@ from autopay.orders import encoding, terms
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
 from autopay.orders.money import operations
-from autopay.orders.payments import attempts
+from autopay.orders.payments import attempts, holds, review_reasons
 from autopay.orders.payments.attempts import State
 from autopay.orders.payments.events import PaymentRejected, RejectionReason
 from autopay.orders.payments.records import Entry
@@ -20,8 +20,8 @@ from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 
 MAX_HISTORY = 500
-# So few entries fit beside anything else, which spares the usual ITN the weighing.
-_SURELY_FIT = 10
+# A history this short always fits, so small orders skip the size check.
+_ALWAYS_FITS = 10
 _UNSETTLED = (Outcome.REJECTED, Outcome.FLAGGED)
 
 
@@ -44,13 +44,13 @@ def entry_for(payment: Payment, source: Source, now: datetime, order_id: str = "
 
 
 def screen(order: Order, entry: Entry) -> Decision[Order] | None:
-    """Settles a repeat or a mismatch. Returns None for news that matches the order.
+    """Decides on a repeat or a mismatch. Returns None for a new entry that matches the order.
 
-    What was rejected is judged afresh each time: the order may have come to exist.
+    A rejected entry is checked again each time, because the order may have been created since.
     """
     identity = _identity(entry)
-    twins = [earlier for earlier in order.history if _identity(earlier) == identity]
-    if taken := next((twin for twin in twins if twin.outcome not in _UNSETTLED), None):
+    same = [earlier for earlier in order.history if _identity(earlier) == identity]
+    if taken := next((earlier for earlier in same if earlier.outcome not in _UNSETTLED), None):
         return Decision(order, Outcome.REPEATED, taken.confirmed)
     reason = mismatch(order, entry)
     return reject(order, entry, reason) if reason else None
@@ -59,11 +59,35 @@ def screen(order: Order, entry: Entry) -> Decision[Order] | None:
 def mismatch(order: Order, entry: Entry) -> RejectionReason | None:
     if not order.exists:
         return "unknown_order"
+    if is_of_an_older_order(order, entry):
+        return "older_than_order"
     if entry.currency != order.currency:
         return "currency_mismatch"
     if entry.asked == order.amount and entry.amount >= entry.asked:
         return None
     return None if _has_other_terms(order, entry) else "amount_mismatch"
+
+
+def is_of_an_older_order(order: Order, entry: Entry) -> bool:
+    """The gateway lets an OrderID be reused, and reports on every attempt that it ever had."""
+    older = review_reasons.is_older
+    rejected = (e for e in order.history if e.remote_id == entry.remote_id and not e.confirmed)
+    if not older(order, entry) and not any(
+        earlier.status == Status.SUCCESS and older(order, earlier) for earlier in rejected
+    ):
+        return False
+    # An attempt that this order has started or accepted is its own, whatever its date.
+    attempt = attempts.find(order, entry.remote_id)
+    return attempt is None or (attempt.entry is not None and attempt.entry.outcome in _UNSETTLED)
+
+
+def flag(order: Order, entry: Entry, reason: review_reasons.ReviewReason) -> Decision[Order]:
+    """Puts a SUCCESS under review without rejecting it, unless its money is already known."""
+    attempt = attempts.find(order, entry.remote_id)
+    known = attempt is not None and (attempt.is_stray or attempt.state is State.PAID)
+    if known or entry.status != Status.SUCCESS:
+        return Decision(order, Outcome.REPEATED)
+    return record(order, order, replace(entry, outcome=Outcome.FLAGGED, reason=reason.value))
 
 
 def captured(order: Order, remote_id: str) -> Decimal | None:
@@ -113,7 +137,7 @@ def facts_for_event(entry: Entry) -> AttemptFacts:
 
 
 def record(before: Order, after: Order, entry: Entry) -> Decision[Order]:
-    """Commits a change with its entry. One that there is no room for is only counted."""
+    """Returns `after` with the entry added. If there is no room, the entry is only counted."""
     if not _has_room(before, entry):
         counted = replace(before, omitted=before.omitted + 1)
         return Decision(counted, Outcome.SKIPPED, entry.confirmed)
@@ -124,6 +148,8 @@ def _has_other_terms(order: Order, entry: Entry) -> bool:
     """Whether the entry is right for its attempt, though not for what the order asks."""
     if taken := captured(order, entry.remote_id):
         return entry.asked in (taken, order.amount) and entry.amount >= taken
+    if holds.is_partial_capture(order, entry):
+        return True
     if entry.status in (Status.PENDING, Status.FAILURE):
         return entry.amount >= entry.asked == terms.under(order, entry.alias).amount
     accepted = (earlier for earlier in order.history if earlier.source is Source.REVIEW)
@@ -131,11 +157,11 @@ def _has_other_terms(order: Order, entry: Entry) -> bool:
 
 
 def _has_room(order: Order, entry: Entry) -> bool:
-    if len(order.history) < _SURELY_FIT or entry.outcome is Outcome.PAID:
+    if len(order.history) < _ALWAYS_FITS or entry.outcome is Outcome.PAID:
         return True
     if _moves_money(order, entry):
         return encoding.fits(order, encoding.ROOM_FOR_MONEY)
-    return len(order.history) < MAX_HISTORY and encoding.fits(order, encoding.ROOM_FOR_NEWS)
+    return len(order.history) < MAX_HISTORY and encoding.fits(order, encoding.ROOM_FOR_STATUSES)
 
 
 def _moves_money(order: Order, entry: Entry) -> bool:
@@ -154,6 +180,6 @@ def _facts(entry: Entry) -> tuple[object, ...]:
 
 
 def _identity(entry: Entry) -> tuple[object, ...]:
-    # An ITN, a status reply and a review are ways to hear the same news.
+    # An ITN, a status reply and a review can all report the same fact.
     kind = entry.source if entry.source in (Source.IPN, Source.RPAN) else Source.ITN
     return *_facts(entry), entry.details, kind, entry.product

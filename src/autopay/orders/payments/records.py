@@ -1,7 +1,9 @@
 """What an order stores about its attempts. See `orders.records` for the rules of the format."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
+from typing import Literal
 
 from autopay.orders.states import Outcome, Source, Status
 from autopay.orders.structs import Struct
@@ -28,7 +30,7 @@ class Entry(Struct, frozen=True, kw_only=True):
     alias: str | None = None
     # Of a held card. It decides when the hold lapses.
     issuer: str | None = None
-    # What the shop took of a hold. The gateway may go on naming the sum that was held.
+    # What the shop took of a hold, or stated in a review. The gateway may name another sum.
     captured: Decimal | None = None
 
     @property
@@ -50,3 +52,31 @@ class Note(Struct, frozen=True):
 class Verification(Struct, frozen=True):
     status: str
     reasons: tuple[str, ...] = ()
+
+
+class Deferred(Struct, frozen=True, kw_only=True):
+    """What came with a payment under review, and counts only if that payment pays the order."""
+
+    remote_id: str
+    verification: Verification | None = None
+    payer: Mapping[str, str] = {}
+    # The mandate that the payment activated at the gateway.
+    client_hash: str | None = None
+    card: Mapping[str, str] = {}
+    expiration_date: str | None = None
+
+
+class Review(Struct, frozen=True, kw_only=True):
+    """The shop's decision on a payment under review."""
+
+    remote_id: str
+    decision: Literal["accept", "dismiss"]
+    decided_at: datetime
+    decided_by: str | None = None
+
+
+class Cancellation(Struct, frozen=True, kw_only=True):
+    """A cancellation of the order. A replacement reopens an order, so it can have several."""
+
+    cancelled_at: datetime
+    cancelled_by: str | None = None

@@ -1,6 +1,7 @@
 """The shop's decision on money that reached the gateway and did not pay its order."""
 
 from datetime import datetime
+from decimal import Decimal
 
 from autopay.orders.errors import (
     OrderPaidError,
@@ -11,41 +12,84 @@ from autopay.orders.errors import (
 from autopay.orders.money import refund_totals
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
-from autopay.orders.payments.attempts import State
-from autopay.orders.payments.records import Entry
+from autopay.orders.payments.attempts import Attempt
+from autopay.orders.payments.records import Entry, Review
+from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.records import Order
 from autopay.orders.states import Source
 from autopay.orders.structs import replace
+from autopay.protocol.errors import InvalidValuesError
+
+# For these the table does not know what the right amount was, so the shop may state it.
+_AMOUNT_UNKNOWN = (ReviewReason.UNKNOWN_CAPTURE, ReviewReason.UNKNOWN_TERMS)
 
 
-def accept(order: Order, remote_id: str, now: datetime) -> Order:
-    if any(e.source is Source.REVIEW and e.remote_id == remote_id for e in order.history):
-        return order
-    entry = _under_review(order, remote_id)
+def accept(
+    order: Order,
+    remote_id: str,
+    now: datetime,
+    by: str | None = None,
+    amount: Decimal | None = None,
+) -> Order:
+    """Pays the order with a payment under review. A repeat changes nothing."""
+    for earlier in order.history:
+        if earlier.source is Source.REVIEW and earlier.remote_id == remote_id:
+            _require_same_amount(order, earlier, amount)
+            return order
+    attempt, entry = _under_review(order, remote_id)
     if order.is_paid:
         raise OrderPaidError("The order is already paid. Refund this payment, or dismiss it.")
     if entry.currency != order.currency:
         raise PaymentInOtherCurrencyError(
             f"The payment is in {entry.currency}, the order in {order.currency}."
         )
-    left = min(entry.amount, entry.asked) - refund_totals.reserved(order, remote_id)
-    if left < order.amount:
-        raise PaymentTooSmallError(
-            f"The payment leaves {left}, less than the order's {order.amount}."
-        )
-    accepted = replace(entry, source=Source.REVIEW, received_at=now, confirmed=True, reason=None)
-    return payments.settle(payments.pay(order, accepted), now)
+    stated = _stated_amount(order, attempt, entry, amount)
+    left = attempt.brought - refund_totals.reserved(order, remote_id)
+    if left < (due := stated or order.amount):
+        raise PaymentTooSmallError(f"The payment leaves {left}, less than the {due} that is due.")
+    accepted = replace(
+        entry, source=Source.REVIEW, received_at=now, confirmed=True, reason=None, captured=stated
+    )
+    review = Review(remote_id=remote_id, decision="accept", decided_at=now, decided_by=by)
+    return payments.pay(replace(order, reviews=(*order.reviews, review)), accepted)
 
 
-def dismiss(order: Order, remote_id: str, now: datetime) -> Order:
+def dismiss(order: Order, remote_id: str, now: datetime, by: str | None = None) -> Order:
+    """Ends the review and leaves the money where it is. A repeat changes nothing."""
     if remote_id in order.dismissed:
         return order
     _under_review(order, remote_id)
-    return payments.settle(replace(order, dismissed=(*order.dismissed, remote_id)), now)
+    review = Review(remote_id=remote_id, decision="dismiss", decided_at=now, decided_by=by)
+    order = replace(
+        order, dismissed=(*order.dismissed, remote_id), reviews=(*order.reviews, review)
+    )
+    return payments.settle(order, now)
 
 
-def _under_review(order: Order, remote_id: str) -> Entry:
+def _under_review(order: Order, remote_id: str) -> tuple[Attempt, Entry]:
     attempt = attempts.find(order, remote_id)
-    if attempt is None or attempt.entry is None or attempt.state is not State.UNDER_REVIEW:
+    if attempt is None or attempt.entry is None or not attempt.needs_review:
         raise PaymentNotUnderReviewError(f"Remote id {remote_id} is not under review.")
-    return attempt.entry
+    return attempt, attempt.entry
+
+
+def _stated_amount(
+    order: Order, attempt: Attempt, entry: Entry, amount: Decimal | None
+) -> Decimal | None:
+    """The amount to pay the order with, where that need not be the order's own."""
+    if attempt.review_reason in _AMOUNT_UNKNOWN:
+        return amount or attempt.brought
+    if amount and attempts.may_be_card_hold(order, entry):
+        # An order that was created again has no record of its capture either.
+        return amount
+    if amount:
+        raise InvalidValuesError(
+            {"amount": "can be given only for a captured hold, or for unknown_terms"}
+        )
+    return None
+
+
+def _require_same_amount(order: Order, accepted: Entry, amount: Decimal | None) -> None:
+    paid = accepted.captured or order.amount
+    if amount not in (None, paid):
+        raise OrderPaidError(f"The payment was already accepted at {paid}.")

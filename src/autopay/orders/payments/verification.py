@@ -21,17 +21,32 @@ def shown(order: Order) -> Verification | None:
 
 
 def apply_verdict(order: Order, payment: Payment, now: datetime) -> Order:
-    """Only the payment that paid the order counts, and only its first final verdict."""
+    """Only the verdict on the payment that paid the order counts."""
     paid_it = order.is_paid and payment.remote_id == order.remote_id
-    if payment.verification_status is None or payment.status != Status.SUCCESS or not paid_it:
+    if payment.status != Status.SUCCESS or not paid_it:
         return order
-    if (order.verification or _PENDING).status != _PENDING.status:
+    alias = None if payment.order_id == order.order_id else payment.order_id
+    return record(order, reported_in(payment), alias, now)
+
+
+def reported_in(payment: Payment) -> Verification | None:
+    status = payment.verification_status
+    return Verification(status, payment.verification_reasons) if status else None
+
+
+def latest(known: Verification | None, reported: Verification | None) -> Verification | None:
+    """The first final verdict stands."""
+    return known if known and known.status != _PENDING.status else reported or known
+
+
+def record(order: Order, reported: Verification | None, alias: str | None, now: datetime) -> Order:
+    """Stores a verdict on the paying attempt, which was made under `alias`."""
+    verdict = latest(order.verification, reported)
+    if verdict is None or verdict == order.verification:
         return order
     # Under earlier terms the gateway may have checked other data than the order now names.
-    alias = None if payment.order_id == order.order_id else payment.order_id
     if terms.under(order, alias).to_verify != terms.current(order).to_verify:
         return order
-    verdict = Verification(payment.verification_status, payment.verification_reasons)
     order = replace(order, verification=verdict)
     if verdict.status == _PENDING.status:
         return order

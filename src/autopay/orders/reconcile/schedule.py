@@ -1,7 +1,7 @@
-"""When to ask the gateway about an order next: soon on evidence, and seldom without.
+"""When to check an order with the gateway next.
 
-What is under way is asked about at doubling waits. An order that may merely have been paid, with
-its ITN lost, is asked about at a few fixed moments.
+Anything in progress is checked at growing waits. An order with nothing in progress may still have
+been paid with its ITN lost, so it is checked at a few fixed times.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from autopay.orders import terms
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.money import operations
-from autopay.orders.payments import attempts
+from autopay.orders.payments import attempts, leftovers
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.reconcile import backoff
 from autopay.orders.records import Order
@@ -18,7 +18,7 @@ from autopay.orders.structs import replace
 
 # Most links are paid within minutes, and most of the rest within the day.
 _EARLY_CHECKS = (timedelta(minutes=16), timedelta(hours=12))
-_LONGEST_SILENCE = timedelta(days=7)
+_LONGEST_WAIT = timedelta(days=7)
 # How long a start of unknown outcome may take to show at the gateway.
 _START_SHOWS = timedelta(hours=2)
 
@@ -28,26 +28,26 @@ def first_check(order: Order) -> Order:
 
 
 def plan(order: Order, now: datetime) -> Order:
-    """After news: starts the checks, brings the next one forward, or ends them."""
+    """After a change: starts the checks, brings the next one forward, or ends them."""
     since = min(now, order.check_at or now)
     moments = [moment for moment in _fixed_moments(order) if moment >= since]
-    if _is_under_way(order, now):
-        order = backoff.check_by(order, now + backoff.wait(order.checks))
+    if waits := _waits(order, now):
+        order = backoff.check_by(order, now + waits(order.checks))
     elif not moments:
         return backoff.stop(order)
-    return backoff.check_by(order, min(*moments, now + _LONGEST_SILENCE)) if moments else order
+    return backoff.check_by(order, min(*moments, now + _LONGEST_WAIT)) if moments else order
 
 
 def after_check(order: Order, asked_at: datetime) -> Order:
     """After an answer: a check that was due is done, and one that was not still stands."""
     if order.check_at and order.check_at <= asked_at:
-        under_way = _is_under_way(order, asked_at)
-        order = backoff.postpone(order, asked_at) if under_way else backoff.stop(order)
+        waits = _waits(order, asked_at)
+        order = backoff.postpone(order, asked_at, waits) if waits else backoff.stop(order)
     return plan(order, asked_at + timedelta(seconds=1))
 
 
 def after_return(order: Order, now: datetime) -> Order:
-    """A payer is back with no word of payment. Anyone with the address can repeat that."""
+    """The payer has returned before any ITN. Anyone can repeat a return, so the waits grow."""
     if order.is_paid or order.unlisted or attempts.in_state(order, State.HELD):
         return order
     quiet_until = (order.returned_at or now) + backoff.wait(order.returns) / 2
@@ -59,7 +59,15 @@ def may_expire(order: Order, now: datetime) -> bool:
     undecided = (State.HELD, State.UNDER_REVIEW)
     if order.is_paid or order.closed_as or now < terms.valid_until(order):
         return False
-    return not any(attempt.state in undecided for attempt in attempts.of(order))
+    known = attempts.of(order)
+    if any(attempt.state in undecided for attempt in known):
+        return False
+    # A payment that began within the last hour of the validity gets another hour to finish.
+    began = [attempt.heard_at for attempt in known if attempt.is_live]
+    if order.unanswered and order.started_at:
+        began.append(order.started_at)
+    end = terms.valid_until(order)
+    return now >= end + terms.GRACE or all(moment < end - terms.GRACE for moment in began)
 
 
 def gave_up_on(order: Order, now: datetime) -> list[Attempt]:
@@ -67,16 +75,22 @@ def gave_up_on(order: Order, now: datetime) -> list[Attempt]:
     return [a for a in attempts.of(order) if a.is_live and a.reported and not _is_followed(a, now)]
 
 
-def _is_under_way(order: Order, now: datetime) -> bool:
+def _waits(order: Order, now: datetime) -> backoff.Waits | None:
+    """The waits that suit what is in progress, or None if nothing is."""
     if any(operations.is_open(refund.operation) for refund in order.refunds):
-        return True
+        return backoff.wait
     if mandate_state.to_stop(order, now):
-        return True
+        return backoff.wait
     if order.unlisted:
-        return False
+        return None
     starting = order.unanswered and order.started_at and now < order.started_at + _START_SHOWS
-    followed = any(_is_followed(attempt, now) for attempt in attempts.of(order))
-    return bool(starting) or followed or may_expire(order, now)
+    if starting or may_expire(order, now):
+        return backoff.wait
+    followed = [attempt for attempt in attempts.of(order) if _is_followed(attempt, now)]
+    if not followed:
+        return None
+    urgent = any(attempt.state is State.HELD for attempt in followed) or leftovers.of(order)
+    return backoff.wait if urgent else backoff.wait_for_open_attempt
 
 
 def _is_followed(attempt: Attempt, now: datetime) -> bool:
