@@ -12,6 +12,7 @@ from tests.support.scripts import (
     STATUS,
     at_rest,
     checks_until_rest,
+    error,
     gateway_time,
     later,
     listing,
@@ -89,7 +90,8 @@ def test_commission_that_an_itn_showed_is_recognised_in_the_list(world):
 
 
 @pytest.mark.parametrize("known_by", ["itn", "start"])
-def test_open_attempt_of_a_paid_order_is_followed_to_its_end(world, known_by):
+def test_open_attempt_that_cannot_be_cancelled_is_followed_to_its_end(world, known_by):
+    world.gateway.script(CANCEL, error("INCORRECT_PAYMENT_STATUS"))
     other = world.gateway.ledger.attempts[world.act("start").json["remote_id"]]
     if known_by == "itn":
         world.gateway.ledger.move(other, "PENDING")
@@ -116,14 +118,15 @@ def test_attempt_of_the_last_moment_is_found_without_its_itn(world, started_by, 
     later(world, minutes=paid_after)
     ledger.pay(attempt)
     checks_until_rest(world)
-    assert world.types() == ["order.expired", "payment.succeeded"]
+    awaited = by_shop and paid_after < 60
+    assert world.types() == ["order.expired"] * (not awaited) + ["payment.succeeded"]
 
 
 def test_attempt_that_never_ends_is_given_up_with_an_alarm(world, logs):
     attempt = world.gateway.ledger.attempts[world.act("start").json["remote_id"]]
     world.gateway.ledger.move(attempt, "PENDING")
     world.deliver()
-    assert 31 * DAY < checks_until_rest(world)[-1] < 32 * DAY
+    assert 31 * DAY < checks_until_rest(world)[-1] < 34 * DAY
     alarms = [line["reason"] for line in logs.lines if line["message"] == "ReconcileAbandoned"]
     assert (alarms, world.order()["status"]) == (["ATTEMPT_NEVER_ENDED"], "EXPIRED")
 
@@ -142,7 +145,7 @@ def test_start_that_has_failed_already_says_so(world):
 
 @pytest.mark.parametrize("model", ["full", "simplified"])
 @pytest.mark.parametrize("told_by", ["itn", "list", "refusal"])
-def test_order_outlives_an_id_that_the_gateway_killed(world, told_by, model):
+def test_order_outlives_an_id_that_the_gateway_blocked(world, told_by, model):
     world.configure(status_model=model)
     before, ledger = world.order(), world.gateway.ledger
     ledger.cancel(ledger.attempts[world.act("start").json["remote_id"]])
@@ -202,7 +205,7 @@ def test_payment_of_up_to_a_day_before_the_order_is_its_own(world):
 def test_last_years_payment_is_no_double_payment(world):
     world.notify(itn())
     world.gateway.script(STATUS, listing(row(remote="7", paymentDate="20250101000000")))
-    assert (world.act("sync").json["needs_review"], world.types()) == (False, ["payment.succeeded"])
+    assert (world.act("sync").json["needs_review"], world.types()) == (True, ["payment.succeeded"])
 
 
 def test_hold_is_released_by_its_remote_id(world):

@@ -59,11 +59,11 @@ def test_long_link_is_asked_about_weekly(world):
 
 
 @pytest.mark.parametrize("sign", ["start", "itn"])
-def test_attempt_is_asked_about_at_doubling_waits_of_up_to_twelve_hours(world, sign):
+def test_open_attempt_is_checked_at_growing_waits_of_up_to_three_days(world, sign):
     world.link()
     later(world, hours=13)
     world.act("start") if sign == "start" else world.notify(itn("PENDING"))
-    assert checks_until_rest(world)[:11] == [2, 6, 14, 30, 62, 126, 254, 510, 1022, 1742, 2462]
+    assert checks_until_rest(world)[:8] == [2, 6, 16, 60, 240, 720, 1.5 * DAY, 3.5 * DAY]
 
 
 def test_return_with_no_itn_leads_to_a_check_in_two_minutes(world, logs):

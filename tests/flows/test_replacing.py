@@ -1,9 +1,8 @@
 """`replace: true`: new terms for an unpaid order, under a new OrderID."""
 
-import secrets
-
 import pytest
 
+from autopay.orders import aliases
 from autopay.orders.events import cloud_events
 from tests.support.messages import digest, ipn, istn, itn, rpan
 from tests.support.scripts import CANCEL, STATUS, checks_until_rest, later, listing, page_state, row
@@ -132,8 +131,9 @@ def test_earlier_events_keep_their_bodies(world):
 
 def test_sync_and_cancel_cover_every_id(world):
     ids = ["11", replaced(world), replaced(world, "30")]
+    unused = [aliases.derive("1", "11", number) for number in (3, 4)]
     world.act("sync")
-    assert [call["OrderID"] for call in world.gateway.sent(STATUS)] == ids
+    assert [call["OrderID"] for call in world.gateway.sent(STATUS)] == ids + unused
     assert world.act("cancel").json["status"] == "CANCELLED"
     assert [call["OrderID"] for call in world.gateway.sent(CANCEL)] == ids
 
@@ -154,13 +154,12 @@ def test_every_kind_of_notification_finds_the_order_by_its_alias(world):
     assert world.request("GET", "/mandates/1/11").json["order_id"] == "11"
 
 
-def test_alias_is_never_an_orders_id(world, monkeypatch):
-    world.link("11-aaaaaaaaaa")
-    drawn = iter(["a" * 64, "b" * 64])
-    monkeypatch.setattr(secrets, "token_hex", lambda: next(drawn))
-    assert replaced(world) == "11-bbbbbbbbbb"
-    assert [world.link("11-bbbbbbbbbb", replace=r).status for r in (False, True)] == [409, 409]
-    assert world.request("GET", "/orders/1/11-bbbbbbbbbb").status == 404
+def test_alias_is_never_an_orders_id(world):
+    taken, free = (aliases.derive("1", "11", number) for number in (1, 2))
+    world.link(taken)
+    assert replaced(world) == free
+    assert [world.link(free, replace=r).status for r in (False, True)] == [409, 409]
+    assert world.request("GET", f"/orders/1/{free}").status == 404
     assert len(world.request("GET", "/orders").json["orders"]) == 2
 
 

@@ -1,4 +1,4 @@
-"""Money that reached the gateway for an unpaid order, and did not pay it."""
+"""Money that reached the gateway for an order, and did not pay it."""
 
 import pytest
 
@@ -54,10 +54,10 @@ def test_matching_payment_still_pays_and_the_stray_one_still_waits(world):
     assert world.types() == ["payment.rejected", "payment.succeeded"]
 
 
-def test_stray_money_for_a_paid_order_can_be_refunded_without_review(world):
+def test_stray_money_for_a_paid_order_is_reviewed_and_can_be_refunded(world):
     world.notify(itn())
     world.notify(itn(remote="92", amount="20.00"))
-    assert not under_review(world)
+    assert under_review(world)
     assert world.act("refunds", refund_id="r", remote_id="92").json["amount"] == "20.00"
 
 
@@ -148,10 +148,10 @@ def test_refund_in_the_panel_ends_it_too(world, remote_id):
     assert world.order()["refunded"] == "0.00"
 
 
-def test_commission_in_an_accepted_payment_is_not_refundable_once_its_itn_shows_it(world):
+def test_commission_in_an_accepted_payment_is_not_refundable(world):
     world.gateway.script(STATUS, listing(row(amount="12.11")))
     world.act("sync")
-    assert decide(world, "accept").json["refundable"] == "12.11"
+    assert decide(world, "accept").json["refundable"] == "11.11"
     assert world.notify(itn(amount="12.11", startAmount="11.11")) == "CONFIRMED"
     assert (world.order()["refundable"], world.types()) == ("11.11", ["payment.succeeded"])
 

@@ -197,9 +197,9 @@ def test_payer_is_whoever_the_paying_success_names(news, payer):
     assert payments.with_payer(decision, news).record.payer == payer
 
 
-def test_rejected_payment_waits_for_review_only_if_the_order_was_unpaid():
+def test_rejected_payment_waits_for_review_before_and_after_the_order_is_paid():
     order = after(said("SUCCESS", "90", 1), said(), said("PENDING", "92"), said("SUCCESS", "93", 1))
-    assert [states(order)[stray] for stray in ("90", "93")] == [State.UNDER_REVIEW, State.STRAY]
+    assert [states(order)[stray] for stray in ("90", "93")] == [State.UNDER_REVIEW] * 2
 
 
 def test_late_news_of_another_kind_does_not_change_what_a_payment_brought():

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders import lifecycle, replacements, terms
+from autopay.orders import aliases, lifecycle, replacements, terms
 from autopay.orders.mandates.records import Charge
 from autopay.orders.money.records import Capture
 from autopay.orders.payments import review
@@ -133,8 +133,9 @@ def test_terms_are_stored_with_digests_that_a_later_release_must_match():
     assert (kept.basket, kept.to_verify) == (digest("[('Products', 'basket')]")[:16], None)
 
 
-def test_alias_takes_all_32_characters_of_an_order_id():
-    assert replacements.alias_for("a" * 32, "f" * 64) == "a" * 21 + "-" + "f" * 10
+def test_alias_takes_all_32_characters_and_is_derived_as_a_later_release_must():
+    expected = "a" * 21 + "-" + digest("1/" + "a" * 32 + "/7")[:10]
+    assert aliases.derive("1", "a" * 32, 7) == expected
 
 
 @pytest.mark.parametrize("order", [PAID, link(closed_as=Status.CANCELLED), link(token="")])

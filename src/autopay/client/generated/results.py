@@ -37,12 +37,31 @@ class Payment(Result):
 
 class Attempt(Result):
     remote_id: str
-    # STRAY: money that paid nothing, and is not under review.
+    # STRAY: money that did not pay the order, and was refunded or dismissed. A double payment is
+    # PAID.
     state: str
     # What it brought in.
     amount: Decimal
     currency: str
     refundable: Decimal
+    # Its money did not pay the order, and is neither refunded nor dismissed.
+    needs_review: bool
+    # Why its money did not pay the order. It stays after a refund or a dismissal.
+    review_reason: str | None
+
+
+class Review(Result):
+    remote_id: str
+    decision: str
+    # The API key, IAM identity or staff member.
+    decided_by: str | None
+    decided_at: datetime
+
+
+class Cancellation(Result):
+    # The API key, IAM identity or staff member.
+    cancelled_by: str | None
+    cancelled_at: datetime
 
 
 class HistoryEntry(Result):
@@ -140,16 +159,18 @@ class Order(Result):
     metadata: dict[str, str]
     created_at: datetime
     valid_until: datetime
-    # Money reached the gateway, and did not pay the order.
+    # An attempt needs review. The order may be paid.
     needs_review: bool
     # The one that paid the order.
     payment: Payment | None
     attempts: list[Attempt]
+    reviews: list[Review]
+    cancellations: list[Cancellation]
     history: list[HistoryEntry]
     # Notifications past the bound, counted but not kept.
     history_omitted: int
     refunds: list[Refund]
-    # Of the payment that paid the order, by any road.
+    # Of the payment that paid the order, including refunds made in Autopay's panel.
     refunded: Decimal
     refundable: Decimal
     hold: Hold | None
@@ -316,16 +337,18 @@ class ChargedOrder(Order):
     metadata: dict[str, str]
     created_at: datetime
     valid_until: datetime
-    # Money reached the gateway, and did not pay the order.
+    # An attempt needs review. The order may be paid.
     needs_review: bool
     # The one that paid the order.
     payment: Payment | None
     attempts: list[Attempt]
+    reviews: list[Review]
+    cancellations: list[Cancellation]
     history: list[HistoryEntry]
     # Notifications past the bound, counted but not kept.
     history_omitted: int
     refunds: list[Refund]
-    # Of the payment that paid the order, by any road.
+    # Of the payment that paid the order, including refunds made in Autopay's panel.
     refunded: Decimal
     refundable: Decimal
     hold: Hold | None

@@ -17,6 +17,9 @@ def is_partial_capture(order: Order, entry: Entry) -> bool:
     """Whether the entry reports that a part of a hold for the order's amount was taken."""
     if entry.status != Status.SUCCESS or not 0 < entry.amount < order.amount:
         return False
+    if order.capture and order.capture.remote_id == entry.remote_id and not order.restored:
+        # The table knows what was asked of this hold.
+        return False
     asked = terms.under(order, entry.alias)
     if asked.recovered or asked.amount != order.amount:
         return False

@@ -46,7 +46,7 @@ def accept(
     stated = _stated_amount(order, attempt, entry, amount)
     left = attempt.brought - refund_totals.reserved(order, remote_id)
     if left < (due := stated or order.amount):
-        raise PaymentTooSmallError(f"The payment leaves {left}, less than the {due} that is due.")
+        raise PaymentTooSmallError(f"The payment leaves {left}, less than the order's {due}.")
     accepted = replace(
         entry, source=Source.REVIEW, received_at=now, confirmed=True, reason=None, captured=stated
     )

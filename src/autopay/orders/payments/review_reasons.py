@@ -55,10 +55,13 @@ def of(order: Order, entry: Entry) -> ReviewReason:
 
 
 def is_older(order: Order, entry: Entry) -> bool:
-    """Whether the gateway's date, or the time when we received it, is before the order."""
+    return happened_at(entry) < order.created_at - CLOCK_SLACK
+
+
+def happened_at(entry: Entry) -> datetime:
+    """The gateway's date if it can be real, or else the time when we received the entry."""
     try:
         dated = parse_time(entry.payment_date)
     except ValueError:
-        dated = entry.received_at
-    known_by = min(dated, entry.received_at) if dated >= _EARLIEST_REAL_DATE else entry.received_at
-    return known_by < order.created_at - CLOCK_SLACK
+        return entry.received_at
+    return dated if _EARLIEST_REAL_DATE <= dated < entry.received_at else entry.received_at

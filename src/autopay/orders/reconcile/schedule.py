@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from autopay.orders import terms
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.money import operations
-from autopay.orders.payments import attempts, leftovers
+from autopay.orders.payments import attempts, leftovers, review_reasons
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.reconcile import backoff
 from autopay.orders.records import Order
@@ -63,7 +63,9 @@ def may_expire(order: Order, now: datetime) -> bool:
     if any(attempt.state in undecided for attempt in known):
         return False
     # A payment that began within the last hour of the validity gets another hour to finish.
-    began = [attempt.heard_at for attempt in known if attempt.is_live]
+    began = [
+        review_reasons.happened_at(a.entry) if a.entry else a.heard_at for a in known if a.is_live
+    ]
     if order.unanswered and order.started_at:
         began.append(order.started_at)
     end = terms.valid_until(order)
