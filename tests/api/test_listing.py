@@ -96,7 +96,7 @@ def test_reference_is_looked_up_in_every_service(world):
 @pytest.mark.usefixtures("week")
 @pytest.mark.parametrize(
     ("limit", "value", "expected"),
-    [("MAX_LOOKS", 4, [[], ["d1"]]), ("MAX_STORED_BYTES", 1, [["d1"]])],
+    [("MAX_EXAMINED", 4, [[], ["d1"]]), ("MAX_STORED_BYTES", 1, [["d1"]])],
 )
 def test_work_for_one_page_is_bounded(world, monkeypatch, limit, value, expected):
     monkeypatch.setattr(listing_flows, limit, value)

@@ -44,7 +44,7 @@ def test_page_ends_once_its_orders_fill_the_limit_of_bytes(world, monkeypatch, s
         listing_flows, "MAX_STORED_BYTES", 2 * len(encoding.encode(orders[0])) + spare
     )
     page = listing_flows.among(orders, Search(frozenset(Status)), None, 50)
-    assert (len(page.orders), page.last is not None) == (count, True)
+    assert (len(page.records), page.last is not None) == (count, True)
 
 
 def test_order_is_replaced_only_on_request(world):

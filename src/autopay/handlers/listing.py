@@ -1,10 +1,10 @@
-"""GET /orders: orders by status, time or reference, newest first."""
+"""The lists: orders and the search in them, the ledger, mandates and payouts."""
 
 from autopay.adapters import aws
-from autopay.api import listing
 from autopay.api.common.routing import Api
+from autopay.reporting.api import ledger, lists, orders
 
 aws.prepare("secretsmanager", "dynamodb")
 
-api = Api(listing.routes)
+api = Api(orders.routes, ledger.routes, lists.routes)
 handler = api.handle

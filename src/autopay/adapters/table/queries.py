@@ -1,33 +1,39 @@
 """Finds many records at once: through the two indexes, or by a scan for a replay."""
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 from itertools import chain, groupby, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from autopay.adapters.table import items
+from autopay.adapters.table import items, shards
 from autopay.adapters.table.items import Item, from_item
 from autopay.adapters.table.store import Store
+from autopay.orders.money.records import Payout
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Record, Status
 from autopay.protocol.times import to_iso
 
-_EARLIEST, _LATEST = "0", "9"
+T = TypeVar("T")
+Listed = TypeVar("Listed", Order, Payout)
+
+# Every time in an index sorts between these two.
+EARLIEST, LATEST = "0", "9"
+# The most keys that one BatchGetItem takes.
 _BATCH = 100
 _THREADS = 16
 
 
 class Position(NamedTuple):
-    """A place in the list of orders. It never changes, whatever becomes of its order."""
+    """A record's place in a list by time of creation. It stays the same as the record changes."""
 
     at: str
     key: str
 
 
 class Search(NamedTuple):
-    statuses: frozenset[Status]
+    statuses: frozenset[Status] = frozenset(Status) - {Status.UNKNOWN}
     since: datetime | None = None
     until: datetime | None = None
     service_id: str | None = None
@@ -45,8 +51,8 @@ class Search(NamedTuple):
 
 def due_keys(store: Store, now: datetime) -> Iterator[str]:
     """The keys of records whose check is due, the longest overdue first."""
-    shards = (*items.DUE_SHARDS, *items.FORMAT_1_DUE_SHARDS)
-    due = [_query(store, "due", shard, _EARLIEST, to_iso(now)) for shard in shards]
+    keys = (*items.DUE_SHARDS, *items.FORMAT_1_DUE_SHARDS)
+    due = [_query(store, "due", shard, EARLIEST, to_iso(now)) for shard in keys]
     return (position.key for position in heapq.merge(*due))
 
 
@@ -58,23 +64,122 @@ def list_orders(
     return (order for _, order in found if order)
 
 
-def walk(
-    store: Store, search: Search, after: Position | None = None, batch: int = _BATCH
-) -> Iterator[tuple[Position, Order | None]]:
-    """Each place that it looks at, newest first, with its order if the search finds that."""
-    positions = (p for p in _positions(store, search, after, batch) if after is None or p < after)
-    prefix = f"ORDER#{search.service_id}#" if search.service_id else ""
-    while chunk := list(islice(positions, min(batch, _BATCH))):
-        loaded = _load(store, [p.key for p in chunk if p.key.startswith(prefix)])
+def walk(store: Store, search: Search) -> Iterator[tuple[Position, Order | None]]:
+    """Each position in the index, newest first, with its order if that matches the search."""
+    return resolve(store, Order, positions(store, search), search.finds, search.service_id)
+
+
+def positions(
+    store: Store,
+    search: Search,
+    after: Position | None = None,
+    batch: int = _BATCH,
+    *,
+    earlier_formats: bool = True,
+) -> Iterator[Position]:
+    """The positions in the index "list" that may match the search, newest first.
+
+    Orders in an earlier stored format are under other index keys, which take 113 more queries.
+    Pass `earlier_formats=False` only if the table is known to hold none.
+    """
+    low, high = time_range(search.since, search.until, after)
+    if low > high:
+        return
+    statuses = () if search.needs_review else search.statuses
+    keys = [items.REVIEW_SHARD, *shards.of_statuses(statuses, earlier_formats=earlier_formats)]
+    # Sorting looks one position ahead, which should not take another query.
+    listed = side_by_side(_query(store, "list", key, low, high, batch + 2) for key in keys)
+    format_1 = _of_format_1(store) if earlier_formats else []
+    merged = heapq.merge(*listed, format_1, key=lambda position: position.at, reverse=True)
+    # An index keeps no order among equal times, and can show one order under two statuses.
+    for _, tied in groupby(merged, key=lambda position: position.at):
+        yield from sorted({p for p in tied if after is None or p < after}, reverse=True)
+
+
+def resolve(
+    store: Store,
+    kind: type[Listed],
+    candidates: Iterator[Position],
+    matches: Callable[[Listed], bool],
+    service_id: str | None,
+    batch: int = _BATCH,
+) -> Iterator[tuple[Position, Listed | None]]:
+    """Each candidate, with its record if that matches. An index can lag behind the records."""
+    while chunk := list(islice(candidates, min(batch, _BATCH))):
+        loaded = load(store, [p.key for p in chunk if service_id in (None, service_of(p.key))])
         for position in chunk:
-            # An index lags behind its table, so the order itself has the last word.
-            order = loaded.get(position.key)
-            found = order and position_of(order) == position and search.finds(order)
-            yield position, order if found else None
+            record = loaded.get(position.key)
+            if isinstance(record, kind) and position_of(record) == position and matches(record):
+                yield position, record
+            else:
+                yield position, None
 
 
-def position_of(order: Order) -> Position:
-    return Position(items.list_at(order), order.key)
+def load(store: Store, keys: Iterable[str]) -> dict[str, Record]:
+    """The records that exist, by key."""
+    return {key: from_item(item) for key, item in load_items(store, keys).items()}
+
+
+def load_items(store: Store, keys: Iterable[str]) -> dict[str, Item]:
+    found: dict[str, Item] = {}
+    wanted = ({"pk": {"S": key}} for key in dict.fromkeys(keys))
+    while chunk := list(islice(wanted, _BATCH)):
+        request: Any = {store.table: {"Keys": chunk, "ConsistentRead": True}}
+        # A reply holds at least one item, or is an error, so this loop ends.
+        while request:
+            reply = store.client.batch_get_item(RequestItems=request)
+            found |= {item["pk"]["S"]: item for item in reply["Responses"].get(store.table, [])}
+            request = reply.get("UnprocessedKeys")
+    return found
+
+
+def count_listed(store: Store, search: Search) -> dict[Status, int]:
+    """How many orders the search finds under each status, leaving out those under review.
+
+    Only the index is read, and only orders in today's stored format are sure to be counted.
+    """
+    low, high = time_range(search.since, search.until)
+
+    def count(key: str) -> int:
+        request = _request(store, "list", key, low, high)
+        request["Select"] = "COUNT"
+        if search.service_id:
+            request["FilterExpression"] = "begins_with(pk, :service)"
+            request["ExpressionAttributeValues"][":service"] = {"S": f"ORDER#{search.service_id}#"}
+        return sum(r["Count"] for r in store.client.get_paginator("query").paginate(**request))
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        counts = {
+            status: pool.map(count, shards.of_statuses([status], earlier_formats=False))
+            for status in search.statuses
+        }
+        return {status: sum(parts) for status, parts in counts.items()}
+
+
+def position_of(record: Order | Payout) -> Position:
+    if isinstance(record, Payout):
+        return Position(to_iso(record.operation.created_at), record.key)
+    return Position(items.list_at(record), record.key)
+
+
+def service_of(key: str) -> str:
+    """Every record's key has its service id in second place."""
+    return key.split("#")[1]
+
+
+def time_range(
+    since: datetime | None, until: datetime | None, after: Position | None = None
+) -> tuple[str, str]:
+    """The lowest and the highest `Position.at` from `since`, before `until`, and up to `after`."""
+    low = to_iso(since) if since else EARLIEST
+    high = to_iso(until - timedelta(seconds=1)) + LATEST * 7 if until else LATEST
+    return low, min(high, after.at) if after else high
+
+
+def side_by_side(queries: Iterable[Iterator[T]]) -> list[Iterator[T]]:
+    """Fetches the first page of each lazy query at the same time."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return list(pool.map(lambda found: chain(list(islice(found, 1)), found), queries))
 
 
 def records_with_events(store: Store) -> Iterator[Record]:
@@ -87,63 +192,34 @@ def records_with_events(store: Store) -> Iterator[Record]:
     return (from_item(item) for page in pages for item in page["Items"])
 
 
-def _positions(
-    store: Store, search: Search, after: Position | None, batch: int
-) -> Iterator[Position]:
-    low = to_iso(search.since) if search.since else _EARLIEST
-    high = to_iso(search.until - timedelta(seconds=1)) + _LATEST * 7 if search.until else _LATEST
-    high = min(high, after.at) if after else high
-    if low > high:
-        return
-    statuses = () if search.needs_review else search.statuses
-    shards = [items.REVIEW_SHARD, *(f"{s}#{n}" for s in statuses for n in range(items.SHARDS))]
-    with ThreadPoolExecutor(_THREADS) as pool:
-        listed = pool.map(lambda s: _begun(_query(store, "list", s, low, high, batch)), shards)
-        merged = heapq.merge(*listed, _of_format_1(store), key=lambda p: p.at, reverse=True)
-    # An index keeps no order among equal times, and can show one order under two statuses.
-    for _, tied in groupby(merged, key=lambda position: position.at):
-        yield from sorted(set(tied), reverse=True)
-
-
 def _of_format_1(store: Store) -> list[Position]:
-    shards = (_query(store, "due", s, _EARLIEST, _LATEST) for s in items.FORMAT_1_DUE_SHARDS)
-    keys = (position.key for position in chain.from_iterable(shards))
+    due = (_query(store, "due", key, EARLIEST, LATEST) for key in items.FORMAT_1_DUE_SHARDS)
+    keys = (position.key for position in chain.from_iterable(due))
     found: list[Position] = []
     while chunk := list(islice(keys, _BATCH)):
-        found += map(position_of, _load(store, chunk).values())
+        found += (position_of(r) for r in load(store, chunk).values() if isinstance(r, Order))
     return sorted(found, reverse=True)
-
-
-def _begun(positions: Iterator[Position]) -> Iterator[Position]:
-    """Fetches the first page now, so that the shards can be asked side by side."""
-    return chain(list(islice(positions, 1)), positions)
 
 
 def _query(
     store: Store, index: str, shard: str, low: str, high: str, page: int = 1000
 ) -> Iterator[Position]:
     pages = store.client.get_paginator("query").paginate(
-        TableName=store.table,
-        IndexName=index,
-        KeyConditionExpression=f"{index}_shard = :shard AND {index}_at BETWEEN :low AND :high",
-        ExpressionAttributeValues={
-            ":shard": {"S": shard},
-            ":low": {"S": low},
-            ":high": {"S": high},
-        },
-        ScanIndexForward=index == "due",
-        PaginationConfig={"PageSize": page},
+        **_request(store, index, shard, low, high), PaginationConfig={"PageSize": page}
     )
     found: Iterator[Item] = (item for reply in pages for item in reply["Items"])
     return (Position(item[f"{index}_at"]["S"], item["pk"]["S"]) for item in found)
 
 
-def _load(store: Store, keys: list[str]) -> dict[str, Order]:
-    if not keys:
-        return {}
-    wanted = [{"pk": {"S": key}} for key in dict.fromkeys(keys)]
-    reply = store.client.batch_get_item(RequestItems={store.table: {"Keys": wanted}})
-    found = {item["pk"]["S"]: from_item(item) for item in reply["Responses"][store.table]}
-    # A batch may leave some keys unprocessed.
-    records = {key: found.get(key) or store.find(key) for key in keys}
-    return {key: record for key, record in records.items() if isinstance(record, Order)}
+def _request(store: Store, index: str, shard: str, low: str, high: str) -> dict[str, Any]:
+    return {
+        "TableName": store.table,
+        "IndexName": index,
+        "KeyConditionExpression": f"{index}_shard = :shard AND {index}_at BETWEEN :low AND :high",
+        "ExpressionAttributeValues": {
+            ":shard": {"S": shard},
+            ":low": {"S": low},
+            ":high": {"S": high},
+        },
+        "ScanIndexForward": index == "due",
+    }

@@ -1,0 +1,79 @@
+"""What every list takes: a service, a period, a limit, and the cursor of the page before."""
+
+import base64
+import hashlib
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, WithJsonSchema
+
+from autopay.adapters.table.queries import Position
+from autopay.api.common import values
+from autopay.api.common.models import Input
+from autopay.protocol.errors import InvalidValuesError
+from autopay.protocol.times import parse_time, with_iso_date
+
+
+def several_of(allowed: Iterable[str], *, example: str) -> tuple[BeforeValidator, WithJsonSchema]:
+    """Annotations for a parameter that takes any of these words, in any case, with commas."""
+    known = {word.lower(): word for word in allowed}
+
+    def read(text: object) -> frozenset[str]:
+        words = {word.strip().lower() for word in str(text).split(",")}
+        if not words <= known.keys():
+            listed = ", ".join(sorted(known.values()))
+            raise ValueError(f"must be one or more of {listed}, with commas")
+        return frozenset(known[word] for word in words)
+
+    return BeforeValidator(read), _text(r"^[A-Za-z_,\s]*$", example)
+
+
+def _moment(given: object) -> datetime:
+    text = with_iso_date(str(given).strip())
+    # A "+" that was not escaped arrives as a space.
+    if len(text) > len("2026-07-01T12:00") and text[-6] == " ":
+        text = f"{text[:-6]}+{text[-5:]}"
+    return parse_time(f"{text}T00:00" if len(text) == len("2026-07-01") else text)
+
+
+def _text(pattern: str, *examples: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": "string", "pattern": pattern, "examples": list(examples)})
+
+
+Moment = Annotated[
+    datetime,
+    BeforeValidator(_moment),
+    _text(r"[0-9]{4}|^\s*$", "2026-07-01", "2026-07-01T12:00:00Z"),
+]
+NextCursor = Annotated[str | None, Field(description="Null on the last page. A page may be short.")]
+
+
+class PagedQuery(Input):
+    service_id: values.ServiceId | None = Field(None, description="Default: every service.")
+    since: Moment | None = Field(None, description="Created then or later. A date is its start.")
+    until: Moment | None = Field(None, description="Created before then.")
+    limit: int = Field(50, ge=1, le=100)
+    cursor: str | None = Field(None, max_length=200, description="The last page's next_cursor.")
+
+    @property
+    def after(self) -> Position | None:
+        if self.cursor is None:
+            return None
+        try:
+            text = base64.urlsafe_b64decode(self.cursor + "==").decode()
+            position = Position(*text.split(" ")[:2])
+        except (ValueError, TypeError):
+            position = None
+        if cursor_at(position) != self.cursor:
+            raise InvalidValuesError({"cursor": "is not a next_cursor of this route"})
+        return position
+
+
+def cursor_at(position: Position | None) -> str | None:
+    """It names a place in a list that the caller may read anyway, so a checksum is enough."""
+    if position is None:
+        return None
+    text = " ".join(position)
+    checked = f"{text} {hashlib.sha256(text.encode()).hexdigest()[:12]}"
+    return base64.urlsafe_b64encode(checked.encode()).decode().rstrip("=")

@@ -1,0 +1,1 @@
+"""The routes that need the read model. handlers/listing.py mounts them."""

@@ -1,0 +1,64 @@
+"""GET /ledger: every movement of money."""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated
+
+from pydantic import Field, WithJsonSchema
+
+from autopay.adapters.http import Request
+from autopay.api.common.models import View
+from autopay.api.common.paging import Moment, NextCursor, PagedQuery, cursor_at, several_of
+from autopay.api.common.routing import Routes, validate
+from autopay.protocol import formats
+from autopay.reporting import ledger
+from autopay.reporting.entries import EntryType
+from autopay.reporting.table import ReadModel
+
+SignedMoney = Annotated[
+    Decimal, WithJsonSchema({"type": "string", "pattern": f"^-?{formats.AMOUNT.pattern}$"})
+]
+Types = Annotated[frozenset[EntryType], *several_of(EntryType, example="payment,refund")]
+
+
+class LedgerQuery(PagedQuery):
+    since: Moment | None = Field(None, description="Moved then or later. A date is its start.")
+    until: Moment | None = Field(None, description="Moved before then.")
+    type: Types | None = Field(None, description="One, or several with commas.")
+    limit: int = Field(100, ge=1, le=1000)
+
+
+class LedgerEntry(View):
+    id: str
+    type: EntryType
+    occurred_at: datetime = Field(description="When the money moved, by the gateway if it said.")
+    recorded_at: datetime = Field(description="When the stack learned of it.")
+    amount: SignedMoney = Field(description="Money in is positive. Autopay's fee is not deducted.")
+    currency: str
+    service_id: str
+    order_id: str | None
+    reference: str | None
+    remote_id: str | None = Field(description="The payment that it is, returns or settles.")
+    gateway_id: str | None = Field(description="The channel of that payment.")
+    title: str | None = Field(description="Of an outgoing transfer, as on a bank statement.")
+
+
+class LedgerPage(View):
+    entries: list[LedgerEntry]
+    next_cursor: NextCursor
+
+
+routes = Routes()
+
+
+@routes.add("GET /ledger", LedgerPage, {200: "One page."}, query=LedgerQuery)
+def list_ledger(request: Request) -> tuple[int, LedgerPage]:
+    """List the movements of money, oldest first."""
+    query = validate(LedgerQuery, request.query)
+    types = query.type or frozenset(EntryType)
+    wanted = ledger.Filter(query.since, query.until, query.service_id, types)
+    page = ledger.page(ReadModel.from_environment(), wanted, query.after, query.limit)
+    return 200, LedgerPage(
+        entries=[LedgerEntry.model_validate(entry) for entry in page.records],
+        next_cursor=cursor_at(page.last),
+    )

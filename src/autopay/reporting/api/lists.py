@@ -1,0 +1,64 @@
+"""GET /mandates and GET /payouts."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from autopay.adapters import clock
+from autopay.adapters.http import Request
+from autopay.api.common.models import View
+from autopay.api.common.paging import NextCursor, PagedQuery, cursor_at, several_of
+from autopay.api.common.routing import Routes, validate
+from autopay.api.mandates import MandateView
+from autopay.api.payouts import PayoutView
+from autopay.orders.mandates import state as mandate_state
+from autopay.reporting import lists
+from autopay.reporting.table import ReadModel
+
+MandateStatuses = Annotated[
+    frozenset[str], *several_of(("ACTIVE", "INACTIVE", "EXPIRED"), example="INACTIVE,EXPIRED")
+]
+PayoutStatuses = Annotated[
+    frozenset[str], *several_of(("PENDING", "SUCCEEDED", "FAILED"), example="PENDING,FAILED")
+]
+
+
+class MandatesQuery(PagedQuery):
+    status: MandateStatuses | None = Field(None, description="One, or several with commas.")
+
+
+class PayoutsQuery(PagedQuery):
+    status: PayoutStatuses | None = Field(None, description="One, or several with commas.")
+
+
+class MandatePage(View):
+    mandates: list[MandateView]
+    next_cursor: NextCursor
+
+
+class PayoutPage(View):
+    payouts: list[PayoutView]
+    next_cursor: NextCursor
+
+
+routes = Routes()
+
+
+@routes.add("GET /mandates", MandatePage, {200: "One page."}, query=MandatesQuery)
+def list_mandates(request: Request) -> tuple[int, MandatePage]:
+    """List mandates by the creation of their orders, newest first."""
+    query, now = validate(MandatesQuery, request.query), clock.now()
+    wanted = lists.Filter(query.since, query.until, query.service_id, query.status)
+    page = lists.mandates(ReadModel.from_environment(), wanted, query.after, query.limit)
+    views = [MandateView.of(order, mandate_state.current(order), now) for order in page.records]
+    return 200, MandatePage(mandates=views, next_cursor=cursor_at(page.last))
+
+
+@routes.add("GET /payouts", PayoutPage, {200: "One page."}, query=PayoutsQuery)
+def list_payouts(request: Request) -> tuple[int, PayoutPage]:
+    """List payouts, newest first."""
+    query = validate(PayoutsQuery, request.query)
+    wanted = lists.Filter(query.since, query.until, query.service_id, query.status)
+    page = lists.payouts(ReadModel.from_environment(), wanted, query.after, query.limit)
+    views = [PayoutView.of(payout) for payout in page.records]
+    return 200, PayoutPage(payouts=views, next_cursor=cursor_at(page.last))

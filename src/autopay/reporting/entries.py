@@ -1,0 +1,203 @@
+"""The ledger entries that follow from a stored record. Pure.
+
+An entry is derived only from the parts of a record that are appended to and never rewritten. So
+a later state of the record gives the same entries, and possibly more.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+
+import msgspec
+
+from autopay.orders.money.records import OutsideRefund, Payout, Refund, Settlement
+from autopay.orders.payments import apply as payments
+from autopay.orders.payments import attempts
+from autopay.orders.payments.records import Entry as Notification
+from autopay.orders.records import Order, Record
+from autopay.orders.states import Status
+from autopay.orders.structs import replace
+from autopay.protocol.money import ZERO
+from autopay.reporting import transfers
+from autopay.reporting.periods import gateway_time
+from autopay.reporting.transfers import Movement
+
+
+class EntryType(StrEnum):
+    PAYMENT = "payment"
+    REFUND = "refund"
+    PAYOUT = "payout"
+    SETTLEMENT = "settlement"
+
+
+class Entry(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """One movement of money into or out of a service's balance at the gateway."""
+
+    id: str
+    type: EntryType
+    occurred_at: datetime
+    recorded_at: datetime
+    # Money in is positive.
+    amount: Decimal
+    currency: str
+    service_id: str
+    order_id: str | None = None
+    reference: str | None = None
+    remote_id: str | None = None
+    gateway_id: str | None = None
+    title: str | None = None
+
+
+def of(record: Record) -> list[Entry]:
+    match record:
+        case Order():
+            return [
+                *_payments(record),
+                *(e for refund in record.refunds for e in _refund(record, refund)),
+                *(e for refund in record.outside_refunds for e in _outside_refund(record, refund)),
+            ]
+        case Payout():
+            return list(_payout(record))
+        case Settlement():
+            return list(_settlement(record))
+    return []
+
+
+def _payments(order: Order) -> Iterator[Entry]:
+    """One entry whenever a notification changes what an attempt is known to have brought in.
+
+    That is once for nearly all. A commission that we learn of late adds a correcting entry.
+    """
+    booked: dict[tuple[str, str], Decimal] = {}
+    counts: dict[str, int] = {}
+    for index, told in enumerate(order.history):
+        if told.status != Status.SUCCESS:
+            continue
+        remote_id = told.remote_id
+        then = replace(order, history=order.history[: index + 1], notes=())
+        attempt = attempts.find(then, remote_id)
+        if attempt is None or attempt.entry is None:
+            continue
+        # A payment under review can be reported again in another currency.
+        earlier = {currency: ZERO for paid, currency in booked if paid == remote_id}
+        for currency, total in (earlier | {attempt.entry.currency: attempt.brought}).items():
+            if change := total - booked.get((remote_id, currency), ZERO):
+                booked[remote_id, currency] = total
+                counts[remote_id] = counts.get(remote_id, 0) + 1
+                yield from _payment(order, told, change, currency, counts[remote_id])
+
+
+def _payment(
+    order: Order, told: Notification, amount: Decimal, currency: str, number: int
+) -> Iterator[Entry]:
+    payment_key = order.service_id, told.alias or order.order_id, told.remote_id, number
+    order_existed = told.reason != "unknown_order"
+    entry = Entry(
+        id=_id(EntryType.PAYMENT, *payment_key),
+        type=EntryType.PAYMENT,
+        occurred_at=gateway_time(told.payment_date) or told.received_at,
+        recorded_at=told.received_at,
+        amount=amount,
+        currency=currency,
+        service_id=order.service_id,
+        order_id=order.order_id,
+        reference=order.reference if order_existed else None,
+        remote_id=told.remote_id,
+        gateway_id=told.gateway_id,
+    )
+    yield entry
+    if order_existed and payments.is_auto_refunded(order, told):
+        # The gateway returns such a payment at once, and need not report that.
+        returned = _id(EntryType.REFUND, *payment_key)
+        yield replace(entry, id=returned, type=EntryType.REFUND, amount=-amount)
+
+
+def _refund(order: Order, refund: Refund) -> Iterator[Entry]:
+    paid = _first_success(order, refund.remote_id)
+    for moved in transfers.of_refund(order, refund):
+        yield replace(
+            _transfer(
+                EntryType.REFUND,
+                (order.service_id, order.order_id, refund.refund_id),
+                moved,
+                refund.amount,
+                transfers.currency_of(order, refund),
+            ),
+            order_id=order.order_id,
+            reference=order.reference,
+            remote_id=refund.remote_id,
+            gateway_id=paid.gateway_id if paid else None,
+        )
+
+
+def _outside_refund(order: Order, refund: OutsideRefund) -> Iterator[Entry]:
+    """A refund that only an ISTN reported. That can come before the payment, or the order."""
+    paid = _first_success(order, refund.remote_id)
+    for moved in transfers.movements(refund.statuses):
+        known = paid if paid and paid.received_at < moved.recorded_at else None
+        if paid and paid.reason != "unknown_order" and payments.is_auto_refunded(order, paid):
+            return  # booked with its payment
+        yield replace(
+            _transfer(
+                EntryType.REFUND,
+                (order.service_id, refund.digest, "order"),
+                moved,
+                refund.amount,
+                refund.currency or order.currency,
+            ),
+            order_id=order.order_id,
+            reference=order.reference if _existed(order, moved.recorded_at) else None,
+            remote_id=refund.remote_id,
+            gateway_id=known.gateway_id if known else None,
+        )
+
+
+def _payout(payout: Payout) -> Iterator[Entry]:
+    key = payout.service_id, payout.payout_id
+    for moved in transfers.of_payout(payout):
+        yield _transfer(EntryType.PAYOUT, key, moved, payout.amount, payout.currency)
+
+
+def _settlement(settlement: Settlement) -> Iterator[Entry]:
+    """A transfer that no order and no payout accounts for."""
+    facts = transfers.facts_of(settlement)
+    if facts is None:
+        return
+    kind = EntryType.REFUND if facts.is_refund else EntryType.SETTLEMENT
+    key = settlement.service_id, settlement.digest
+    for moved in transfers.of_settlement(settlement):
+        entry = _transfer(kind, key, moved, facts.amount, facts.currency)
+        yield replace(entry, order_id=settlement.order_id, remote_id=facts.remote_id)
+
+
+def _transfer(
+    kind: EntryType, key: tuple[str, ...], moved: Movement, amount: Decimal, currency: str
+) -> Entry:
+    """`key` names the transfer, and begins with its service id."""
+    return Entry(
+        id=_id(kind, *key, moved.number),
+        type=kind,
+        occurred_at=moved.occurred_at,
+        recorded_at=moved.recorded_at,
+        amount=amount if moved.is_return else -amount,
+        currency=currency,
+        service_id=key[0],
+        title=moved.title,
+    )
+
+
+def _first_success(order: Order, remote_id: str | None) -> Notification | None:
+    paid = (e for e in order.history if (e.remote_id, e.status) == (remote_id, Status.SUCCESS))
+    return next(paid, None)
+
+
+def _existed(order: Order, moment: datetime) -> bool:
+    """Times are in whole seconds, so the history decides for the second of its creation."""
+    unknown = (e.received_at for e in order.history if e.reason == "unknown_order")
+    return order.created_at <= moment and moment not in unknown
+
+
+def _id(*parts: object) -> str:
+    return hashlib.sha256("|".join(map(str, parts)).encode()).hexdigest()[:24]

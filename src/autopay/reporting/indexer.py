@@ -1,0 +1,71 @@
+"""Keeps the read model in step with the orders table, from the table's stream."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from autopay.adapters import telemetry
+from autopay.adapters.table.items import FORMAT, Item, from_item
+from autopay.adapters.table.maintenance import COPIED
+from autopay.reporting import rows
+from autopay.reporting.rows import Row
+from autopay.reporting.table import ReadModel
+
+# A record of the stream, with the item before and after one write.
+Change = Mapping[str, Any]
+
+# How many items the first run reads to tell a new stack from an updated one.
+_FIRST_LOOK = 1000
+
+
+def apply(model: ReadModel, changes: Sequence[Change]) -> None:
+    """Writes only the rows that the changes add or remove. Repeating a batch is safe."""
+    put: set[Row] = set()
+    delete: set[Row] = set()
+    needs_upgrade = False
+    for change in changes:
+        old, new = change.get("OldImage"), change.get("NewImage")
+        before, after = _rows_of(old), _rows_of(new)
+        if after is None:
+            # Reading it again would not help, and would hold up every later change.
+            telemetry.report("RecordNotIndexed", key=change["Keys"]["pk"]["S"])
+            needs_upgrade = True
+            continue
+        needs_upgrade = needs_upgrade or _is_older(new)
+        # An item from before the read model, or from another table, may have no rows here yet.
+        stored = set() if _is_older(old) or (new and COPIED in new) else before or set()
+        removed = (before or set()) - after
+        put = (put - removed) | (after - stored)
+        delete |= removed
+    model.write(put, delete)
+    if needs_upgrade:
+        model.set_complete(False)
+    elif any("OldImage" not in change for change in changes) and model.is_complete() is None:
+        _look_at_first_items(model)
+
+
+def first_items(model: ReadModel) -> tuple[list[Item], bool]:
+    """The table's first items, and whether they are all of it and all in today's format."""
+    store = model.store
+    reply = store.client.scan(TableName=store.table, Limit=_FIRST_LOOK, ConsistentRead=True)
+    is_all = "LastEvaluatedKey" not in reply
+    return reply["Items"], is_all and not any(map(_is_older, reply["Items"]))
+
+
+def _look_at_first_items(model: ReadModel) -> None:
+    """A new stack needs no `autopay table upgrade`. It is known by its few, current items."""
+    items, is_new = first_items(model)
+    if is_new:
+        model.write(row for item in items for row in _rows_of(item) or ())
+    model.set_complete(is_new)
+
+
+def _rows_of(item: Item | None) -> set[Row] | None:
+    """None if the item cannot be read."""
+    try:
+        return rows.of(from_item(item)) if item else set()
+    except Exception:  # noqa: BLE001 - whatever is wrong with one item, the others go on
+        return None
+
+
+def _is_older(item: Item | None) -> bool:
+    return item is not None and "format" in item and int(item["format"]["N"]) < FORMAT

@@ -1,0 +1,84 @@
+"""Rebuilds the read model from the orders table, in place. It is safe beside a running stack."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+from autopay.adapters.table import maintenance, queries
+from autopay.adapters.table.items import FORMAT, Item, NewerFormatError, from_item
+from autopay.reporting import rows
+from autopay.reporting.rows import Row
+from autopay.reporting.table import ReadModel
+
+T = TypeVar("T")
+R = TypeVar("R")
+# Is told how many more items or rows are done.
+Progress = Callable[[int], None]
+
+_THREADS = 8
+_CHUNK = 100
+
+
+class Rebuilt(NamedTuple):
+    records: int
+    removed_rows: int
+    # The keys of items that could not be read. Their rows stay as they were.
+    unreadable: list[str]
+    # How many items are in an earlier stored format, which `autopay table upgrade` rewrites.
+    older: int
+
+
+def rebuild(model: ReadModel, progress: Progress = lambda _count: None) -> Rebuilt:
+    """Writes every record's rows, and then removes the rows that follow from no record.
+
+    The second pass also removes any row that the first wrote for an order that changed meanwhile.
+    """
+    records, older, unreadable = 0, 0, []
+    for chunk, failed in _in_chunks(maintenance.all_items(model.store), lambda c: _add(model, c)):
+        records += len(chunk) - len(failed)
+        older += sum(int(i["format"]["N"]) < FORMAT for i in chunk if i["pk"]["S"] not in failed)
+        unreadable += failed
+        progress(len(chunk))
+    removed = 0
+    for checked, count in _in_chunks(model.all_rows(), lambda c: _remove_stale(model, c)):
+        removed += count
+        progress(len(checked))
+    model.set_complete(older == 0)
+    return Rebuilt(records, removed, unreadable, older)
+
+
+def _add(model: ReadModel, items: list[Item]) -> list[str]:
+    """Returns the keys of the items that cannot be read."""
+    derived = {item["pk"]["S"]: _rows_of(item) for item in items}
+    model.write(row for found in derived.values() for row in found or ())
+    return [key for key, found in derived.items() if found is None]
+
+
+def _remove_stale(model: ReadModel, stored: list[Row]) -> int:
+    sources = queries.load_items(model.store, (row.source for row in stored))
+    derived = {key: _rows_of(item) for key, item in sources.items()}
+    stale = [
+        row
+        for row in stored
+        if (wanted := derived.get(row.source, set())) is not None
+        and not any((row.pk, row.sk) == (kept.pk, kept.sk) for kept in wanted)
+    ]
+    model.write(delete=stale)
+    return len(stale)
+
+
+def _rows_of(item: Item) -> set[Row] | None:
+    try:
+        return rows.of(from_item(item))
+    except (NewerFormatError, LookupError, ValueError):
+        return None
+
+
+def _in_chunks(things: Iterable[T], work: Callable[[list[T]], R]) -> Iterator[tuple[list[T], R]]:
+    """Works on a few chunks at a time, so that a table is never read into memory whole."""
+    left = iter(things)
+    chunks = iter(lambda: list(islice(left, _CHUNK)), [])
+    with ThreadPoolExecutor(_THREADS) as pool:
+        while several := list(islice(chunks, _THREADS)):
+            yield from zip(several, pool.map(work, several), strict=True)

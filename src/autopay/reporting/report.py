@@ -1,0 +1,77 @@
+"""The lines of a report, and the report as CSV."""
+
+import csv
+import unicodedata
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple, TextIO
+
+from autopay.adapters.table import queries
+from autopay.orders.records import Order, order_key
+from autopay.protocol.times import WARSAW
+from autopay.reporting import periods
+from autopay.reporting.entries import Entry
+from autopay.reporting.table import ReadModel
+
+# Programs read these by position, so a new one goes last.
+CSV_COLUMNS = (
+    *("day", "occurred_at", "type", "amount", "currency", "service_id", "order_id", "reference"),
+    *("description", "remote_id", "gateway_id", "title", "recorded_at", "id"),
+)
+_ORDERS_AT_ONCE = 100
+
+
+class Line(NamedTuple):
+    entry: Entry
+    # The shop's own text. It is read from the order, since it can change and an entry cannot.
+    description: str | None
+
+
+def lines(model: ReadModel, entries: Iterable[Entry]) -> Iterator[Line]:
+    left = iter(entries)
+    while chunk := list(islice(left, _ORDERS_AT_ONCE)):
+        keys = [order_key(e.service_id, e.order_id) if e.order_id else "" for e in chunk]
+        orders = queries.load(model.store, filter(None, keys))
+        for entry, key in zip(chunk, keys, strict=True):
+            order = orders.get(key)
+            yield Line(entry, order.shown_description if isinstance(order, Order) else None)
+
+
+def write_csv(file: TextIO, found: Iterable[Line], *, polish: bool = False) -> None:
+    """With `polish`, semicolons and decimal commas. Times are Warsaw's, with their offset."""
+    write_cells(file, CSV_COLUMNS, (_cells(line, polish) for line in found), polish=polish)
+
+
+def write_cells(
+    file: TextIO, columns: Iterable[str], cells: Iterable[Iterable[str]], *, polish: bool
+) -> None:
+    # With every cell quoted, a separator that the spreadsheet prefers cannot open a new one.
+    writer = csv.writer(file, delimiter=";" if polish else ",", quoting=csv.QUOTE_ALL)
+    writer.writerow(columns)
+    writer.writerows(cells)
+
+
+def money_cell(amount: object, polish: bool) -> str:
+    return str(amount).replace(".", ",") if polish else str(amount)
+
+
+def text_cell(text: str) -> str:
+    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
+    # Spreadsheets skip blanks before a formula, and some read the full-width signs as plain ones.
+    runs = unicodedata.normalize("NFKC", text).lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if runs or text.startswith(("\t", "\r")) else text
+
+
+def _cells(line: Line, polish: bool) -> list[str]:
+    entry = line.entry
+    special = {
+        "day": periods.day_of(entry.occurred_at).isoformat(),
+        "occurred_at": entry.occurred_at.astimezone(WARSAW).isoformat(),
+        "recorded_at": entry.recorded_at.astimezone(WARSAW).isoformat(),
+        "amount": money_cell(entry.amount, polish),
+        "description": text_cell(line.description or ""),
+    }
+    return [
+        special[name] if name in special else text_cell(str(getattr(entry, name) or ""))
+        for name in CSV_COLUMNS
+    ]

@@ -1,0 +1,149 @@
+"""The read model's rows that follow from a stored record. Pure.
+
+Partition key               Sort key                   One row for each
+LEDGER#n                    time, entry id, key        ledger entry, with the entry as `data`
+EMAIL#hash                  position                   order with that e-mail address
+ID#id                       position                   remote id, and OrderID in mixed case
+REFERENCE#n                 reference, tab, position   order with a reference
+AMOUNT#amount#n             position                   amount of an order
+MANDATES#n, PAYOUTS#n       position                   order with a mandate; payout
+CHARGES#n, PAID-CHARGES#n   position                   charge; paid charge
+CHARGES-OF#key              position                   charge under that order's mandate
+HOLDS#n                     time it lapses, key        order on hold
+FAILED-REFUNDS#n            time it failed, key        order whose last refund failed
+
+A position is the record's time of creation and its key, so every sort key ends in the key of the
+record that the row follows from. `n` spreads a partition that all orders write to.
+"""
+
+import zlib
+from collections.abc import Iterator
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+import msgspec
+
+from autopay.adapters.table.queries import Position, position_of
+from autopay.orders.money import captures, refunds
+from autopay.orders.money.records import Payout
+from autopay.orders.payments import attempts
+from autopay.orders.records import Order, Record, order_key
+from autopay.orders.states import Phase
+from autopay.protocol.times import to_iso
+from autopay.reporting import entries, search_terms, transfers
+
+# A partition key takes 1,000 writes a second, and a payment writes each partition at most once.
+SHARDS = 4
+
+LEDGER = "LEDGER"
+REFERENCES = "REFERENCE"
+MANDATES = "MANDATES"
+PAYOUTS = "PAYOUTS"
+CHARGES = "CHARGES"
+PAID_CHARGES = "PAID-CHARGES"
+HOLDS = "HOLDS"
+FAILED_REFUNDS = "FAILED-REFUNDS"
+
+# Folding can lengthen a reference, and a sort key holds 1,024 bytes.
+INDEXED_REFERENCE_LENGTH = 100
+
+
+class Row(NamedTuple):
+    pk: str
+    sk: str
+    data: str | None = None
+
+    @property
+    def source(self) -> str:
+        """The key of the record that it follows from."""
+        return self.sk.rpartition(" ")[2]
+
+    @property
+    def position(self) -> Position:
+        """In the ledger, this is the entry's time and id."""
+        return Position(*self.sk.rpartition("\t")[2].split(" ")[:2])
+
+
+def of(record: Record) -> set[Row]:
+    found = {_ledger_row(entry, record.key) for entry in entries.of(record)}
+    if isinstance(record, Payout):
+        found.add(Row(_shard(PAYOUTS, record.key), " ".join(position_of(record))))
+    if isinstance(record, Order) and not record.alias_of:
+        found.update(_search_rows(record), _list_rows(record))
+    return found
+
+
+def shards(partition: str) -> list[str]:
+    return [f"{partition}#{number}" for number in range(SHARDS)]
+
+
+def by_email(email_hash: str) -> str:
+    return f"EMAIL#{email_hash}"
+
+
+def by_id(any_id: str) -> str:
+    return f"ID#{any_id.lower()}"
+
+
+def by_amount(amount: Decimal) -> str:
+    return f"AMOUNT#{amount:.2f}"
+
+
+def charges_of(service_id: str, mandate_order_id: str) -> str:
+    return f"CHARGES-OF#{order_key(service_id, mandate_order_id)}"
+
+
+def spellings_without_a_row(order_id: str) -> set[str]:
+    """A search reads these straight from the orders table, which saves most orders a row."""
+    return {order_id.lower(), order_id.upper()}
+
+
+def failed_refund_at(order: Order) -> datetime | None:
+    """When a refund last failed, unless a later one replaced it or nothing is left to refund."""
+    last_of_each_payment = {refund.remote_id: refund for refund in order.refunds}
+    times = (
+        transfers.refund_statuses(order, refund)[-1].recorded_at
+        for refund in last_of_each_payment.values()
+        if refund.operation.phase is Phase.FAILED
+        and refunds.refundable(order, attempts.find(order, refund.remote_id))
+    )
+    return max(times, default=None)
+
+
+def _ledger_row(entry: entries.Entry, source: str) -> Row:
+    sk = f"{to_iso(entry.occurred_at)} {entry.id} {source}"
+    return Row(_shard(LEDGER, entry.id), sk, msgspec.json.encode(entry).decode())
+
+
+def _search_rows(order: Order) -> Iterator[Row]:
+    position = " ".join(position_of(order))
+    mixed_case = {i for i in search_terms.order_ids(order) if i not in spellings_without_a_row(i)}
+    for any_id in mixed_case | search_terms.remote_ids(order):
+        yield Row(by_id(any_id), position)
+    for email_hash in search_terms.email_hashes(order):
+        yield Row(by_email(email_hash), position)
+    for amount in search_terms.amounts(order):
+        yield Row(_shard(by_amount(amount), order.key), position)
+    if order.reference:
+        folded = search_terms.fold(order.reference)[:INDEXED_REFERENCE_LENGTH]
+        yield Row(_shard(REFERENCES, order.key), f"{folded}\t{position}")
+
+
+def _list_rows(order: Order) -> Iterator[Row]:
+    position = " ".join(position_of(order))
+    if order.mandates:
+        yield Row(_shard(MANDATES, order.key), position)
+    if order.charge:
+        yield Row(charges_of(order.service_id, order.charge.mandate_order_id), position)
+        yield Row(_shard(CHARGES, order.key), position)
+        if order.is_paid:
+            yield Row(_shard(PAID_CHARGES, order.key), position)
+    if hold := captures.hold(order):
+        yield Row(_shard(HOLDS, order.key), f"{to_iso(hold.lapses_at)} {order.key}")
+    if failed_at := failed_refund_at(order):
+        yield Row(_shard(FAILED_REFUNDS, order.key), f"{to_iso(failed_at)} {order.key}")
+
+
+def _shard(partition: str, name: str) -> str:
+    return f"{partition}#{zlib.crc32(name.encode()) % SHARDS}"

@@ -1,0 +1,119 @@
+"""Finds orders by whatever a caller knows. Each candidate is checked against its order."""
+
+import heapq
+from collections.abc import Callable, Collection, Iterator
+from decimal import Decimal
+from itertools import groupby, islice
+
+from autopay.adapters.table import queries
+from autopay.adapters.table.queries import Position, Search
+from autopay.flows import listing
+from autopay.flows.listing import Page
+from autopay.orders.records import Order, order_key
+from autopay.protocol import formats
+from autopay.reporting import rows, search_terms
+from autopay.reporting.search_terms import Query
+from autopay.reporting.table import ReadModel
+
+# If more references than this begin with the text, orders are read by time and filtered.
+MAX_REFERENCES = 4000
+_LAST_CHARACTER = "\U0010ffff"
+
+
+def find_orders(
+    model: ReadModel,
+    search: Search,
+    *,
+    text: str | None = None,
+    amount: Decimal | None = None,
+    service_ids: Collection[str] = (),
+    after: Position | None = None,
+    limit: int = 50,
+) -> Page[Order]:
+    """One page of the orders that match all that is given, newest first.
+
+    `service_ids` are the stack's services. Without `search.service_id`, an order id is looked up
+    in each of them.
+    """
+    batch = listing.batch_for(limit)
+    if text is not None:
+        services = [search.service_id] if search.service_id else service_ids
+        candidates = _by_text(model, Query.of(text), search, services, after, batch)
+    elif amount is not None:
+        partitions = rows.shards(rows.by_amount(amount))
+        candidates = model.positions(partitions, search.since, search.until, after, batch)
+    else:
+        candidates = _by_time(model, search, after, batch)
+    matches = matcher(text, amount)
+    return listing.from_index(
+        model.store,
+        Order,
+        candidates,
+        lambda order: search.finds(order) and matches(order),
+        search.service_id,
+        limit,
+    )
+
+
+def matcher(text: str | None, amount: Decimal | None) -> Callable[[Order], bool]:
+    """Tells whether an order matches both, where they are given."""
+    query = None if text is None else Query.of(text)
+    return lambda order: (
+        (query is None or query.matches(order))
+        and (amount is None or amount in search_terms.amounts(order))
+    )
+
+
+def _by_time(
+    model: ReadModel, search: Search, after: Position | None, batch: int
+) -> Iterator[Position]:
+    earlier_formats = not model.is_complete()
+    return queries.positions(model.store, search, after, batch, earlier_formats=earlier_formats)
+
+
+def _by_text(
+    model: ReadModel,
+    query: Query,
+    search: Search,
+    service_ids: Collection[str],
+    after: Position | None,
+    batch: int,
+) -> Iterator[Position]:
+    by_reference = _by_reference(model, query.folded)
+    if by_reference is None:
+        return _by_time(model, search, after, batch)
+    partitions = {rows.by_id(any_id) for any_id in query.order_ids | query.remote_ids}
+    if query.email_hash:
+        partitions.add(rows.by_email(query.email_hash))
+    if query.amount is not None:
+        partitions.update(rows.shards(rows.by_amount(query.amount)))
+    indexed = model.positions(partitions, search.since, search.until, after, batch)
+    low, high = queries.time_range(search.since, search.until)
+    others = (
+        position
+        for position in (*by_reference, *_by_key(model, query, service_ids))
+        if low <= position.at <= high and (after is None or position < after)
+    )
+    merged = heapq.merge(indexed, sorted(others, reverse=True), reverse=True)
+    return (position for position, _ in groupby(merged))
+
+
+def _by_reference(model: ReadModel, folded: str) -> list[Position] | None:
+    """None if there are too many to sort by time."""
+    beginning = folded[: rows.INDEXED_REFERENCE_LENGTH]
+    if not beginning:
+        return []
+    found = model.rows(rows.shards(rows.REFERENCES), beginning, beginning + _LAST_CHARACTER)
+    listed = [row.position for row in islice(found, MAX_REFERENCES + 1)]
+    return listed if len(listed) <= MAX_REFERENCES else None
+
+
+def _by_key(model: ReadModel, query: Query, service_ids: Collection[str]) -> list[Position]:
+    """Reads the orders table by its own key, so a new order is found at once."""
+    ids = {s for order_id in query.order_ids for s in rows.spellings_without_a_row(order_id)}
+    ids |= query.derived_ids | set(filter(formats.ORDER_ID.accepts, [query.as_typed]))
+    keys = (order_key(service_id, order_id) for service_id in service_ids for order_id in ids)
+    found = [r for r in queries.load(model.store, keys).values() if isinstance(r, Order)]
+    aliased = (order_key(order.service_id, order.alias_of) for order in found if order.alias_of)
+    found += (r for r in queries.load(model.store, aliased).values() if isinstance(r, Order))
+    return [queries.position_of(order) for order in found if not order.alias_of]

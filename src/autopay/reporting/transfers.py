@@ -1,0 +1,135 @@
+"""When the money of an outgoing transfer left, and when it came back. Pure.
+
+Since stored format 3 a record lists its transfer's final statuses. An older record has only its
+events, which give the same facts except for the title.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from autopay.orders.event_record import Event, EventType
+from autopay.orders.money import operations, refunds
+from autopay.orders.money.records import Operation, Payout, Refund, Settlement, TransferStatus
+from autopay.orders.records import Order
+from autopay.orders.states import Phase, Status
+from autopay.reporting.periods import gateway_time
+
+_REFUND_ENDS = (EventType.REFUND_SUCCEEDED, EventType.REFUND_FAILED)
+_PAYOUT_ENDS = (EventType.PAYOUT_SUCCEEDED, EventType.PAYOUT_FAILED)
+
+
+class Movement(NamedTuple):
+    # Counts the movements of one transfer, from 1.
+    number: int
+    # Whether the money came back, after it had left.
+    is_return: bool
+    occurred_at: datetime
+    recorded_at: datetime
+    title: str | None
+
+
+class Facts(NamedTuple):
+    amount: Decimal
+    currency: str
+    is_refund: bool | None
+    remote_id: str | None
+
+
+def movements(statuses: Iterable[TransferStatus], *, has_left: bool = False) -> Iterator[Movement]:
+    """Money leaves at a success, and comes back at a failure that follows one."""
+    number = 0
+    for told in statuses:
+        if (told.status == Status.SUCCESS) == has_left:
+            continue
+        number, has_left = number + 1, not has_left
+        # A failure's transferDate would be that of the transfer, not that of its return.
+        dated = gateway_time(told.transfer_date) if has_left else None
+        yield Movement(
+            number, not has_left, dated or told.recorded_at, told.recorded_at, told.title
+        )
+
+
+def of_refund(order: Order, refund: Refund) -> Iterator[Movement]:
+    # An ISTN that came before we knew the transfer's id was booked as an outside refund.
+    transfer = refund.operation.remote_out_id, refund.amount, Status.SUCCESS
+    booked = refund.operation.remote_out_id is not None and any(
+        (other.remote_out_id, other.amount, other.status) == transfer
+        for other in order.outside_refunds
+    )
+    return movements(refund_statuses(order, refund), has_left=booked)
+
+
+def refund_statuses(order: Order, refund: Refund) -> list[TransferStatus]:
+    return _statuses(_refund_events(order, refund), refund.statuses, refund.operation)
+
+
+def currency_of(order: Order, refund: Refund) -> str:
+    """As the refund's first event has it, since an order's currency can be replaced."""
+    stated = (event.data.get("currency") for event in _refund_events(order, refund))
+    return next(stated, None) or refunds.currency_of(order, refund.remote_id)
+
+
+def of_payout(payout: Payout) -> Iterator[Movement]:
+    events = [event for event in payout.events if event.type in _PAYOUT_ENDS]
+    return movements(_statuses(events, payout.statuses, payout.operation))
+
+
+def of_settlement(settlement: Settlement) -> Iterator[Movement]:
+    """The movements that no order and no payout books."""
+    listed_from = settlement.statuses[0].recorded_at if settlement.statuses else None
+    older = [
+        TransferStatus(
+            status=event.data["status"],
+            recorded_at=event.time,
+            transfer_date=event.data.get("transfer_date"),
+        )
+        for event in settlement.events
+        if event.data["status"] != Status.PENDING
+        and (listed_from is None or event.time < listed_from)
+    ]
+    newer: Sequence[TransferStatus] = settlement.statuses
+    if settlement.accounted_for:
+        # The order lists only the newer statuses, so it cannot book the return of older money.
+        newer = [told for told in newer if told.status == Status.FAILURE][:1]
+    return movements([*older, *newer])
+
+
+def facts_of(settlement: Settlement) -> Facts | None:
+    """None for an older record of our own refund or payout, which has no events."""
+    if settlement.amount is not None and settlement.currency:
+        return Facts(
+            settlement.amount, settlement.currency, settlement.is_refund, settlement.remote_id
+        )
+    if not settlement.events:
+        return None
+    data = settlement.events[0].data
+    return Facts(
+        Decimal(data["amount"]), data["currency"], data.get("is_refund"), data.get("remote_id")
+    )
+
+
+def _refund_events(order: Order, refund: Refund) -> list[Event]:
+    return [
+        event
+        for event in order.events
+        if event.type in _REFUND_ENDS and event.data.get("refund_id") == refund.refund_id
+    ]
+
+
+def _statuses(
+    events: Sequence[Event], listed: Sequence[TransferStatus], operation: Operation
+) -> list[TransferStatus]:
+    """`listed` has one status for each of the newest events."""
+    older = events[: max(len(events) - len(listed), 0)]
+    found = [*(_status(e.type.endswith(".succeeded"), e.time) for e in older), *listed]
+    if operations.has_ended(operation):
+        # A full record gets no event for a reversal. Otherwise this repeats the last status.
+        last_at = found[-1].recorded_at if found else operation.created_at
+        found.append(_status(operation.phase is Phase.SUCCEEDED, last_at))
+    return found
+
+
+def _status(succeeded: bool, at: datetime) -> TransferStatus:
+    return TransferStatus(status=Status.SUCCESS if succeeded else Status.FAILURE, recorded_at=at)

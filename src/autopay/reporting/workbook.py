@@ -1,0 +1,176 @@
+"""The report as an Excel workbook: a summary, and a sheet of entries.
+
+Rows go to a temporary file as they are written, so memory does not grow with the entries. Text is
+written only with `write_string`, which never makes a formula or a link of it.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, BinaryIO
+
+from xlsxwriter import Workbook  # type: ignore[import-untyped]
+from xlsxwriter.exceptions import FileCreateError  # type: ignore[import-untyped]
+
+from autopay.protocol.money import ZERO
+from autopay.protocol.times import WARSAW
+from autopay.reporting import labels, ledger, periods
+from autopay.reporting.entries import EntryType
+from autopay.reporting.ledger import Total, Totals
+from autopay.reporting.periods import Period
+from autopay.reporting.report import Line
+
+# A sheet has 1,048,576 rows, and the first holds the headings.
+MAX_ENTRIES = 1_048_575
+
+# The columns of the entries, each with its width in characters.
+_COLUMNS = {
+    **{"occurred_at": 19, "type": 12, "amount": 14, "currency": 11, "reference": 20},
+    **{"description": 36, "order_id": 34, "remote_id": 15, "gateway_id": 11, "title": 36},
+    **{"service_id": 10, "recorded_at": 19, "id": 27},
+}
+_MONEY = "#,##0.00;[Red]-#,##0.00"
+_HEAD = {"bold": True, "bg_color": "#E8ECF1", "bottom": 1}
+_TOTAL: dict[str, object] = {"bold": True, "top": 1}
+_FORMATS: dict[str, dict[str, object]] = {
+    "title": {"bold": True, "font_size": 15},
+    "section": {"bold": True, "font_size": 12},
+    "note": {"font_color": "#555555"},
+    "head": _HEAD,
+    "number_head": {**_HEAD, "align": "right"},
+    "text": {"num_format": "@"},
+    "day": {"num_format": "yyyy-mm-dd", "align": "left"},
+    "time": {"num_format": "yyyy-mm-dd hh:mm:ss", "align": "left"},
+    "count": {"num_format": "#,##0"},
+    "money": {"num_format": _MONEY},
+    "total": _TOTAL,
+    "total_count": {**_TOTAL, "num_format": "#,##0"},
+    "total_money": {**_TOTAL, "num_format": _MONEY},
+}
+_A4 = 9
+
+
+def write(
+    target: Path | BinaryIO,
+    lines: Iterable[Line],
+    period: Period,
+    *,
+    language: str = "en",
+    channel_names: Mapping[str, str] | None = None,
+) -> int:
+    """Returns the number of entries. Raises TooManyEntriesError if no sheet can hold them."""
+    with TemporaryDirectory() as scratch:
+        options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
+        try:
+            with Workbook(target, options) as book:
+                writer = _Writer(book, labels.in_language(language), channel_names or {})
+                totals = writer.entries(ledger.at_most(lines, MAX_ENTRIES))
+                writer.summary(totals, period)
+        except FileCreateError as error:
+            raise error.args[0] from None  # the OSError that it wraps
+    return sum(total.entries for total in totals)
+
+
+class _Writer:
+    def __init__(self, book: Any, text: Mapping[str, str], channels: Mapping[str, str]) -> None:
+        self._text, self._channels = text, channels
+        self._formats = {name: book.add_format(style) for name, style in _FORMATS.items()}
+        self._summary = book.add_worksheet(text["summary"])
+        self._entries = book.add_worksheet(text["entries"])
+        for sheet in (self._summary, self._entries):
+            sheet.set_paper(_A4)
+            sheet.fit_to_pages(1, 0)
+
+    def entries(self, lines: Iterable[Line]) -> list[Total]:
+        sheet, formats, totals = self._entries, self._formats, Totals()
+        sheet.set_landscape()
+        sheet.repeat_rows(0)
+        sheet.freeze_panes(1, 0)
+        for column, (name, width) in enumerate(_COLUMNS.items()):
+            sheet.set_column(column, column, width)
+            sheet.write_string(0, column, self._text[name], formats["head"])
+        row = 0
+        for row, (entry, description) in enumerate(lines, 1):
+            totals.add(entry)
+            shown = {"description": description, "type": self._text[entry.type]}
+            for column, name in enumerate(_COLUMNS):
+                value = shown[name] if name in shown else getattr(entry, name)
+                if isinstance(value, datetime):
+                    sheet.write_datetime(row, column, _local(value), formats["time"])
+                elif name == "amount":
+                    sheet.write_number(row, column, value, formats["money"])
+                elif value is not None:
+                    sheet.write_string(row, column, value, formats["text"])
+        sheet.autofilter(0, 0, row, len(_COLUMNS) - 1)
+        return list(totals)
+
+    def summary(self, totals: Sequence[Total], period: Period) -> None:
+        sheet, text, formats = self._summary, self._text, self._formats
+        sheet.hide_gridlines(2)
+        sheet.set_column(0, 0, 30)
+        sheet.set_column(1, 1, 10)
+        sheet.set_column(2, len(EntryType) + 2, 16)
+        sheet.write_string(0, 0, f"{text['heading']}, {_in_words(period)}", formats["title"])
+        sheet.write_string(1, 0, text["gross"], formats["note"])
+        sheet.write_string(2, 0, text["conventions"], formats["note"])
+        row = 4
+        if not totals:
+            sheet.write_string(row, 0, text["empty"])
+        for currency in sorted({total.currency for total in totals}, key=lambda c: (c != "PLN", c)):
+            by_day: dict[date | str, list[Total]] = defaultdict(list)
+            by_channel: dict[date | str, list[Total]] = defaultdict(list)
+            own = [total for total in totals if total.currency == currency]
+            for total in own:
+                by_day[total.day].append(total)
+            for total in sorted(own, key=lambda t: (not t.gateway_id, int(t.gateway_id or 0))):
+                by_channel[self._channel(total.gateway_id)].append(total)
+            row = self._table(row, f"{currency} {text['by_day']}", "day", by_day)
+            row = self._table(row, f"{currency} {text['by_channel']}", "gateway_id", by_channel)
+
+    def _table(
+        self, row: int, title: str, first: str, groups: Mapping[date | str, list[Total]]
+    ) -> int:
+        """One row for each group and one column for each type. Returns the next free row."""
+        sheet, text, formats = self._summary, self._text, self._formats
+        sheet.write_string(row, 0, title, formats["section"])
+        sheet.write_string(row + 1, 0, text[first], formats["head"])
+        for column, name in enumerate(("count", *(f"{kind}s" for kind in EntryType), "net"), 1):
+            sheet.write_string(row + 1, column, text[name], formats["number_head"])
+        row += 2
+        for label, totals in groups.items():
+            if isinstance(label, date):
+                sheet.write_datetime(row, 0, label, formats["day"])
+            else:
+                sheet.write_string(row, 0, label, formats["text"])
+            self._sums(row, totals, formats["count"], formats["money"])
+            row += 1
+        sheet.write_string(row, 0, text["total"], formats["total"])
+        everything = [total for totals in groups.values() for total in totals]
+        self._sums(row, everything, formats["total_count"], formats["total_money"])
+        return row + 2
+
+    def _sums(self, row: int, totals: Sequence[Total], count: Any, money: Any) -> None:
+        self._summary.write_number(row, 1, sum(total.entries for total in totals), count)
+        sums = [sum((t.amount for t in totals if t.type is kind), ZERO) for kind in EntryType]
+        for column, amount in enumerate((*sums, sum(sums, ZERO)), 2):
+            self._summary.write_number(row, column, amount, money)
+
+    def _channel(self, gateway_id: str | None) -> str:
+        if gateway_id is None:
+            return self._text["no_channel"]
+        name = self._channels.get(gateway_id)
+        return f"{name} ({gateway_id})" if name else gateway_id
+
+
+def _local(moment: datetime) -> datetime:
+    """A spreadsheet's times have no zone."""
+    return moment.astimezone(WARSAW).replace(tzinfo=None)
+
+
+def _in_words(period: Period) -> str:
+    first, last = periods.day_of(period.since), periods.day_of(period.until - timedelta(seconds=1))
+    if period == periods.days(first, last):
+        return f"{first} – {last}"
+    return f"{_local(period.since):%Y-%m-%d %H:%M} – {_local(period.until):%Y-%m-%d %H:%M}"
