@@ -181,6 +181,15 @@ Resources:
       KeySchema: [{AttributeName: pk, KeyType: HASH}]
       SSESpecification: {SSEEnabled: true}
 
+  # Search keys and the ledger. It has no backups, since `autopay table rebuild` derives it all.
+  ReadModelTable:
+    Type: AWS::DynamoDB::Table
+    Properties:
+      BillingMode: PAY_PER_REQUEST
+      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
+      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
+      SSESpecification: {SSEEnabled: true}
+
   # -------------------- What the shop uses
 
   Api:
@@ -230,6 +239,8 @@ Resources:
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/*/orders/*
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/*/mandates/*
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/GET/orders
+              - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/GET/mandates
+              - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/GET/ledger
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/GET/balance
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/GET/legal-texts
 
@@ -244,6 +255,7 @@ Resources:
             Action: execute-api:Invoke
             Resource:
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/POST/payouts
+              - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/GET/payouts
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/GET/payouts/*
 
   ReadOnlyCallerPolicy:
@@ -376,6 +388,27 @@ Resources:
     Policies: [{PolicyName: reconciler, PolicyDocument: {Version: "2012-10-17", Statement: [*read, *write, *keys,
       &due {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${Table.Arn}/index/due"}]}}]}}
 
+  # -------------------- The read model
+
+  IndexerFunction:
+    <<: *function
+    Properties:
+      Description: Writes search keys and ledger entries from the table's stream
+      Handler: autopay.handlers.indexer.handler
+      Role: !GetAtt IndexerRole.Arn
+      Timeout: 120
+      Environment: {Variables: {READ_MODEL_TABLE: !Ref ReadModelTable}}
+      Events:
+        # A failed batch is retried for as long as the stream keeps it. After that, a rebuild repairs the gap.
+        Stream: {Type: DynamoDB, Properties: {Stream: !GetAtt Table.StreamArn, StartingPosition: TRIM_HORIZON,
+          BatchSize: 500, MaximumBatchingWindowInSeconds: 2, FunctionResponseTypes: [ReportBatchItemFailures]}}
+  IndexerRole: {Type: AWS::IAM::Role, Properties: {<<: *role,
+    Policies: [{PolicyName: indexer, PolicyDocument: {Version: "2012-10-17", Statement: [
+      {Effect: Allow, Action: "dynamodb:ListStreams", Resource: "*"},
+      {Effect: Allow, Action: ["dynamodb:DescribeStream", "dynamodb:GetRecords", "dynamodb:GetShardIterator"], Resource: !GetAtt Table.StreamArn},
+      {Effect: Allow, Action: "dynamodb:Scan", Resource: !GetAtt Table.Arn},  # one page, on its first run
+      {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:BatchWriteItem"], Resource: !GetAtt ReadModelTable.Arn}]}}]}}
+
   # -------------------- The payer's pages
 
   PayFunction:
@@ -446,14 +479,22 @@ Resources:
   ListingFunction:
     <<: *function
     Properties:
-      Description: Lists orders
+      Description: Lists and searches orders, the ledger, mandates and payouts
       Handler: autopay.handlers.listing.handler
       Role: !GetAtt ListingRole.Arn
+      Environment: {Variables: {READ_MODEL_TABLE: !Ref ReadModelTable}}
       Events:
         List: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: /orders}}
         ListV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: /v1/orders}}
+        Ledger: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: /ledger}}
+        LedgerV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: /v1/ledger}}
+        Mandates: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: /mandates}}
+        MandatesV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: /v1/mandates}}
+        Payouts: {Type: HttpApi, Properties: {<<: *iam, Method: GET, Path: /payouts}}
+        PayoutsV1: {Type: HttpApi, Properties: {<<: *v1, Method: GET, Path: /v1/payouts}}
   ListingRole: {Type: AWS::IAM::Role, Properties: {<<: *role,
     Policies: [{PolicyName: listing, PolicyDocument: {Version: "2012-10-17", Statement: [*apiKeys, *read, *keys, *due,
+      &readModel {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:Query"], Resource: !GetAtt ReadModelTable.Arn},
       {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${Table.Arn}/index/list"},
       {Effect: Allow, Action: "dynamodb:BatchGetItem", Resource: !GetAtt Table.Arn}]}}]}}
 
@@ -568,6 +609,7 @@ Resources:
           # The links that the staff make lead to the payer's API, not to this one.
           PUBLIC_URL: !If [HasDomain, !Sub "https://${DomainName}", !Sub "https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}"]
           OFFICE_URL: !Sub "https://${OfficeApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
+          READ_MODEL_TABLE: !Ref ReadModelTable
           OFFICE_SESSIONS_TABLE: !Ref SessionsTable
           OIDC_ISSUER: !If [HasStaffPool, !GetAtt StaffPool.ProviderURL, !Ref BackOfficeIssuer]
           OIDC_CLIENT_ID: !If [HasStaffPool, !Ref StaffClient, !Ref BackOfficeClientId]
@@ -587,6 +629,7 @@ Resources:
               - *write
               - *keys
               - *due
+              - *readModel
               - {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${Table.Arn}/index/list"}
               - {Effect: Allow, Action: "dynamodb:BatchGetItem", Resource: !GetAtt Table.Arn}
               - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:DeleteItem"], Resource: !GetAtt SessionsTable.Arn}
@@ -746,6 +789,14 @@ Resources:
     AlarmDescription: "The publisher crashed or timed out. See docs/runbook.md#function-errors"}}
   PublisherFunctionThrottlesAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *publisher, MetricName: Throttles,
     AlarmDescription: "The publisher was throttled. See docs/runbook.md#function-throttles"}}
+  IndexerFunctionErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {MetricName: Errors,
+    <<: &indexer {<<: *once, Namespace: AWS/Lambda, Dimensions: [{Name: FunctionName, Value: !Ref IndexerFunction}]},
+    AlarmDescription: "The indexer crashed or timed out. See docs/runbook.md#function-errors"}}
+  IndexerFunctionThrottlesAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *indexer, MetricName: Throttles,
+    AlarmDescription: "The indexer was throttled. See docs/runbook.md#function-throttles"}}
+  IndexerLagAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *indexer, MetricName: IteratorAge,
+    Statistic: Maximum, Threshold: 900000,
+    AlarmDescription: "Search and the ledger are more than 15 minutes behind. See docs/runbook.md#indexer-lag"}}
   ReconcilerDeadAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -794,6 +845,8 @@ Resources:
     AlarmDescription: "The gateway is no longer asked about an order. See docs/runbook.md#reconcile-abandoned"}}
   RecordSetAsideAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: RecordSetAside,
     AlarmDescription: "The publisher could not read a record, whose events need a replay. See docs/runbook.md#record-set-aside"}}
+  RecordNotIndexedAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: RecordNotIndexed,
+    AlarmDescription: "A record is missing from search and the ledger. See docs/runbook.md#record-not-indexed"}}
   PaymentRecoveredAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: PaymentRecovered,
     AlarmDescription: "A payment was found that no ITN had reported. See docs/runbook.md#payment-recovered"}}
   PaymentRejectedAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: PaymentRejected,
@@ -856,6 +909,7 @@ Outputs:
   AlarmsTopicArn: {Value: !Ref AlarmsTopic}
   TableName: {Value: !Ref Table}
   ApiKeysTableName: {Value: !Ref ApiKeysTable}
+  ReadModelTableName: {Value: !Ref ReadModelTable}
   CapturesTableName: {Value: !Ref CapturesTable}
   GatewayEnvironment: {Value: !Ref GatewayEnvironment}
   SecretArn: {Value: !Ref ServicesSecret}

@@ -15,7 +15,15 @@ from typing import Any
 # A test holds this to the source of the modules that the functions import. Never remove a call:
 # during an update, the previous release's code runs on the new layer.
 CALLS = {
-    "dynamodb": {"BatchGetItem", "DeleteItem", "GetItem", "PutItem", "Query", "Scan"},
+    "dynamodb": {
+        "BatchGetItem",
+        "BatchWriteItem",
+        "DeleteItem",
+        "GetItem",
+        "PutItem",
+        "Query",
+        "Scan",
+    },
     "secretsmanager": {"GetSecretValue", "PutSecretValue"},
     "sns": {"Publish"},
 }

@@ -46,7 +46,10 @@ def test_item_of_the_second_format_opens_whole(name):
     item = FIXTURES[name]["item"]
     written = items.to_item(items.from_item(item), int(item["version"]["N"]))
     assert json.loads(written["data"]["S"]) == json.loads(item["data"]["S"])
-    assert written | {"data": item["data"], "format": item["format"]} == item
+    # Format 3 spreads each status over fewer index keys.
+    listed = (i.get("list_shard", {"S": ""})["S"].partition("#")[0] for i in (written, item))
+    assert len(set(listed)) == 1
+    assert written | {n: item[n] for n in ("data", "format", "list_shard") if n in item} == item
 
 
 @pytest.mark.parametrize("name", FIRST)

@@ -27,6 +27,7 @@ ALLOWED = {
     "Mandates": WRITE,
     "Office": WRITE | {"BatchGetItem", "Query", "DeleteItem"},
     "Reconciler": WRITE | {"Query"},
+    "Indexer": STREAM | {"Scan", "GetItem", "PutItem", "BatchWriteItem"},
     "Publisher": STREAM | {"Publish", "ListBucket", "PutObject"},
 }
 
@@ -61,7 +62,7 @@ def test_iam_guards_the_merchants_routes_and_no_others():
     guarded = {route.path.split("/")[1] for route in template.routes() if route.needs_iam}
     assert (public, guarded) == (
         {"itn", "pay", "return", "v1"},
-        {"links", "orders", "channels", "mandates", "payouts", "balance", "legal-texts"},
+        {"links", "orders", "channels", "mandates", "payouts", "balance", "legal-texts", "ledger"},
     )
     assert template.resources("AWS::Serverless::HttpApi")["Api"]["Auth"] == {
         "EnableIamAuthorizer": True

@@ -18,7 +18,7 @@ from typing import Any
 
 import msgspec
 
-from autopay.adapters.table import migrations
+from autopay.adapters.table import migrations, shards
 from autopay.orders import encoding
 from autopay.orders.mandates.records import Mandate
 from autopay.orders.money.records import Payout, PayoutErrors, Pointer, Settlement
@@ -67,7 +67,8 @@ def to_item(record: Record, version: int) -> Item:
         item |= {"due_shard": {"S": DUE_SHARDS[shard]}, "due_at": {"S": to_iso(record.check_at)}}
     if isinstance(record, Order) and not record.alias_of:
         reviewed = record.exists and attempts.needs_review(record)
-        item["list_shard"] = {"S": REVIEW_SHARD if reviewed else f"{record.status}#{shard}"}
+        listed = REVIEW_SHARD if reviewed else shards.for_order(record.status, record.key)
+        item["list_shard"] = {"S": listed}
         item["list_at"] = {"S": list_at(record)}
     return item
 

@@ -187,6 +187,82 @@ class OrderPage(Result):
     next_cursor: str | None
 
 
+class LedgerEntry(Result):
+    id: str
+    type: str
+    # When the money moved, by the gateway if it said.
+    occurred_at: datetime
+    # When the stack learned of it.
+    recorded_at: datetime
+    # Money in is positive. Autopay's fee is not deducted.
+    amount: Decimal
+    currency: str
+    service_id: str
+    order_id: str | None
+    reference: str | None
+    # The payment that it is, returns or settles.
+    remote_id: str | None
+    # The channel of that payment.
+    gateway_id: str | None
+    # Of an outgoing transfer, as on a bank statement.
+    title: str | None
+
+
+class LedgerPage(Result):
+    entries: list[LedgerEntry]
+    # Null on the last page. A page may be short.
+    next_cursor: str | None
+
+
+class Card(Result):
+    issuer: str | None
+    masked_number: str | None
+    # YYYY-MM
+    valid_until: str | None
+
+
+class Mandate(Result):
+    service_id: str
+    order_id: str
+    status: str
+    gateway_id: str | None
+    card: Card | None
+    expires_at: datetime | None
+    # Null if it was stopped before it came.
+    activated_at: datetime | None
+    deactivated_at: datetime | None
+    deactivated_by: str | None
+    # No charge is sent from then on.
+    stop_requested_at: datetime | None
+
+
+class MandatePage(Result):
+    mandates: list[Mandate]
+    # Null on the last page. A page may be short.
+    next_cursor: str | None
+
+
+class Payout(Result):
+    amount: Decimal
+    status: str
+    # Why it failed, or why the gateway has not taken it.
+    reason: str | None
+    message_id: str
+    created_at: datetime
+    # Who asked: iam:ARN, key:ID or staff:ADDRESS.
+    requested_by: str | None
+    service_id: str
+    payout_id: str
+    currency: str
+    remote_out_id: str | None
+
+
+class PayoutPage(Result):
+    payouts: list[Payout]
+    # Null on the last page. A page may be short.
+    next_cursor: str | None
+
+
 class Balance(Result):
     service_id: str
     balance: Decimal
@@ -249,21 +325,6 @@ class LegalTexts(Result):
     stale: bool
 
 
-class Payout(Result):
-    amount: Decimal
-    status: str
-    # Why it failed, or why the gateway has not taken it.
-    reason: str | None
-    message_id: str
-    created_at: datetime
-    # Who asked: iam:ARN, key:ID or staff:ADDRESS.
-    requested_by: str | None
-    service_id: str
-    payout_id: str
-    currency: str
-    remote_out_id: str | None
-
-
 class Transfer(Result):
     receiver_nrb: str
     receiver_name: str
@@ -288,28 +349,6 @@ class Start(Result):
     # For a fast transfer: what to send.
     transfer: Transfer | None
     warnings: list[str]
-
-
-class Card(Result):
-    issuer: str | None
-    masked_number: str | None
-    # YYYY-MM
-    valid_until: str | None
-
-
-class Mandate(Result):
-    service_id: str
-    order_id: str
-    status: str
-    gateway_id: str | None
-    card: Card | None
-    expires_at: datetime | None
-    # Null if it was stopped before it came.
-    activated_at: datetime | None
-    deactivated_at: datetime | None
-    deactivated_by: str | None
-    # No charge is sent from then on.
-    stop_requested_at: datetime | None
 
 
 class ChargedOrder(Order):
