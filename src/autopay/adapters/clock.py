@@ -1,4 +1,4 @@
-"""The one place that reads the time. Rules are handed it; tests replace it."""
+"""The one place that reads the time. Rules get it as an argument; tests replace it."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -8,5 +8,5 @@ def now() -> datetime:
 
 
 def microseconds_since(moment: datetime) -> int:
-    """Tells apart the things of one second. It is below ten million."""
+    """Orders records that were created in the same second. The result has at most seven digits."""
     return min(max((datetime.now(UTC) - moment) // timedelta(microseconds=1), 0), 10**7 - 1)

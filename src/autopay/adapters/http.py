@@ -72,7 +72,7 @@ class Request:
         text: str = self.event.get("body") or ""
         if len(text) > 2 * MAX_BODY_BYTES:
             raise TooLargeError
-        # Only the flag tells: AWS encodes form bodies and `sam local` does not.
+        # Follow the flag, not the content type: AWS encodes form bodies and `sam local` does not.
         encoded = self.event.get("isBase64Encoded")
         body = base64.b64decode(text) if encoded else text.encode(errors="replace")
         if len(body) > MAX_BODY_BYTES:

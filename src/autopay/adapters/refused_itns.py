@@ -1,6 +1,6 @@
 """Keeps refused notifications for `autopay itn explain`. Loaded only while capturing is on.
 
-Anyone can cause a write here. So the table is a fixed number of slots, and writes have a budget.
+Anyone can cause a write here. So the table has a fixed number of slots, and writes are limited.
 """
 
 import hashlib
@@ -70,7 +70,11 @@ _budget = _Budget()
 
 
 def keep(body: bytes, source_ip: str, cause: str) -> None:
-    """Takes a free slot, if any. The body says where to look first, so a repeat finds its own."""
+    """Stores the body in a free slot, if there is one.
+
+    The search starts at a slot derived from the body, so a repeated notification is stored only
+    once.
+    """
     capture = Capture(clock.now(), source_ip, cause, body)
     first, deadline = int(capture.id, 16), time.monotonic() + _SEARCH_SECONDS
     for slot in range(first, first + SLOTS):
@@ -85,7 +89,7 @@ def _put(capture: Capture, slot: int) -> bool:
         aws.client("dynamodb").put_item(
             TableName=Settings.current().captures_table,
             Item=capture.to_item(slot),
-            # DynamoDB deletes what has expired only within days.
+            # An expired item counts as a free slot, because DynamoDB can take days to delete it.
             ConditionExpression="attribute_not_exists(pk) OR id = :id OR expires <= :now",
             ExpressionAttributeValues={
                 ":id": {"S": capture.id},

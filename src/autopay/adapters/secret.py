@@ -85,13 +85,13 @@ def save_services(client: "SecretsManagerClient", secret_id: str, services: Serv
 
 
 def is_capturing() -> bool:
-    """By the copy that `services` last read. It never calls AWS."""
+    """Answers from the copy that `services` last read, and never calls AWS."""
     copy = _cache.get(Settings.current().services_secret)
     return bool(copy and copy.contents.capturing_until())
 
 
 def services(*, fresh: bool = False) -> Services:
-    """The stack's services. If the secret cannot be read, the last good copy serves on."""
+    """The stack's services. If the secret cannot be read, returns the last good copy."""
     secret_id, now = Settings.current().services_secret, clock.now()
     copy = _cache.get(secret_id)
     if copy and now < copy.good_until and not fresh:
@@ -112,7 +112,10 @@ def services(*, fresh: bool = False) -> Services:
 
 
 def services_with(service_id: str | None) -> Services:
-    """For trusted callers: a service that the cache lacks may have been added a moment ago."""
+    """Like `services`, but reads the secret again if the cache lacks this service.
+
+    Only for authenticated callers, since each unknown id costs a call to AWS.
+    """
     cached = services()
     return (
         services(fresh=True) if not cached or (service_id and service_id not in cached) else cached

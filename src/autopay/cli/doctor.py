@@ -1,4 +1,4 @@
-"""autopay doctor: checks a stack and says what to mend. It changes no order."""
+"""autopay doctor: checks a stack and says what to fix. It changes no order."""
 
 from collections.abc import Callable, Iterator
 from datetime import timedelta
@@ -20,6 +20,7 @@ _OVERDUE = timedelta(minutes=15)
 class Finding(NamedTuple):
     level: str
     text: str
+    # How to fix it. The name is part of the --json output.
     mend: str | None = None
 
 
@@ -67,7 +68,7 @@ def _itn_address(target: Target) -> Iterator[Finding]:
 
 
 def _notification_path(url: str) -> Finding:
-    """An empty POST is answered before the allow-list or the keys are read. This one is not."""
+    """Posts a malformed notification, which unlike an empty one reaches the allow-list."""
     reply = fetch("POST", url, body=b"transactions=doctor")
     if b"ItnAllowedIps" in reply.data and reply.status == 503:
         mend = "Deploy with addresses or CIDR ranges, with commas and no spaces."
@@ -160,7 +161,7 @@ _DEPLOYED: tuple[Check, ...] = (_authorization, _allow_list, _publisher, _alarms
 @options.as_json
 @targeted
 def doctor(target: Target, as_json: bool) -> None:
-    """Check a stack, and say what to mend. Exits 1 if anything fails."""
+    """Check a stack, and say what to fix. Exits 1 if anything fails."""
     findings = []
     for check in (*_EVERYWHERE, *(_DEPLOYED if target.stack else ())):
         for finding in _run(check, target):

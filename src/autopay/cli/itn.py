@@ -72,7 +72,8 @@ def explain(
     if file and not captured:
         report = _examine(file.read(), _xml_of, services, target, reveal)
     elif captured and target and not file:
-        # Read as the function read it: a body in another wrapping was refused for that.
+        # Unwrap it as strictly as the ITN function did, since the wrapping may be why it was
+        # refused.
         body = refused_itns.find(target, captured).body
         report = _examine(body, envelope.unwrap, services, target, reveal)
     else:
@@ -131,7 +132,7 @@ def _values(claim: Claim, reveal: bool) -> Iterator[dict[str, str]]:
 
 
 def _hints(claim: Claim, service: Service, services: Services) -> Iterator[str]:
-    """The usual mistakes that would make the hash verify, then the one that cannot be tried."""
+    """Likely causes of a wrong hash. Each is tested, except the last, which cannot be."""
     values = claim.readings()[0]
     for algorithm in ALGORITHMS:
         if replace(service, algorithm=algorithm).key_that_signed(values, claim.digest):

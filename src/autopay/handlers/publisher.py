@@ -30,7 +30,11 @@ def handler(event: LambdaEvent) -> dict[str, Any]:
 
 
 def _readable_events(change: Mapping[str, Any]) -> list[CloudEvent]:
-    """Reading again would not help, and would hold up other orders. The table keeps the events."""
+    """Sets aside a record that cannot be read, such as one of a newer format after a rollback.
+
+    A retry would fail again and hold up other orders. The events stay in the table, and an alarm
+    asks for a replay.
+    """
     try:
         return _added_events(change.get("NewImage") or {}, change.get("OldImage") or {})
     except Exception as error:  # noqa: BLE001 - an alarm calls for a replay
@@ -40,7 +44,7 @@ def _readable_events(change: Mapping[str, Any]) -> list[CloudEvent]:
 
 def _added_events(new: Mapping[str, Any], old: Mapping[str, Any]) -> list[CloudEvent]:
     before, after = (int(item["events"]["N"]) if "events" in item else 0 for item in (old, new))
-    # A copy's events were published from the table that it came from.
+    # A restored item's events were already published from the table that it was copied from.
     if after <= before or COPIED in new:
         return []
     return cloud_events(from_item(new), after=before)

@@ -9,7 +9,7 @@ _SECONDS = 20
 
 
 class NoBridgeError(Exception):
-    """Its text says what is missing."""
+    """The bridge cannot be found. The text says what is missing."""
 
 
 def address() -> str:

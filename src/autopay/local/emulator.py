@@ -33,7 +33,7 @@ class Emulator:
         self._lock = Lock()
 
     def load(self) -> None:
-        """Spares a service's first request the loading, which may outlast the client's timeout.
+        """Loads moto's services now, so that the first request to each does not wait for that.
 
         moto reads AWS's settings as it loads, so call this within `isolated`.
         """
@@ -113,7 +113,7 @@ def provision(services: Services, *, fifo: bool = False) -> dict[str, str]:
 
 
 def _create(call: Callable[..., object], **request: object) -> None:
-    """On a busy machine a try can time out and still be done. Its retry then finds the thing."""
+    """Ignores 'already exists', which a retry gets if its first try timed out but succeeded."""
     try:
         call(**request)
     except ClientError as error:

@@ -28,7 +28,10 @@ def main() -> None:
 
 
 def _start(resources: ExitStack, services: Services, port: int) -> str:
-    """Keeps the port, since a shop may read its settings once. It is freed a moment late."""
+    """Restarts on the same port, since a shop may read its settings only once.
+
+    The old server frees the port a moment after it stops.
+    """
     for _ in range(_PORT_TRIES):
         with suppress(OSError):
             return resources.enter_context(stack.running(services, port)).url

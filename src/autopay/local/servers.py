@@ -16,7 +16,7 @@ class _Quiet(WSGIRequestHandler):
     disable_nagle_algorithm = True
 
     def log(self, *_: Any) -> None:
-        """Request lines hold tokens and hashes."""
+        """Logs nothing, because request lines hold tokens and hashes."""
 
 
 @contextmanager

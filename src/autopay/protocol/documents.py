@@ -69,7 +69,7 @@ def leaves(parent: Element, prefix: str = "") -> Iterator[Leaf]:
 
 
 def elements_at(root: Element, path: str) -> list[Element]:
-    """As `findall`, for a plain path, and without its interpreter."""
+    """Like `findall` for a path of plain names, but without importing lxml's path parser."""
     found = [root]
     for name in path.split("/"):
         found = [child for parent in found for child in parent if child.tag == name]
@@ -103,7 +103,10 @@ def _fill(element: Element, content: "str | Content") -> None:
 
 
 def _without_byte_order_mark(data: bytes) -> tuple[bytes, str | None]:
-    """A mark outranks the declaration: editors change the encoding and leave the text alone."""
+    """A byte-order mark overrides the XML declaration.
+
+    Editors change a file's encoding without updating its declaration.
+    """
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             try:

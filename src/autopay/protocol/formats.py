@@ -14,7 +14,7 @@ from typing import NamedTuple
 PRINTABLE = r"[^|\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
 
 
-# `re` keeps a cache too, but takes as long to look in it as to match.
+# The compiled pattern is kept, because a look-up in `re`'s own cache takes as long as a match.
 _compiled = cache(re.compile)
 
 
@@ -22,9 +22,9 @@ class Format(NamedTuple):
     pattern: str
     meaning: str
     alphabet: str = PRINTABLE
-    # The least and the most characters, where any run of the alphabet will do.
+    # The minimum and maximum length, for a format that takes any string of its characters.
     lengths: tuple[int, int] | None = None
-    # Every value, where they can be listed.
+    # The allowed values, for a format that is a fixed list.
     words: tuple[str, ...] = ()
 
     def accepts(self, value: str) -> bool:
@@ -83,7 +83,7 @@ TIMESTAMP = Format("[0-9]{14}", "a time as YYYYMMDDhhmmss")
 PAYMENT_STATUS = one_of("PENDING", "SUCCESS", "FAILURE", "ON_HOLD")
 TRANSFER_STATUS = one_of("PENDING", "SUCCESS", "FAILURE")
 BOOLEAN = one_of("true", "false")
-# A word from a list that the gateway may extend at any time.
+# A status or an error code. The gateway may add new ones at any time.
 OPEN_WORD = text(1, 64)
 WEB_ADDRESS = Format(
     r"(?=.{1,1000}\Z)(?i:https?)://(?:\[[0-9A-Fa-f:]+\]|[\w.-]+)(?::[0-9]{1,5})?"

@@ -22,7 +22,7 @@ from autopay.protocol.messages import (
 class Kind(NamedTuple):
     name: str
     root: str
-    # Where several kinds share a root: the element whose values set this one apart.
+    # Where several kinds share a root element: the child that identifies this kind.
     marker: str | None
     # The fields that must open the document, in this order.
     core: tuple[Field, ...]
@@ -62,7 +62,7 @@ _CARD = (
 )
 _VERDICT = formats.one_of("PENDING", "POSITIVE", "NEGATIVE")
 _VERIFICATION_REASONS = f"{_TRANSACTION}/verificationStatusReasons/verificationStatusReason"
-# They go into an event, so nothing but a fixed word passes for one.
+# The reasons go into an event, so only fixed codes are accepted, never free text.
 _VERIFICATION_REASON = formats.text(1, 64, "[A-Z_]")
 _MAX_VERIFICATION_REASONS = 20
 
@@ -247,5 +247,5 @@ RPDN = Kind(
     echo=f"{_RECURRING_CONFIRMED}/clientHash",
 )
 
-# The first that fits is taken, so kinds with a marker come before the one without.
+# The first kind that matches is used, so kinds with a marker come before the one without.
 KINDS = (ISTN, IPN, ITN, RPAN, RPDN)

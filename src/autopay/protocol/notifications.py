@@ -24,7 +24,11 @@ class Claim:
     digest: str
 
     def readings(self) -> list[list[str]]:
-        """What the hash may cover: it is not documented whether a blank value counts as empty."""
+        """The lists of values that the hash may cover.
+
+        There can be two, because the gateway does not document whether a blank value counts as
+        empty.
+        """
         exact = [leaf.text for leaf in self.leaves]
         valued = [text for text in exact if not text.isspace()]
         if valued == exact:
@@ -58,7 +62,10 @@ class Receipt:
 
 
 def verify(xml: bytes, services: Services) -> Receipt:
-    """The only way to a message. Raises MalformedError if no signed reply may be given."""
+    """Checks a notification, and is the only source of a Message.
+
+    Raises MalformedError if no signed reply may be given.
+    """
     claim = read_claim(xml)
     service = services.get(claim.values["serviceID"])
     if service is None:

@@ -4,14 +4,14 @@ import re
 
 from autopay.protocol.formats import Format
 
-# What copying from a page or a document brings along unseen. Joiners stay: emoji need them.
+# Invisible characters that come with copied text. Zero-width joiners stay, as emoji need them.
 _INVISIBLE = "\xad\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\ufeff"
-# Those, what UTF-8 or XML cannot carry, and a terminal's colour codes.
+# The same, plus characters that UTF-8 or XML cannot carry, and terminal colour codes.
 _UNSEEN = rf"[{_INVISIBLE}\ud800-\udfff\ufffe\uffff]|\x1b\[[0-9;]*m"
 _TAG = r"</?[A-Za-z][A-Za-z0-9]*(?:\s[^<>]*)?/?>"
-# The text beyond would not be sent anyway, and reading it costs time.
+# Longer text is cut before it is cleaned: the rest would not be sent anyway.
 _MAX_READ = 8000
-# What stands for a mark in Latin text. Any other that the format lacks becomes a space.
+# Replacements for punctuation. Any other character that the format lacks becomes a space.
 # Today's gateway may refuse the slash, though its specification lists it.
 _LATIN_MARKS = str.maketrans("/\\|_;", "----,", "'\"`")
 
@@ -37,7 +37,7 @@ def plain(text: str, expected: Format) -> str:
 
 def latin(text: str, expected: Format) -> str:
     """For a format of Latin letters, digits and a few marks. Empty if only marks would remain."""
-    # Its tables are for the few requests that need them, not for every cold start.
+    # Imported here, so that only requests that need its tables pay for loading them.
     from anyascii import anyascii
 
     letters = (anyascii(letter) for letter in _without_markup(text).replace("×", "x"))
@@ -51,7 +51,7 @@ def latin(text: str, expected: Format) -> str:
 def _without_markup(text: str) -> str:
     from html import unescape
 
-    # Shops often escape twice. The pattern leaves out numbers too long for `unescape` to read.
+    # Shops often HTML-escape twice. The pattern leaves out numbers too long for `unescape` to read.
     for _ in range(2):
         text = re.sub("&#?[A-Za-z0-9]{1,32};", lambda entity: unescape(entity[0]), text[:_MAX_READ])
     return one_line(re.sub(_TAG, " ", text))
