@@ -57,7 +57,7 @@ CHECKS = {
 
 
 def run(name: str, trial: Trial) -> Report:
-    """A step that fails on the way to a question leaves it open."""
+    """A check whose preparation fails is reported as not tried, and never as contradicted."""
     check = CHECKS[name]
     try:
         result, detail = check.attempt(trial)

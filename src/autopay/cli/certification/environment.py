@@ -1,4 +1,4 @@
-"""Which gateway a stack talks to. Only one that is known not to be production is handed out."""
+"""Which gateway a stack talks to. Refuses any that may be production."""
 
 import os
 from contextlib import AbstractContextManager
@@ -20,7 +20,7 @@ class TestGateway(NamedTuple):
     start_path: str
 
     def in_use(self) -> AbstractContextManager[Any]:
-        """Points the functions' own client at it, so that replies are read as they read them."""
+        """Points the functions' own gateway client at it, so that checks read replies alike."""
         # Imported here, or every command would wait for asyncio.
         from unittest.mock import patch
 

@@ -69,7 +69,7 @@ def retries(trial: Trial) -> Verdict:
 
 
 def probes(trial: Trial) -> Verdict:
-    """A probe carries no signature, and its verdict stays with Autopay."""
+    """Autopay's probe of the ITN address is unsigned, and only Autopay sees its result."""
     trial.need_person("tell what Autopay's support says of its monitoring")
     question = f"\nDoes Autopay say that its monitoring finds {trial.target.outputs['ItnUrl']} up?"
     choices = click.Choice(["yes", "no", "unknown"], case_sensitive=False)
@@ -80,7 +80,7 @@ def probes(trial: Trial) -> Verdict:
 
 
 def outcome_of_itn(trial: Trial, order_id: str, status: str = "SUCCESS") -> Verdict:
-    """How the stack took the order's ITN of that status."""
+    """What the stack did with the order's ITN of that status."""
 
     def look() -> Verdict | None:
         for entry in _entries(trial, order_id, status):
@@ -120,7 +120,7 @@ def _with_payer(trial: Trial, order_id: str, outcome: Verdict) -> Verdict | None
 
 
 def _entries(trial: Trial, order_id: str, status: str) -> list[Entry]:
-    """From the table, since the API shows nothing of an order that it lacks."""
+    """Reads the table, since the API answers 404 for an order that was never created."""
     order = trial.store.find(order_key(trial.service.service_id, order_id))
     history = order.history if isinstance(order, Order) else ()
     return [entry for entry in history if entry.status == status]

@@ -50,7 +50,7 @@ def pay(trial: Trial) -> Paid:
         trial.have_person_pay("in any way", link.pay_url)
 
     def success() -> Paid | None:
-        # Either source will do, so that one that differs does not hide the other.
+        # Accepts the ITN or the status query, so that a fault in one does not hide the other.
         heard: list[HistoryEntry | Payment] = [*trial.api.get_order(link.order_id).history]
         for entry in heard + listed(trial, link.order_id):
             if entry.status == "SUCCESS":

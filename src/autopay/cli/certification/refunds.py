@@ -23,7 +23,7 @@ from autopay.protocol.refusals import Effect
 _PART, _OTHER_PART = Decimal("0.21"), Decimal("0.13")
 _DONE, _EXCESS = "DONE", "CANCELED_AMOUNT_EXCEEDS_TRANSACTION"
 _NEEDS_BASKET = ("INCORRECT_AMOUNT_OF_PRODUCT_DETAILS", "PRODUCT_PARAM_NOT_FOUND")
-# These speak of the call itself, and not of this refund.
+# These errors mean that the gateway rejects the form of the call, whatever the refund.
 _NOT_THIS_CALL = ("INVALID_FORMAT", "VALIDATION_FAILED", "INVALID_REPLY", "HTTP_")
 
 
@@ -92,7 +92,7 @@ def istn(trial: Trial) -> Verdict:
     ids = ("order_out_id", "order_id", "remote_id", "remote_out_id")
 
     def verdict() -> Verdict | None:
-        # An ISTN may lack any of its ids, so its key cannot be told beforehand.
+        # An ISTN may lack any of its ids, so its key in the table is not known in advance.
         records = queries.records_with_events(trial.store)
         for event in (e for r in records if isinstance(r, Settlement) for e in r.events):
             if ours & {event.data.get(n) for n in ids} and Decimal(event.data["amount"]) == _PART:
@@ -151,7 +151,7 @@ def _send(trial: Trial, remote_id: str, amount: Decimal) -> _Sent:
 
 
 def _refund(trial: Trial, remote_id: str, amount: Decimal) -> str:
-    """The word with which a new refund was refused, or ended."""
+    """The error code or status with which a new refund was refused or ended."""
     message_id, error = _send(trial, remote_id, amount)
     if error and not error.no_effect:
         raise error

@@ -1,4 +1,4 @@
-"""One run's means: the stack, the gateway, the person, and the patience to wait for them."""
+"""What the checks of one run share: the stack, the gateway, the person and the time limits."""
 
 import secrets
 import time
@@ -28,7 +28,7 @@ _TRIES = 3
 # Each costs a whole timeout, so the run gives up after so many in a row.
 _MOST_UNANSWERED = 2
 _LONGEST_PAUSE = 5
-# These tell of the road to the gateway, or of our account. They answer no question.
+# These errors are about the connection or our account, so they decide no check.
 _SILENCES = ("TIMEOUT", "CONNECTION_LOST", "HTTP_401", "HTTP_403", "HTTP_5")
 _NOT_OURS = ("INVALID_HASH", "SERVICE_NOT_FOUND", "PARTNER_DISABLED")
 
@@ -81,13 +81,13 @@ class Trial:
         return error
 
     def require(self, call: Call[T]) -> T:
-        """For a call that only prepares a question."""
+        """For a call that only prepares a check."""
         if isinstance(answer := self.ask(call), GatewayError):
             raise answer
         return answer
 
     def watch(self, what: str, look: Callable[[], T | None]) -> T | None:
-        """Looks until there is something to see, or the wait is over."""
+        """Polls until there is a result, or the time limit has passed."""
         deadline, seconds, told = clock.now() + self.wait, 0.25, not self.attended
         try:
             while not (seen := look()) and clock.now() < deadline:

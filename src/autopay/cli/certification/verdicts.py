@@ -20,7 +20,7 @@ class Verdict(NamedTuple):
 
 
 class NotTriedError(Exception):
-    """Nothing was seen that decides the question. Its text says why."""
+    """The check saw nothing that confirms or contradicts its claim. The text says why."""
 
 
 def confirmed(seen: str) -> Verdict:
