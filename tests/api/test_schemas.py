@@ -1,18 +1,24 @@
-"""The OpenAPI file forbids nothing that the API takes, and states the clean forms."""
+"""The OpenAPI file states the clean forms. Whatever else the API takes, it reads as one of them."""
 
+import json
 import re
+from typing import Annotated
 
 import pytest
 from jsonschema import Draft202012Validator
+from pydantic import BeforeValidator
 
-from autopay.api.common import drafts
+from autopay.api.common import drafts, values
+from autopay.api.common.models import Input
 from autopay.api.common.routing import validate
 from autopay.api.links import LinkRequest
 from autopay.api.starts import StartRequest, draft_attempt
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.protocol.errors import InvalidValuesError
+from autopay.protocol.json_text import read_object
 from tests.api.support import NOW, ORDER, with_field
 from tests.protocol.test_start import EVERY
+from tests.support.leniency import assert_taken_as_a_clean_form
 
 SPELLINGS = (
     str,
@@ -60,7 +66,7 @@ def cases():
 
 
 @pytest.mark.parametrize(("model", "samples"), cases(), ids=["link", "start"])
-def test_what_the_schema_forbids_is_refused(model, samples):
+def test_what_the_schema_forbids_is_refused_or_read_as_a_clean_form(model, samples):
     schema = Draft202012Validator(model.model_json_schema())
     base = {"amount": "1.00"} if model is LinkRequest else {}
     bodies = [
@@ -70,7 +76,35 @@ def test_what_the_schema_forbids_is_refused(model, samples):
     ]
     forbidden = [body for body in bodies if not schema.is_valid(body)]
     assert len(forbidden) > len(bodies) / 5
-    assert [body for body in forbidden if is_taken(model, body)] == []
+    taken = [body for body in forbidden if is_taken(model, body)]
+    assert len(forbidden) / 5 < len(taken) < len(forbidden)
+    for body in taken:
+        assert_taken_as_a_clean_form(model, body)
+
+
+def test_check_of_clean_forms_notices_a_value_that_was_not_cleaned():
+    class Sloppy(Input):
+        checkout: Annotated[str, values.choice_schema("hosted")] = "hosted"
+        note: Annotated[str, BeforeValidator(str)] = ""
+
+    for body in ({"checkout": "hostd"}, {"note": ["a"]}):
+        with pytest.raises(AssertionError):
+            assert_taken_as_a_clean_form(Sloppy, body)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"amount": "129.99", "order_id": 415, "service_id": "1", "gateway_id": 509, "hold": None},
+        {"amount": 129.99, "reference": "ZAM/1", "description": "Zamówienie #415 – Café"},
+        {"amount": "1,50", "language": "pl-PL", "validity_time": "2026-06-21T10:00:00+02:00"},
+        {"amount": 1, "products": [{"amount": "1.00", "params": {"productName": "Kawa"}}]},
+        {"amount": 1, "metadata": {"cart": 5}, "gateway_params": {"Nip": "5851351185"}},
+    ],
+)
+def test_ordinary_request_is_both_allowed_and_taken(fields):
+    Draft202012Validator(LinkRequest.model_json_schema()).validate(fields)
+    assert is_taken(LinkRequest, read_object(json.dumps(fields).encode()))
 
 
 @pytest.mark.parametrize(
@@ -81,6 +115,9 @@ def test_what_the_schema_forbids_is_refused(model, samples):
         ("reference", "a" * 101),
         ("amount", "-1"),
         ("hold", "bank"),
+        ("checkout", "hostd"),
+        ("products", "Kawa"),
+        ("description", ["Kawa"]),
         ("gateway_params.Regon", "12345678"),
         ("gateway_params.Unknown", "1"),
         ("verification.last_name", "a" * 65),

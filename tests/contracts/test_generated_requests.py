@@ -1,6 +1,8 @@
 """Schemathesis writes requests from the OpenAPI file, and holds the real handlers to it."""
 
 import os
+from collections import deque
+from urllib.parse import parse_qsl
 
 import pytest
 import schemathesis
@@ -13,7 +15,9 @@ from werkzeug import Request, Response
 from autopay.adapters import secret
 from autopay.contracts.openapi import ROUTES
 from autopay.local import api_gateway
-from tests.support.contracts import OPENAPI, allows_body
+from autopay.protocol.json_text import read_object
+from tests.support.contracts import OPENAPI
+from tests.support.leniency import assert_taken_as_a_clean_form
 from tests.support.messages import itn, rpan
 
 # Signatures are checked by API Gateway, before any handler runs.
@@ -22,7 +26,6 @@ CHECKS = [
     checks.status_code_conformance,
     checks.content_type_conformance,
     checks.response_schema_conformance,
-    checks.negative_data_rejection,
 ]
 # With made-up ids nearly every request would end at a 404, its body unread.
 REAL_IDS = {"service_id": "1", "order_id": "11", "payout_id": "11"}
@@ -37,8 +40,12 @@ GOOD = {
 EXAMPLES = int(os.environ.get("API_EXAMPLES", "20"))
 
 
+received = deque(maxlen=1)
+
+
 @Request.application
 def api(request):
+    received.append(request)
     target = f"{request.path}?{request.query_string.decode()}"
     reply = api_gateway.invoke(request.method, target, request.get_data(), dict(request.headers))
     return Response(reply["body"], reply["statusCode"], reply["headers"])
@@ -77,7 +84,11 @@ def test_route_keeps_to_its_description(world, key):
         # 502 is the sandbox's refusal, and is described.
         assert response.status_code < 500 or response.status_code == 502, response.text
         case.validate_response(response, checks=CHECKS)
-        return response.status_code
+        if part and response.status_code not in (400, 422):
+            sent = received[-1]
+            query = dict(parse_qsl(sent.query_string.decode()))
+            given = read_object(sent.get_data().strip() or b"{}") if part == "body" else query
+            assert_taken_as_a_clean_form(getattr(ROUTES[key], part), given)
 
     @settings(
         max_examples=EXAMPLES, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
@@ -88,9 +99,7 @@ def test_route_keeps_to_its_description(world, key):
         # One wrong field hides the others, so each also goes alone among good ones.
         generated = getattr(case, part) if part else None
         for name, value in generated.items() if isinstance(generated, dict) else ():
-            alone = {**good, name: value}
-            status = send(case.operation.Case(**fixed, **{part: alone}))
-            assert status in (400, 422) or part == "query" or allows_body(key, alone), alone
+            send(case.operation.Case(**fixed, **{part: {**good, name: value}}))
 
     check()
     assert min(statuses) < 300, "no request got as far as a reply"

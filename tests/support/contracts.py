@@ -28,12 +28,6 @@ def _validator(reference):
     return Draft202012Validator({"$ref": reference, "components": closed(OPENAPI["components"])})
 
 
-def allows_body(key, body):
-    method, path = key.split()
-    (content,) = OPENAPI["paths"][path][method.lower()]["requestBody"]["content"].values()
-    return _validator(content["schema"]["$ref"]).is_valid(body)
-
-
 def check_reply(route, reply):
     responses = OPENAPI["paths"][route.path][route.method.lower()]["responses"]
     ((media, content),) = responses[str(reply.status)]["content"].items()

@@ -39,7 +39,7 @@ def _rows() -> Iterator[str]:
         if isinstance(mark, Sets)
     }
     for name, rule in RULES.items():
-        # No request spells these: they are made from other fields, or never taken.
+        # No request holds these: they are built from other fields, or never accepted.
         if name in ("Amount", "Products") or (name in ELSEWHERE and name not in fields):
             continue
         field = f"`{fields[name]}`" if name in fields else ""

@@ -1,5 +1,6 @@
 """The OpenAPI description, from what the routes declare."""
 
+import json
 import re
 from itertools import groupby
 from typing import Any
@@ -9,7 +10,9 @@ from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from autopay.api.common import auth, errors, problems
 from autopay.api.common.routing import Route
+from autopay.contracts.events import event_models
 from autopay.contracts.public_routes import PUBLIC_ROUTES
+from autopay.contracts.webhooks import WEBHOOKS
 from autopay.handlers import actions, channels, links, listing, mandates, orders
 from autopay.orders.errors import NamedError
 from autopay.protocol import formats
@@ -26,6 +29,12 @@ _IN_PATH = {
     "payout_id": formats.PAYOUT_ID,
     "token": formats.identifier(64),
 }
+_DESCRIPTION = (
+    "The base address is the stack's output ApiUrl. Each of the merchant's routes is served under "
+    "/v1 for an API key, and without that prefix for an AWS signature. Request schemas give each "
+    "value's clean form; the API also accepts common other spellings. Later releases may add "
+    "fields, statuses and types of event."
+)
 _REFERENCE = "#/components/schemas/{model}"
 _SIGV4 = {
     "type": "apiKey",
@@ -64,9 +73,10 @@ def openapi() -> dict[str, Any]:
         paths.setdefault(path, {"parameters": in_path})[method.lower()] = operation
     return {
         "openapi": "3.1.0",
-        "info": {"title": "autopay-serverless", "version": "1"},
+        "info": {"title": "autopay-serverless", "version": "1", "description": _DESCRIPTION},
         "security": [{"sigv4": []}],
         "paths": paths,
+        "webhooks": WEBHOOKS,
         "components": {
             "securitySchemes": {"sigv4": _SIGV4, "apiKey": _API_KEY},
             "schemas": _schemas(),
@@ -148,7 +158,7 @@ def _query_parameters(query: type[BaseModel]) -> list[dict[str, Any]]:
 
 
 def _without_null(schema: dict[str, Any]) -> dict[str, Any]:
-    """A query has no null: what is absent is left out."""
+    """A query cannot hold null, so an optional parameter is left out instead."""
     kept = {word: value for word, value in schema.items() if value is not None}
     forms = [form for form in kept.pop("anyOf", ()) if form != {"type": "null"}]
     return kept | ({"anyOf": forms} if len(forms) > 1 else next(iter(forms), {}))
@@ -160,7 +170,20 @@ def _schemas() -> dict[str, Any]:
         models.append((route.reply, "serialization"))
         if route.body:
             models.append((route.body, "validation"))
-    return dict(models_json_schema(models, ref_template=_REFERENCE)[1]["$defs"])
+    models += [(model, "validation") for model in event_models()]
+    schemas = models_json_schema(models, ref_template=_REFERENCE)[1]["$defs"]
+    for schema in schemas.values():
+        for field in schema.get("properties", {}).values():
+            _move_default_to_description(field)
+    return {**schemas, "Event": {"oneOf": [_reference(model) for model in event_models()]}}
+
+
+def _move_default_to_description(field: dict[str, Any]) -> None:
+    """openapi-typescript makes any field that has a default required, also in a request."""
+    default = field.pop("default", None)
+    if default not in (None, [], {}):
+        described = f"{field.get('description', '')} Default: {json.dumps(default)}."
+        field["description"] = described.lstrip()
 
 
 def _response(description: str, media: str, schema: dict[str, str]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The routes that need no credentials. They speak HTML and the gateway's XML."""
+"""The routes that need no credentials. They serve HTML and the gateway's XML."""
 
 _PAY = "/pay/{service_id}/{order_id}/{token}"
 _OUTAGE = {503: "An outage."}
@@ -38,7 +38,7 @@ PUBLIC_ROUTES = {
         },
     ),
     "GET /return": (
-        "The payer's way back, with ServiceID, OrderID and Hash in the query.",
+        "Where the payer returns from the gateway, with ServiceID, OrderID and Hash in the query.",
         "text/html",
         _RETURN,
     ),

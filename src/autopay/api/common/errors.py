@@ -1,4 +1,4 @@
-"""The errors that many routes can give. A feature's own are in its module."""
+"""The errors that many routes can give. Errors of one feature are in its own module."""
 
 from typing import ClassVar
 
@@ -88,7 +88,7 @@ class GatewayFailedError(ApiError):
 
 
 class OperationFailedError(ApiError):
-    """The request was stored and has failed for good; see `reason`."""
+    """The request was stored and has failed permanently; see `reason`."""
 
     status = 502
     code = "operation_failed"
@@ -102,7 +102,7 @@ class ServicesUnavailableError(ApiError):
 
 
 class AwsUnavailableError(ApiError):
-    """AWS failed, or the order was too busy; see `retry_safe`."""
+    """AWS failed, or too many requests changed the order at once; see `retry_safe`."""
 
     status = 503
     code = "aws_unavailable"

@@ -9,17 +9,16 @@ from autopay.api.common import schemas, values
 from autopay.protocol import formats
 
 
-def _admit_blanks(schema: schemas.Schema, model: type["Input"]) -> None:
-    for name, field in schema["properties"].items():
-        if name not in (*schema.get("required", ()), *model.never_blank):
-            notes = {
-                key: field.pop(key) for key in ("title", "description", "default") if key in field
-            }
-            schema["properties"][name] = {**schemas.either(field, schemas.BLANK), **notes}
+def _allow_null(schema: schemas.Schema, model: type["Input"]) -> None:
+    """A field whose default is null may be sent as null."""
+    for name, field in model.model_fields.items():
+        if field.default is None:
+            schema["properties"][name] = schemas.nullable(schema["properties"][name])
 
 
 class Input(BaseModel):
-    model_config = ConfigDict(extra="forbid", defer_build=True, json_schema_extra=_admit_blanks)
+    model_config = ConfigDict(extra="forbid", defer_build=True, json_schema_extra=_allow_null)
+    # A blank value counts as absent, except in these fields, where it is an error.
     never_blank: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="before")

@@ -36,13 +36,17 @@ class Problem(BaseModel):
     status: int
     code: str = Field(description="Names the error, and never changes. Each route lists its codes.")
     detail: str
-    errors: list[Fault] | None = Field(None, description="With 422: each field at fault, and why.")
+    errors: list[Fault] | None = Field(
+        None, description="With 422: each field that is not valid, and why."
+    )
     reason: str | None = Field(None, description="With 502 and 504: the gateway's reason.")
     retry_safe: bool | None = Field(None, description="Whether the request may be sent again.")
     payer_can_retry: bool | None = Field(
         None, description="The payer can fix it, as with a mistyped BLIK code."
     )
-    refund_status: str | None = Field(None, description="Of the stored refund that it is about.")
+    refund_status: str | None = Field(
+        None, description="The status of the refund, which is stored."
+    )
     capture_status: str | None = None
     payout_status: str | None = None
     blik_aliases: list[dict[str, str]] | None = Field(
@@ -66,15 +70,15 @@ class StoredOperation(Protocol):
 def status_for(
     kind: str, operation: StoredOperation, error: GatewayError | None, *, is_new: bool
 ) -> int:
-    """The answer to a stored refund, capture or payout. 502 always means failed for good."""
+    """The HTTP status for a stored refund, capture or payout. 502 always means a final failure."""
     fields = {f"{kind}_status": operation.status, "retry_safe": True}
     if operation.status == "FAILED" and (is_new or error):
-        said = error.detail if error else f"The gateway answered {operation.reason}."
+        cause = error.detail if error else f"The gateway answered {operation.reason}."
         raise OperationFailedError(
-            f"The {kind} has failed. {said}", reason=operation.reason, **fields
+            f"The {kind} has failed. {cause}", reason=operation.reason, **fields
         )
     if operation.status == "PENDING" and error and error.timed_out:
-        detail = f"{error.detail} The {kind} is stored, and will be carried on."
+        detail = f"{error.detail} The {kind} is stored, and will be retried automatically."
         raise GatewayTimeoutError(detail, reason=error.reason, **fields)
     return 202 if is_new else 200
 
@@ -83,8 +87,8 @@ def report(error: Exception, *, repeatable: bool, **ids: str) -> Problem:
     """Logs and counts an error, and turns it into its problem."""
     if named := _named(error):
         problem = _problem(named)
-        told = {"http_status": problem.status, "code": problem.code, "reason": problem.reason}
-        telemetry.report(_outcome(problem), **told, **ids)
+        logged = {"http_status": problem.status, "code": problem.code, "reason": problem.reason}
+        telemetry.report(_outcome(problem), **logged, **ids)
     else:
         telemetry.report_crash("RequestFailed", error, **ids)
         kind = AwsUnavailableError if isinstance(error, OUTAGES) else InternalError
@@ -135,5 +139,5 @@ def _problem(error: NamedError) -> Problem:
 
 
 def _text(text: str) -> str:
-    """A field's name is the caller's, and JSON can spell what UTF-8 cannot."""
+    """Replaces lone surrogates, which a caller can put in a field's name and UTF-8 cannot hold."""
     return text.encode(errors="replace").decode()

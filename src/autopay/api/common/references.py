@@ -18,9 +18,9 @@ _WITHOUT_STROKE = str.maketrans("łŁ", "lL")
 
 
 def order_id_for(reference: str) -> str:
-    """Takes a reference as `values.Reference` cleans it.
+    """Takes a reference that `values.Reference` has normalized.
 
-    The hyphen keeps the id from being 32 letters and digits, which is also a MessageID.
+    The hyphen keeps the id from being 32 letters and digits, the format of a MessageID.
     """
     digest = base64.b32encode(hashlib.sha256(reference.encode()).digest()).decode().lower()
     return f"{_slug(reference)}-{digest[:_DIGEST_LENGTH]}"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 from urllib.parse import parse_qs, urlencode
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from autopay.adapters import secret, telemetry
 from autopay.adapters.gateway import Gateway
@@ -18,6 +18,7 @@ from autopay.api.common.errors import (
     OrderNotFoundError,
     ServicesUnavailableError,
 )
+from autopay.api.common.validation import validate as validate
 from autopay.orders.errors import NamedError
 from autopay.orders.records import Order
 from autopay.protocol.errors import InvalidValuesError, MalformedError
@@ -41,6 +42,7 @@ class Route(NamedTuple):
     errors: Sequence[type[NamedError]]
     body: type[BaseModel] | None
     query: type[BaseModel] | None
+    # Whether sending the request twice does no more than sending it once.
     repeatable: bool
 
 
@@ -127,7 +129,7 @@ def _run(route: Route, request: Request) -> tuple[int, BaseModel]:
 
 
 def _require_single(query: str) -> None:
-    """Keeping one of a parameter's values would silently answer another question."""
+    """Refuses a repeated parameter, because using one of its values would ignore the others."""
     repeated = [name[:100] for name, given in parse_qs(query).items() if len(set(given)) > 1]
     if repeated:
         why = "is given twice; where several values are allowed, join them with commas"
@@ -143,19 +145,6 @@ def read_body(request: Request, model: type[M]) -> M:
         return validate(model, given)
     except MalformedError as error:
         raise MalformedBodyError(f"The body is {error}.") from None
-
-
-def validate(model: type[M], values: Mapping[str, object]) -> M:
-    try:
-        return model.model_validate(values)
-    except ValidationError as error:
-        faults = {}
-        for fault in error.errors(include_input=False):
-            steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])
-            known = {"missing": "is required", "extra_forbidden": "is not a known field"}
-            why = known.get(fault["type"], fault["msg"].removeprefix("Value error, "))
-            faults["".join(steps).lstrip(".")[:100] or "body"] = why
-        raise InvalidValuesError(faults) from None
 
 
 def find_service(service_id: str | None) -> Service:
@@ -185,6 +174,7 @@ def find_order(request: Request, store: Store) -> Order:
 
 
 def open_order(request: Request) -> tuple[Store, Gateway, Service, Order]:
+    """The order in the request's path, with all that a flow needs to act on it."""
     store, gateway = Store.from_environment(), Gateway()
     order = find_order(request, store)
     return store, gateway, find_service(order.service_id), order

@@ -1,4 +1,4 @@
-"""Types that take a value as people send it and give its clean form."""
+"""Field types that accept a value as people send it, and normalize it."""
 
 import unicodedata
 from collections.abc import Callable
@@ -23,7 +23,7 @@ _REFERENCE = formats.text(
 
 @dataclass(frozen=True)
 class Sets:
-    """Marks a field as a start parameter's own. That parameter's rule checks and describes it."""
+    """Marks a field as setting a start parameter, whose rule then checks and describes it."""
 
     parameter: str
 
@@ -36,7 +36,7 @@ def is_blank(value: object) -> bool:
 
 
 def following(rule: Rule) -> Callable[[object], str]:
-    """A validator for a field that is no start parameter, and is spelled like one."""
+    """A validator that applies a start parameter's kind of rule to any other field."""
     return lambda value: respell(rule, _scalar(value) if rule.format.words else _text(value))
 
 
@@ -71,7 +71,7 @@ def _scalar(value: object) -> str:
 
 
 def _text_if_any(value: object) -> object:
-    """Leaves what is not text to the field's rule, which may let the sale go on without it."""
+    """Passes on a value that is not text, so that the field's rule can drop it with a warning."""
     with suppress(ValueError):
         return _text(value)
     return value
@@ -91,6 +91,7 @@ def _blik_code(value: object) -> str:
 
 
 def _pairs(value: object) -> Any:
+    """PHP encodes an empty map as []."""
     return {} if value == [] else value
 
 
@@ -116,8 +117,8 @@ def _in_format(expected: Format) -> AfterValidator:
     return AfterValidator(following(Rule(expected, Spelling.EXACT, decides=True)))
 
 
-def _described(expected: Format, spelling: Spelling = Spelling.EXACT) -> WithJsonSchema:
-    return WithJsonSchema(schemas.of_rule(Rule(expected, spelling, decides=True)))
+def _described(expected: Format) -> WithJsonSchema:
+    return WithJsonSchema(schemas.of_format(expected))
 
 
 def language_among(known: Format) -> tuple[object, ...]:
@@ -131,21 +132,20 @@ def language_among(known: Format) -> tuple[object, ...]:
 
 
 def _object_of(values: schemas.Schema) -> WithJsonSchema:
-    pairs = {"type": "object", "additionalProperties": values}
-    return WithJsonSchema({"anyOf": [pairs, schemas.NO_PAIRS]})
+    return WithJsonSchema({"type": "object", "additionalProperties": values})
 
 
-Text = Annotated[str, BeforeValidator(_id_text), WithJsonSchema(schemas.ANY_TEXT)]
-# Text, or whatever else was sent in its place.
+Text = Annotated[str, BeforeValidator(_id_text), WithJsonSchema(schemas.TEXT)]
+# Text that is only displayed. A wrong value is left out later, and never fails the request.
 Shown = Annotated[object, PlainValidator(_text_if_any)]
 Verbatim = Annotated[str, BeforeValidator(_verbatim)]
 Metadata = Annotated[
     dict[Verbatim, Verbatim],
     BeforeValidator(_without_nulls),
-    _object_of({"type": ["string", "number", "boolean", "null"]}),
+    _object_of(schemas.SCALAR),
 ]
-Params = Annotated[dict[str, object], PlainValidator(_params), _object_of(schemas.SHOWN)]
-Flag = Annotated[bool, choice("true", "false"), choice_schema("true", "false")]
+Params = Annotated[dict[str, object], PlainValidator(_params), _object_of(schemas.SCALAR)]
+Flag = Annotated[bool, choice("true", "false"), WithJsonSchema({"type": "boolean"})]
 
 _AMOUNT = WithJsonSchema(schemas.of_amount(signed=False))
 Amount = Annotated[Decimal, BeforeValidator(money.parse_amount), _AMOUNT]
@@ -160,15 +160,11 @@ ProductId = Annotated[Text, _in_format(formats.PRODUCT_ID), _described(formats.P
 PayoutId = Annotated[Text, _in_format(formats.PAYOUT_ID), _described(formats.PAYOUT_ID)]
 RemoteId = Annotated[Text, _in_format(formats.REMOTE_ID), _described(formats.REMOTE_ID)]
 _REFUND_ID = formats.text(1, 64)
-# Not `Text`: a stored refund may go by "1.0", and its repeat must find it.
-RefundId = Annotated[
-    str, BeforeValidator(_text), _in_format(_REFUND_ID), _described(_REFUND_ID, Spelling.LINE)
-]
+# Not `Text`: a stored refund may have the id "1.0", and a repeated request must find it.
+RefundId = Annotated[str, BeforeValidator(_text), _in_format(_REFUND_ID), _described(_REFUND_ID)]
 _TEXT_ID = RULES["DefaultRegulationAcceptanceID"].format
-LegalTextId = Annotated[Text, _in_format(_TEXT_ID), _described(_TEXT_ID, Spelling.LINE)]
-Reference = Annotated[
-    Text, AfterValidator(trimmed), _in_format(_REFERENCE), _described(_REFERENCE, Spelling.LINE)
-]
+LegalTextId = Annotated[Text, _in_format(_TEXT_ID), _described(_TEXT_ID)]
+Reference = Annotated[Text, AfterValidator(trimmed), _in_format(_REFERENCE), _described(_REFERENCE)]
 ReturnAddress = Annotated[
     Text, _in_format(formats.RETURN_ADDRESS), WithJsonSchema(schemas.RETURN_ADDRESS)
 ]
