@@ -7,7 +7,7 @@ SAM := .tools/sam/bin/sam
 export SAM_CLI_TELEMETRY := 0
 
 .PHONY: help demo dev test test-deployment test-sam-local lint format check-wheel fuzz soak mutate \
-	validate build bench bench-quick cost sam-dev sam-invoke sam-api generate lock clean
+	check-types validate build bench bench-quick cost sam-dev sam-invoke sam-api generate lock clean
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' Makefile | awk -F':.*## ' '{printf "  %-16s %s\n", $$1, $$2}'
@@ -40,6 +40,9 @@ format: $(ENV) ## Format the code
 
 check-wheel: $(ENV) ## Build the wheel and run its demo outside the checkout
 	UV=$(abspath $(UV)) PYTHON=$(abspath $(BIN))/python .ci/check-wheel
+
+check-types: tests/typescript/node_modules/.ready ## Check TypeScript types made from the OpenAPI file (needs npm)
+	npm run --silent --prefix tests/typescript check
 
 fuzz: $(ENV) ## Fuzz the notification intake at length
 	FUZZ_CASES=500000 $(BIN)/pytest tests/promise/test_fuzz.py
@@ -100,7 +103,7 @@ test-sam-local: ## Pay an order through sam local, and invoke every sample
 
 # --- Maintain it
 
-generate: $(ENV) ## Rewrite the OpenAPI file, the event schema and the table of fields
+generate: $(ENV) ## Rewrite the OpenAPI file, the event schema, the client's types and the table of fields
 	$(BIN)/python -m autopay.contracts docs
 	$(BIN)/python -m autopay.contracts.fields docs/fields.md
 
@@ -108,7 +111,7 @@ lock: $(UV) ## Rewrite the lock files (ARGS=--upgrade for newer versions)
 	UV=$(UV) requirements/lock.sh $(ARGS)
 
 clean: ## Remove all that the other targets made
-	rm -rf .venv .tools .aws-sam dist
+	rm -rf .venv .tools .aws-sam dist tests/typescript/node_modules
 
 # --- Environments
 
@@ -122,6 +125,10 @@ $(ENV): $(UV) requirements/dev.txt pyproject.toml
 	$(UV) venv --quiet --allow-existing --python .tools/uv/bin/python .venv
 	$(UV) pip sync --quiet --python .venv --require-hashes requirements/dev.txt
 	$(UV) pip install --quiet --python .venv --no-deps --no-build-isolation --editable .
+	@touch $@
+
+tests/typescript/node_modules/.ready: tests/typescript/package-lock.json
+	npm ci --silent --ignore-scripts --no-audit --no-fund --prefix tests/typescript
 	@touch $@
 
 .tools/sam/.ready: $(UV) requirements/sam.txt

@@ -42,12 +42,11 @@ class _ByRules:
 
     def __get_pydantic_json_schema__(self, _core: object, _handler: object) -> schemas.Schema:
         taken = {
-            name: schemas.either(schemas.of_rule(rule), schemas.BLANK)
+            name: schemas.of_rule(rule)
             for name, rule in RULES.items()
             if name not in OWN_FIELDS | ELSEWHERE
         }
-        pairs = {"type": "object", "properties": taken, "additionalProperties": schemas.BLANK}
-        return schemas.either(pairs, schemas.NO_PAIRS)
+        return {"type": "object", "properties": taken, "additionalProperties": False}
 
 
 # Named, so that the OpenAPI file holds it once.
