@@ -1,0 +1,85 @@
+"""Adds, removes and rotates endpoints. Only the command line and the local stack do this."""
+
+import secrets
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import timedelta
+
+from autopay.adapters import clock
+from autopay.webhooks import signing
+from autopay.webhooks.addresses import check_url
+from autopay.webhooks.credentials import Credentials, CredentialsTable
+from autopay.webhooks.errors import EndpointNotFoundError, TooManyEndpointsError
+from autopay.webhooks.records import Endpoint
+from autopay.webhooks.subscription import Subscription
+from autopay.webhooks.table import Endpoints, WebhookTable
+
+MAX_ENDPOINTS = 10
+ROTATION_OVERLAP = timedelta(hours=24)
+
+_MAX_PREVIOUS_SECRETS = 4
+
+
+@dataclass(frozen=True)
+class Registry:
+    table: WebhookTable
+    credentials: CredentialsTable
+    subscription: Subscription
+    allow_loopback: bool = False
+
+    def add(
+        self,
+        url: str,
+        types: Iterable[str] = (),
+        service_id: str | None = None,
+        secret: str | None = None,
+    ) -> tuple[Endpoint, str]:
+        """Returns the endpoint and its signing secret."""
+        endpoint = Endpoint(
+            id=f"ep_{secrets.token_hex(6)}",
+            url=str(check_url(url, allow_loopback=self.allow_loopback)),
+            created_at=clock.now(),
+            types=tuple(sorted(set(types))),
+            service_id=service_id,
+        )
+        secret = signing.new_secret() if secret is None else signing.check_secret(secret)
+
+        def with_endpoint(endpoints: Endpoints) -> Endpoints:
+            if any(other.id == endpoint.id for other in endpoints):
+                return endpoints  # our own write, whose reply was lost
+            if len(endpoints) >= MAX_ENDPOINTS:
+                raise TooManyEndpointsError(f"A stack has at most {MAX_ENDPOINTS} endpoints.")
+            return (*endpoints, endpoint)
+
+        with_endpoint(self.table.endpoints())  # refuses before anything is written
+        # The endpoint is listed last, so that a listed endpoint always works.
+        self.credentials.put(endpoint.id, Credentials(url.strip(), secret))
+        self.subscription.ensure()
+        self.table.update_endpoints(with_endpoint)
+        return endpoint, secret
+
+    def remove(self, endpoint_id: str) -> None:
+        """Its deliveries are no longer sent, and expire by themselves."""
+        self.table.endpoint(endpoint_id)
+        left = self.table.update_endpoints(
+            lambda endpoints: tuple(e for e in endpoints if e.id != endpoint_id)
+        )
+        self.credentials.client.delete_item(
+            TableName=self.credentials.name, Key={"pk": {"S": endpoint_id}}
+        )
+        if not left:
+            self.subscription.sns.unsubscribe(SubscriptionArn=self.subscription.ensure())
+            if self.table.endpoints():  # one was added in the meantime
+                self.subscription.ensure()
+
+    def rotate(self, endpoint_id: str, overlap: timedelta = ROTATION_OVERLAP) -> str:
+        """Returns the new secret. The old ones sign beside it for at most `overlap`."""
+        old = self.credentials.get(self.table.endpoint(endpoint_id).id)
+        if old is None:
+            raise EndpointNotFoundError("There is no such webhook endpoint.")
+        now, secret = clock.now(), signing.new_secret()
+        end = now + overlap
+        replaced = ((old.secret, end), *((s, min(until, end)) for s, until in old.previous))
+        previous = tuple(entry for entry in replaced if entry[1] > now)[:_MAX_PREVIOUS_SECRETS]
+        self.credentials.put(endpoint_id, Credentials(old.url, secret, previous))
+        return secret

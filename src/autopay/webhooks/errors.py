@@ -1,0 +1,49 @@
+"""Why a request about webhooks is refused. Nothing was changed."""
+
+from autopay.orders.errors import NamedError
+
+
+class WebhookError(NamedError):
+    """The base class of the errors below."""
+
+
+class EndpointNotFoundError(WebhookError):
+    """There is no webhook endpoint with this id."""
+
+    status = 404
+    code = "endpoint_not_found"
+
+
+class DeliveryNotFoundError(WebhookError):
+    """There is no delivery with this id, or it is no longer kept."""
+
+    status = 404
+    code = "delivery_not_found"
+
+
+class NotResendableError(WebhookError):
+    """The delivery was a test, which is never sent again."""
+
+    status = 409
+    code = "not_resendable"
+
+
+class TooManyEndpointsError(WebhookError):
+    """The stack has as many webhook endpoints as it may."""
+
+    status = 409
+    code = "too_many_endpoints"
+
+
+class InvalidUrlError(WebhookError):
+    """Webhooks cannot be sent to this URL."""
+
+    status = 422
+    code = "invalid_url"
+
+
+class InvalidSecretError(WebhookError):
+    """The text is not a signing secret."""
+
+    status = 422
+    code = "invalid_secret"

@@ -1,0 +1,27 @@
+"""The queue's subscription to the topic, which exists only while there is an endpoint.
+
+Without it an event costs nothing here. It is no resource of the template, so an update of the
+stack leaves it as it is. A filter policy would not do: a change to one takes up to 15 minutes.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from mypy_boto3_sns import SNSClient
+
+
+class Subscription(NamedTuple):
+    sns: "SNSClient"
+    topic_arn: str
+    queue_arn: str
+
+    def ensure(self) -> str:
+        """Returns the subscription's ARN. SNS makes no second one for the same queue."""
+        reply = self.sns.subscribe(
+            TopicArn=self.topic_arn,
+            Protocol="sqs",
+            Endpoint=self.queue_arn,
+            Attributes={"RawMessageDelivery": "true"},
+            ReturnSubscriptionArn=True,
+        )
+        return reply["SubscriptionArn"]

@@ -1,0 +1,175 @@
+"""One POST to a server that we do not trust.
+
+It uses `http.client` on a socket of its own, since urllib3 has no public way to check the address
+that it connects to, and no deadline for a whole request. `http.client` follows no redirect, reads
+no proxy setting, and accepts at most 100 header lines of 64 KiB.
+"""
+
+import socket
+import ssl
+import time
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from http.client import HTTPConnection, HTTPException
+from ipaddress import ip_address
+from threading import Thread, Timer
+from typing import NamedTuple
+
+from autopay.webhooks.addresses import Url, is_allowed
+from autopay.webhooks.records import Failure
+
+# For the name lookup, the connection, the request and the reply together.
+TIMEOUT_SECONDS = 15.0
+MAX_BODY_BYTES = 64 * 1024
+
+# While a host has further addresses to try, one that does not answer gets only this long.
+_CONNECT_SECONDS = 4.0
+
+
+class Reply(NamedTuple):
+    """It has either a status or an error. The body is never kept."""
+
+    status: int | None = None
+    retry_after: str | None = None
+    error: Failure | None = None
+
+
+class _NotConnectedError(Exception):
+    def __init__(self, failure: Failure) -> None:
+        self.failure = failure
+
+
+class _Deadline:
+    def __init__(self, seconds: float) -> None:
+        self._end = time.monotonic() + seconds
+
+    @property
+    def passed(self) -> bool:
+        return time.monotonic() >= self._end
+
+    def remaining(self) -> float:
+        if (seconds := self._end - time.monotonic()) <= 0:
+            raise TimeoutError
+        return seconds
+
+
+class _Connection(HTTPConnection):
+    def __init__(self, url: Url, connected: socket.socket) -> None:
+        super().__init__(url.host, url.port)
+        self._connected = connected
+
+    def connect(self) -> None:
+        self.sock = self._connected
+
+
+def post(url: Url, headers: Mapping[str, str], body: bytes, *, allow_loopback: bool) -> Reply:
+    deadline = _Deadline(TIMEOUT_SECONDS)
+    try:
+        with ExitStack() as cleanup:
+            stream = cleanup.enter_context(_connect(url, allow_loopback, deadline))
+            cleanup.enter_context(_shut_down_at(deadline, stream))
+            if url.scheme == "https":
+                secure = _tls_context().wrap_socket(stream, server_hostname=url.host.rstrip("."))
+                stream = cleanup.enter_context(secure)
+            return _exchange(_Connection(url, stream), url, headers, body, deadline)
+    except _NotConnectedError as error:
+        return Reply(error=error.failure)
+    except (OSError, HTTPException) as error:
+        return Reply(error=Failure.TIMED_OUT if deadline.passed else _failure_of(error))
+
+
+def resolve(host: str, port: int) -> list[str]:
+    found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    return [str(address[0]) for *_, address in found]
+
+
+def open_socket(address: str, port: int, seconds: float) -> socket.socket:
+    """The address is numeric, so no second lookup can give another than the one we checked."""
+    return socket.create_connection((address, port), seconds)
+
+
+def _connect(url: Url, allow_loopback: bool, deadline: _Deadline) -> socket.socket:
+    allowed = [
+        address
+        for address in _resolve_in_time(url, deadline)
+        if is_allowed(ip_address(address), url.scheme, allow_loopback=allow_loopback)
+    ]
+    if not allowed:
+        raise _NotConnectedError(Failure.ADDRESS_NOT_ALLOWED)
+    # IPv4 first: a Lambda function outside a VPC has no IPv6.
+    *others, last = sorted(allowed, key=lambda address: ":" in address)
+    for address in others:
+        with suppress(OSError):
+            return open_socket(address, url.port, min(_CONNECT_SECONDS, deadline.remaining()))
+    return open_socket(last, url.port, deadline.remaining())
+
+
+def _resolve_in_time(url: Url, deadline: _Deadline) -> list[str]:
+    """A lookup has no timeout of its own, so it runs in a thread that can be left behind."""
+    result: Future[list[str]] = Future()
+
+    def look_up() -> None:
+        try:
+            result.set_result(resolve(url.host, url.port))
+        except (OSError, UnicodeError):
+            result.set_exception(_NotConnectedError(Failure.DNS_FAILED))
+
+    Thread(target=look_up, daemon=True).start()
+    return result.result(deadline.remaining())
+
+
+@contextmanager
+def _shut_down_at(deadline: _Deadline, stream: socket.socket) -> Iterator[None]:
+    """A socket's timeout is for each read, so it never stops a reply that comes byte by byte."""
+    stream.settimeout(None)
+    stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # A duplicate, because TLS takes the original over.
+    with stream.dup() as duplicate:
+
+        def shut_down() -> None:
+            with suppress(OSError):
+                duplicate.shutdown(socket.SHUT_RDWR)
+
+        timer = Timer(deadline.remaining(), shut_down)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()
+
+
+def _exchange(
+    connection: HTTPConnection,
+    url: Url,
+    headers: Mapping[str, str],
+    body: bytes,
+    deadline: _Deadline,
+) -> Reply:
+    own = {"Host": url.authority, "Connection": "close"}
+    if url.authorization:
+        own["Authorization"] = url.authorization
+    connection.request("POST", url.request_target, body, {**headers, **own})
+    with connection.getresponse() as response:
+        if deadline.passed:
+            raise TimeoutError  # the headers were cut short, which reads like their end
+        # Some servers abort their script if the client leaves before the reply is written.
+        with suppress(OSError, HTTPException, ValueError):
+            response.read(MAX_BODY_BYTES)
+        return Reply(response.status, response.getheader("Retry-After"))
+
+
+def _failure_of(error: Exception) -> Failure:
+    if isinstance(error, TimeoutError):
+        return Failure.TIMED_OUT
+    if isinstance(error, ssl.SSLError):
+        return Failure.TLS_FAILED
+    return Failure.CONNECTION_FAILED if isinstance(error, OSError) else Failure.INVALID_REPLY
+
+
+@cache
+def _tls_context() -> ssl.SSLContext:
+    return ssl.create_default_context()
