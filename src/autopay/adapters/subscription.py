@@ -12,15 +12,20 @@ if TYPE_CHECKING:
     from mypy_boto3_sns import SNSClient
     from mypy_boto3_sqs import SQSClient
 
-# Takes the seconds to wait for a first event.
+# How the names of the queues of `autopay events tail` begin.
+TAIL_PREFIX = "autopay-tail"
+
+# Returns the events that have arrived. If there are none, it waits for the given seconds.
 Receive = Callable[[int], list[CloudEvent]]
 
 
 @contextmanager
-def subscribe(sns: "SNSClient", sqs: "SQSClient", topic_arn: str) -> Iterator[Receive]:
+def subscribe(
+    sns: "SNSClient", sqs: "SQSClient", topic_arn: str, prefix: str = "autopay-events"
+) -> Iterator[Receive]:
     fifo = topic_arn.endswith(".fifo")
     kind: Any = {"FifoQueue": "true"} if fifo else {}
-    name = f"autopay-tail-{uuid.uuid4().hex[:12]}" + (".fifo" if fifo else "")
+    name = f"{prefix}-{uuid.uuid4().hex[:12]}" + (".fifo" if fifo else "")
 
     def receive(wait: int) -> list[CloudEvent]:
         reply = sqs.receive_message(QueueUrl=url, MaxNumberOfMessages=10, WaitTimeSeconds=wait)

@@ -10,10 +10,14 @@ if TYPE_CHECKING:
     from mypy_boto3_sns import SNSClient
 
 
+def message_of(event: CloudEvent) -> str:
+    return json.dumps(event, separators=(",", ":"))
+
+
 def publish(
     client: "SNSClient", topic_arn: str, event: CloudEvent, *, replayed: bool = False
 ) -> None:
-    """One call for one event: a batch can fail in the middle, and would reorder its retry."""
+    """One event a call: a batch can fail in part, and retrying that part reorders events."""
     data = event["data"]
     attributes = {
         "type": event["type"],
@@ -24,11 +28,11 @@ def publish(
     if topic_arn.endswith(".fifo"):
         group = f"{data['service_id']}/{data['order_id'] or event['subject']}"
         # SNS would drop a replay that came within five minutes of the original.
-        delivery = uuid.uuid4().hex if replayed else event["id"]
-        fifo = {"MessageGroupId": group, "MessageDeduplicationId": delivery}
+        deduplication_id = uuid.uuid4().hex if replayed else event["id"]
+        fifo = {"MessageGroupId": group, "MessageDeduplicationId": deduplication_id}
     client.publish(
         TopicArn=topic_arn,
-        Message=json.dumps(event, separators=(",", ":")),
+        Message=message_of(event),
         MessageAttributes={
             name: {"DataType": "String", "StringValue": value}
             for name, value in attributes.items()

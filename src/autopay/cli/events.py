@@ -2,8 +2,8 @@
 
 import json
 import signal
-import sys
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from datetime import datetime
 from itertools import islice
 from time import sleep
@@ -11,30 +11,25 @@ from time import sleep
 import click
 
 from autopay.adapters import topic
-from autopay.adapters.subscription import Receive, subscribe
+from autopay.adapters.subscription import TAIL_PREFIX, Receive, subscribe
 from autopay.adapters.table import queries
-from autopay.cli import options, output
+from autopay.cli import options, output, webhook_options
+from autopay.cli.forwarding import forwarding
 from autopay.cli.target import Target, targeted
 from autopay.orders.events import CloudEvent, cloud_events
 from autopay.orders.money.records import payout_key
 from autopay.orders.records import Record, order_key
 
-
-def _known_types(
-    context: click.Context, option: click.Parameter, given: tuple[str, ...]
-) -> tuple[str, ...]:
-    # Imported here, or every command would wait for pydantic to build the event models.
-    from autopay.contracts.events import EVENT_TYPES
-
-    return tuple(click.Choice(EVENT_TYPES).convert(name, option, context) for name in given)
-
+_ENDING_SIGNALS = [
+    number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
+]
 
 _json_lines = click.option("--json", "as_json", is_flag=True, help="Print one event a line.")
 _types = click.option(
     "--type",
     "types",
     multiple=True,
-    callback=_known_types,
+    callback=lambda _context, _option, given: webhook_options.event_types(given),
     metavar="TYPE",
     help="Only this type; may be repeated.",
 )
@@ -48,23 +43,38 @@ def events() -> None:
 @events.command()
 @_types
 @click.option("--count", type=click.IntRange(1), help="Stop after this many.")
+@click.option(
+    "--forward-to",
+    metavar="URL",
+    callback=webhook_options.local_url,
+    help="Also send each event to this app on your machine, as a signed webhook.",
+)
+@webhook_options.secret
 @_json_lines
 @targeted
-def tail(target: Target, types: tuple[str, ...], count: int | None, as_json: bool) -> None:
+def tail(
+    target: Target,
+    types: tuple[str, ...],
+    count: int | None,
+    forward_to: str | None,
+    webhook_secret: str,
+    as_json: bool,
+) -> None:
     """Print events as they are published, through a temporary queue."""
-    # The queue must be removed on SIGTERM as on Ctrl-C.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with subscribe(
-        target.client("sns"), target.client("sqs"), target.outputs["TopicArn"]
-    ) as receive:
+    sns, sqs, topic_arn = target.client("sns"), target.client("sqs"), target.outputs["TopicArn"]
+    with (
+        suppress(KeyboardInterrupt),
+        _interrupted_once(),
+        subscribe(sns, sqs, topic_arn, TAIL_PREFIX) as receive,
+        forwarding(forward_to, webhook_secret) if forward_to else nullcontext() as forward,
+    ):
         click.echo("Waiting for events. Ctrl-C stops.", err=True)
         # The emulator serves one request at a time, so a long poll would hold up the stack.
         arriving = _arriving(receive, wait=10 if target.stack else 0)
-        try:
-            for event in islice(_of_types(arriving, types), count):
-                _print(event, as_json)
-        except KeyboardInterrupt:
-            return
+        for event in islice(_of_types(arriving, types), count):
+            _print(event, as_json)
+            if forward:
+                forward(event)
 
 
 @events.command()
@@ -89,7 +99,7 @@ def replay(
     dry_run: bool,
     as_json: bool,
 ) -> None:
-    """Publish stored events again, with the same ids and bodies.
+    """Publish stored events again, with the same ids and bodies. Webhooks get them too.
 
     A time range reads the whole table, since an old order can have a new event.
     """
@@ -121,6 +131,26 @@ def _records(
             return [record]
     records = output.with_progress(queries.records_with_events(target.store()), "records read")
     return (record for record in records if service_id in (None, record.service_id))
+
+
+@contextmanager
+def _interrupted_once() -> Iterator[None]:
+    """Makes each signal that ends a process act as Ctrl-C, so that the queue gets removed.
+
+    Later signals are ignored. A closing terminal sends two, and the second would stop the removal.
+    """
+    # A signal that is already ignored, as SIGHUP is under nohup, stays ignored.
+    numbers = [n for n in _ENDING_SIGNALS if signal.getsignal(n) != signal.SIG_IGN]
+
+    def interrupt(_number: int, _frame: object) -> None:
+        for number in numbers:
+            signal.signal(number, lambda *_: None)
+        raise KeyboardInterrupt
+
+    with ExitStack() as restore:
+        for number in numbers:
+            restore.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield
 
 
 def _arriving(receive: Receive, wait: int) -> Iterator[CloudEvent]:

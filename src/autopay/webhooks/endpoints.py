@@ -36,7 +36,7 @@ class Registry:
     ) -> tuple[Endpoint, str]:
         """Returns the endpoint and its signing secret."""
         endpoint = Endpoint(
-            id=f"ep_{secrets.token_hex(6)}",
+            id=_new_id(),
             url=str(check_url(url, allow_loopback=self.allow_loopback)),
             created_at=clock.now(),
             types=tuple(sorted(set(types))),
@@ -83,3 +83,7 @@ class Registry:
         previous = tuple(entry for entry in replaced if entry[1] > now)[:_MAX_PREVIOUS_SECRETS]
         self.credentials.put(endpoint_id, Credentials(old.url, secret, previous))
         return secret
+
+
+def _new_id() -> str:
+    return f"ep_{secrets.token_hex(6)}"

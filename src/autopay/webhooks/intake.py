@@ -1,6 +1,5 @@
 """Turns the queue's messages into stored deliveries, and starts their first attempts."""
 
-import hashlib
 from collections import defaultdict
 from typing import Annotated, Any
 
@@ -15,7 +14,7 @@ from aws_lambda_powertools.utilities.data_classes.sqs_event import SQSRecord
 
 from autopay.adapters import aws, clock, telemetry
 from autopay.webhooks import dispatch, retries
-from autopay.webhooks.records import TEST_EVENT, Delivery, DeliveryStatus, Endpoint
+from autopay.webhooks.records import TEST_EVENT, Delivery, DeliveryStatus, Endpoint, delivery_id_for
 from autopay.webhooks.table import Endpoints, WebhookTable
 
 
@@ -63,11 +62,6 @@ def take_batch(table: WebhookTable, batch: dict[str, Any]) -> PartialItemFailure
     return response
 
 
-def delivery_id_for(message_id: str, endpoint_id: str) -> str:
-    """By the message, not the event: a redelivered message is a duplicate, but a replay is not."""
-    return "dlv_" + hashlib.sha256(f"{message_id}/{endpoint_id}".encode()).hexdigest()[:20]
-
-
 def _deliveries(record: SQSRecord, endpoints: Endpoints) -> list[Delivery]:
     event = msgspec.json.decode(record.body, type=_Event)
     return [_delivery(record, event, e) for e in endpoints if _is_for(event, e)]
@@ -75,7 +69,7 @@ def _deliveries(record: SQSRecord, endpoints: Endpoints) -> list[Delivery]:
 
 def _is_for(event: _Event, endpoint: Endpoint) -> bool:
     if event.type == TEST_EVENT:
-        return event.subject == f"webhooks/{endpoint.id}"
+        return event.subject == endpoint.subject
     return endpoint.wants(event.type, event.data.service_id)
 
 

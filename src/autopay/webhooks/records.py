@@ -1,5 +1,6 @@
 """What the webhooks' table stores. None of it is secret; see `credentials` for what is."""
 
+import hashlib
 from datetime import datetime
 from enum import StrEnum
 from http import HTTPStatus
@@ -31,6 +32,11 @@ class Endpoint(Struct, frozen=True, omit_defaults=True):
     # It asked for a pause, with Retry-After.
     paused_until: datetime | None = None
 
+    @property
+    def subject(self) -> str:
+        """The subject of a test event that is meant for it."""
+        return f"webhooks/{self.id}"
+
     def wants(self, event_type: str, service_id: str) -> bool:
         of_its_types = not self.types or event_type in self.types
         return of_its_types and self.service_id in (None, service_id)
@@ -50,7 +56,7 @@ class Failure(StrEnum):
     INVALID_REPLY = "invalid_reply"
 
 
-class Attempt(Struct, frozen=True, omit_defaults=True):
+class Attempt(Struct, frozen=True):
     """One request to an endpoint. It has either a status or an error."""
 
     at: datetime
@@ -109,3 +115,8 @@ class Delivery(Struct, frozen=True, omit_defaults=True):
     def position(self) -> str:
         """Its place in a list by time. Pass it as `before` to get the next page."""
         return f"{self.queued_at:%Y-%m-%dT%H:%M:%SZ}#{self.sequence:05}#{self.id}"
+
+
+def delivery_id_for(message_id: str, endpoint_id: str) -> str:
+    """By the message, not the event: a redelivered message is a duplicate, but a replay is not."""
+    return "dlv_" + hashlib.sha256(f"{message_id}/{endpoint_id}".encode()).hexdigest()[:20]

@@ -156,7 +156,8 @@ def _in_threads(tasks: Sequence[Callable[[], None]]) -> None:
 
     def work() -> None:
         with suppress(IndexError):  # no task is left
-            while task := waiting.popleft():
+            while True:
+                task = waiting.popleft()
                 try:
                     task()
                 except Exception as error:  # noqa: BLE001 - raised below

@@ -1,0 +1,56 @@
+"""What `autopay doctor` checks about webhooks and the topic's other subscribers."""
+
+from collections.abc import Iterator
+
+from autopay.adapters.subscription import TAIL_PREFIX
+from autopay.cli.target import Target
+from autopay.cli.webhook_options import registry_of
+from autopay.protocol.times import to_iso
+from autopay.webhooks import health
+from autopay.webhooks.health import Health, State
+
+# The level, what was found, and what to do about it.
+Result = tuple[str, str, str | None]
+
+
+def events_have_a_subscriber(target: Target) -> bool:
+    """The queue of `events tail` is none, and the webhooks' queue is one only with an endpoint."""
+    subscribers = {s for s in _subscribers(target) if f":{TAIL_PREFIX}-" not in s}
+    queue = target.outputs.get("WebhookQueueArn")
+    if queue in subscribers and not registry_of(target).table.endpoints():
+        subscribers.remove(queue)
+    return bool(subscribers)
+
+
+def check_endpoints(target: Target) -> Iterator[Result]:
+    if "WebhooksTableName" not in target.outputs:
+        return
+    found = health.list_endpoints(registry_of(target).table)
+    if found and target.outputs["WebhookQueueArn"] not in _subscribers(target):
+        replay = f"autopay events replay --since TIME {target.flag}"
+        advice = f"The webhooks' schedule subscribes it again within a minute. Then run: {replay}"
+        yield "fail", "The webhooks' queue does not receive the events", advice
+    for entry in found:
+        yield _judge(entry, f"autopay webhooks resend {entry.endpoint.id} {target.flag}")
+
+
+def _judge(found: Health, resend: str) -> Result:
+    name = f"Webhook endpoint {found.endpoint.id} ({found.endpoint.url})"
+    after_repair = f"Once it works again: {resend}"
+    if found.state is State.DISABLED:
+        return "fail", f"{name} answered HTTP 410, and is disabled", after_repair
+    if found.failing_since:
+        cause = f": {found.last_failure.result}" if found.last_failure else ""
+        text = f"{name} has been failing since {to_iso(found.failing_since)}{cause}"
+        return "fail" if found.needs_attention else "warn", text, after_repair
+    if found.failed:
+        return "warn", f"{name} has missed events: {found.failed}", f"To send them: {resend}"
+    return "ok", f"{name} has missed no event", None
+
+
+def _subscribers(target: Target) -> set[str]:
+    paginator = target.client("sns").get_paginator("list_subscriptions_by_topic")
+    pages = paginator.paginate(TopicArn=target.outputs["TopicArn"])
+    listed = (entry for page in pages for entry in page["Subscriptions"])
+    # One that is not confirmed has no ARN yet.
+    return {entry["Endpoint"] for entry in listed if entry["SubscriptionArn"].startswith("arn:")}

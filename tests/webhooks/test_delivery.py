@@ -1,0 +1,229 @@
+"""From the queue to an endpoint's first attempt."""
+
+import json
+from base64 import b64decode, b64encode
+from contextlib import ExitStack
+from datetime import timedelta
+from hmac import digest
+from threading import Barrier
+from types import SimpleNamespace
+
+import pytest
+
+from autopay.adapters import aws, topic
+from autopay.webhooks import deliveries, dispatch, leases, sender
+from autopay.webhooks.dispatch import start_sender
+from autopay.webhooks.endpoints import MAX_ENDPOINTS
+from autopay.webhooks.errors import TooManyEndpointsError
+from autopay.webhooks.table import WebhookTable
+from tests.support.memory import aws_error
+from tests.support.webhooks import HANGS
+
+
+def signature(secret, request):
+    """By the specification, without the library that signs."""
+    signed = "{webhook-id}.{webhook-timestamp}.".format_map(request.headers).encode() + request.body
+    key = b64decode(secret.removeprefix("whsec_"))
+    return f"v1,{b64encode(digest(key, signed, 'sha256')).decode()}"
+
+
+def failing(*_, **__):
+    raise aws_error("InternalServerError")
+
+
+def test_event_is_sent_at_once_and_signed_as_the_specification_says(world, hooks, pay):
+    shop = hooks.add()
+    pay()
+    ((request,), (event,)) = shop.requests, world.events()
+    assert request.event == event
+    assert request.headers["webhook-id"] == event["id"]
+    assert request.headers["webhook-timestamp"] == str(int(world.clock().timestamp()))
+    assert request.headers["webhook-signature"] == signature(shop.secret, request)
+
+
+def test_body_is_the_message_byte_for_byte(hooks):
+    shop = hooks.add()
+    body = '{"type": "a.b",\n "id":"e1", "subject":"żółć \\u0105", "data":{"service_id":"1"}}'
+    hooks.enqueue(body)
+    hooks.pump()
+    assert [request.body for request in shop.requests] == [body.encode()]
+
+
+def test_endpoint_gets_only_its_types_and_its_service(hooks, pay):
+    paid = hooks.add("https://a.example.com", types=["payment.succeeded"], service_id="1")
+    refunds = hooks.add("https://b.example.com", types=["refund.succeeded"])
+    other = hooks.add("https://c.example.com", service_id="2")
+    pay()
+    assert [len(shop.requests) for shop in (paid, refunds, other)] == [1, 0, 0]
+
+
+def test_events_of_one_order_in_one_batch_go_in_sequence(world, hooks):
+    shop = hooks.add()
+    world.paid()
+    hooks.take_queue()
+    (job,) = hooks.jobs
+    hooks.jobs[0] = dispatch.Job(job.endpoint_id, job.delivery_ids[::-1])
+    hooks.run_senders()
+    assert [event["type"] for event in shop.accepted] == ["payment.pending", "payment.succeeded"]
+
+
+def test_different_orders_are_sent_side_by_side(hooks, pay, monkeypatch):
+    monkeypatch.setattr(sender, "THREADS", 8)
+    shop, both_open = hooks.add(), Barrier(2, timeout=60)
+    shop.answer = lambda _request: 200 + both_open.wait()
+    pay("1", pump=False)
+    pay("2")
+    assert len(shop.accepted) == 2
+
+
+def test_redelivered_message_is_sent_once_and_a_replay_again(world, hooks, pay):
+    pay()
+    shop, body = hooks.add(), topic.message_of(world.events()[0])
+    message = hooks.enqueue(body)
+    hooks.pump()
+    hooks.queue.append(message)
+    hooks.pump()
+    assert len(shop.requests) == 1
+    hooks.enqueue(body)
+    hooks.pump()
+    assert shop.accepted == world.events() * 2
+
+
+def test_queue_is_emptied_before_any_endpoint_is_called_and_each_has_its_own_sender(hooks, pay):
+    hanging, healthy = hooks.add("https://a.example.com"), hooks.add("https://b.example.com")
+    pay(pump=False)
+    hooks.take_queue()
+    assert (hooks.queue, hanging.requests, healthy.requests) == ([], [], [])
+    assert [job.endpoint_id for job in hooks.jobs] == [hanging.id, healthy.id]
+
+
+def test_endpoint_with_all_its_senders_busy_takes_no_more_and_holds_up_no_other(world, hooks, pay):
+    hanging, healthy = hooks.add("https://a.example.com"), hooks.add("https://b.example.com")
+    with ExitStack() as busy:
+        for slot in range(sender.MAX_SENDERS):
+            assert busy.enter_context(leases.one_of(hooks.table, [f"{hanging.id}#{slot}"]))
+        pay()
+    assert (len(hanging.requests), len(healthy.accepted)) == (0, 1)
+    world.clock.advance(minutes=1)
+    hooks.tick()
+    assert (len(hanging.accepted), len(healthy.accepted)) == (1, 1)
+
+
+def test_lease_of_a_sender_that_died_runs_out(world, hooks):
+    def can_take():
+        with leases.one_of(hooks.table, ["a"]) as held:
+            return held
+
+    with leases.one_of(hooks.table, ["a"]):
+        assert not can_take()
+        world.clock.time += leases.DURATION
+        assert can_take()
+
+
+@pytest.mark.parametrize(
+    "body",
+    ["no JSON", "[]", '{"id":"a\\r\\nX: y","type":"t","subject":"s","data":{"service_id":"1"}}'],
+)
+def test_unreadable_message_stays_in_the_queue_and_the_rest_are_sent(hooks, pay, body):
+    shop, unreadable = hooks.add(), hooks.enqueue(body)
+    pay()
+    assert (hooks.queue, len(shop.accepted)) == ([unreadable], 1)
+
+
+def test_message_that_was_not_stored_comes_again(hooks, pay, monkeypatch):
+    shop = hooks.add()
+    with monkeypatch.context() as outage:
+        outage.setattr(WebhookTable, "create_delivery", failing)
+        pay()
+    assert (len(hooks.queue), shop.requests) == (1, [])
+    hooks.pump()
+    assert (hooks.queue, len(shop.accepted)) == ([], 1)
+
+
+def test_schedule_sends_what_no_sender_was_started_for(world, hooks, pay, monkeypatch):
+    shop = hooks.add()
+    with monkeypatch.context() as outage:
+        outage.setattr(dispatch, "start_sender", failing)
+        pay()
+    assert (hooks.queue, shop.requests) == ([], [])
+    world.clock.advance(minutes=1)
+    hooks.tick()
+    assert len(shop.accepted) == 1
+
+
+def test_attempt_is_recorded_once_when_the_reply_to_its_write_is_lost(hooks, pay, monkeypatch):
+    shop, put_if = hooks.add(), WebhookTable.put_if
+    shop.answer = 500
+    # The SDK repeats a write that timed out, and the repeat finds the first one done.
+    monkeypatch.setattr(WebhookTable, "put_if", lambda *a, **k: put_if(*a, **k) and put_if(*a, **k))
+    pay()
+    (delivery,) = deliveries.of_endpoint(hooks.table, shop.id)
+    assert (delivery.attempt_count, delivery.failures) == (1, 1)
+
+
+def test_sender_is_invoked_without_waiting(monkeypatch):
+    calls = []
+    monkeypatch.setenv("WEBHOOK_SENDER", "sender")
+    monkeypatch.setattr(
+        aws, "client", {"lambda": SimpleNamespace(invoke=lambda **c: calls.append(c))}.get
+    )
+    start_sender(dispatch.Job("ep_1", ("dlv_1",)))
+    (call,) = calls
+    assert (call["FunctionName"], call["InvocationType"]) == ("sender", "Event")
+    assert json.loads(call["Payload"]) == {"endpoint_id": "ep_1", "delivery_ids": ["dlv_1"]}
+
+
+def test_each_attempt_is_logged_and_no_secret_is_logged_or_listed(world, hooks, pay, logs):
+    shop = hooks.add("https://user:hunter2@shop.example.com/hook?token=letmein")
+    shop.answer = HANGS
+    pay()
+    shop.answer = 204
+    world.clock.advance(minutes=1)
+    hooks.tick()
+    lines = [line for line in logs.lines if line["message"] == "WebhookAttempted"]
+    results = [(line["attempt"], line.get("status"), line.get("error")) for line in lines]
+    assert results == [(1, None, "timed_out"), (2, 204, None)]
+    assert all(line["duration_ms"] >= 0 for line in lines)
+    assert shop.requests[0].url.request_target == "/hook?token=letmein"
+    visible = logs.getvalue() + str(hooks.table.client.scan(TableName=hooks.table.name))
+    assert [word for word in ("hunter2", "letmein", shop.secret) if word in visible] == []
+
+
+def test_old_secret_signs_beside_the_new_one_for_a_day(world, hooks, pay):
+    shop = hooks.add()
+    new = hooks.registry.rotate(shop.id)
+    pay("1")
+    world.clock.advance(hours=24)
+    pay("2")
+    during, after = shop.requests
+    both = [signature(new, during), signature(shop.secret, during)]
+    assert during.headers["webhook-signature"].split(" ") == both
+    assert after.headers["webhook-signature"] == signature(new, after)
+
+
+def test_rotation_with_no_overlap_ends_every_old_secret(hooks, pay):
+    shop = hooks.add()
+    hooks.registry.rotate(shop.id)
+    newest = hooks.registry.rotate(shop.id, timedelta())
+    pay()
+    assert shop.requests[0].headers["webhook-signature"] == signature(newest, shop.requests[0])
+
+
+def test_removed_endpoint_gets_nothing_more_and_its_secret_is_gone(world, hooks, pay):
+    shop = hooks.add()
+    pay(pump=False)
+    hooks.take_queue()
+    hooks.registry.remove(shop.id)
+    world.clock.advance(minutes=5)
+    hooks.tick()
+    assert (shop.requests, hooks.registry.credentials.get(shop.id)) == ([], None)
+    assert [d.status for d in deliveries.of_order(hooks.table, "1", "11")] == ["failed"]
+
+
+def test_number_of_endpoints_is_limited(hooks):
+    for _ in range(MAX_ENDPOINTS):
+        hooks.add()
+    with pytest.raises(TooManyEndpointsError):
+        hooks.add()
+    secrets = hooks.table.client.scan(TableName=hooks.registry.credentials.name)["Items"]
+    assert len(secrets) == len(hooks.table.endpoints()) == MAX_ENDPOINTS
