@@ -716,6 +716,108 @@ Resources:
     Condition: HasManagedLogin
     Properties: {UserPoolId: !Ref StaffPool, ClientId: !Ref StaffClient, UseCognitoProvidedValues: true}
 
+  # -------------------- Webhooks
+
+  # Endpoints and deliveries. A delivery is a copy of an event, which a replay can make again.
+  WebhooksTable:
+    Type: AWS::DynamoDB::Table
+    Properties:
+      BillingMode: PAY_PER_REQUEST
+      AttributeDefinitions:
+        - {AttributeName: pk, AttributeType: S}
+        - {AttributeName: due_shard, AttributeType: S}
+        - {AttributeName: due_at, AttributeType: S}
+        - {AttributeName: list_shard, AttributeType: S}
+        - {AttributeName: list_at, AttributeType: S}
+        - {AttributeName: order_shard, AttributeType: S}
+        - {AttributeName: order_at, AttributeType: S}
+      KeySchema: [{AttributeName: pk, KeyType: HASH}]
+      GlobalSecondaryIndexes:
+        - IndexName: due
+          KeySchema: [{AttributeName: due_shard, KeyType: HASH}, {AttributeName: due_at, KeyType: RANGE}]
+          Projection: {ProjectionType: KEYS_ONLY}
+        - IndexName: list
+          KeySchema: [{AttributeName: list_shard, KeyType: HASH}, {AttributeName: list_at, KeyType: RANGE}]
+          Projection: {ProjectionType: KEYS_ONLY}
+        - IndexName: order
+          KeySchema: [{AttributeName: order_shard, KeyType: HASH}, {AttributeName: order_at, KeyType: RANGE}]
+          Projection: {ProjectionType: KEYS_ONLY}
+      TimeToLiveSpecification: {AttributeName: expires, Enabled: true}
+      SSESpecification: {SSEEnabled: true}
+
+  # Signing secrets and whole URLs. Of the functions, only the sender may read them.
+  WebhookSecretsTable:
+    Type: AWS::DynamoDB::Table
+    Properties:
+      BillingMode: PAY_PER_REQUEST
+      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}]
+      KeySchema: [{AttributeName: pk, KeyType: HASH}]
+      SSESpecification: {SSEEnabled: true}
+
+  # `autopay webhooks add` subscribes it to the topic, so with no endpoint an event costs nothing here.
+  WebhookQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      <<: &queue {FifoQueue: !If [IsFifo, true, !Ref "AWS::NoValue"], MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
+      VisibilityTimeout: 120  # six times the function's timeout, as AWS advises
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt WebhookDeadLetterQueue.Arn, maxReceiveCount: 30}
+  WebhookDeadLetterQueue: {Type: AWS::SQS::Queue, Properties: *queue}
+  WebhookQueuePolicy:
+    Type: AWS::SQS::QueuePolicy
+    Properties:
+      Queues: [!Ref WebhookQueue]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Principal: {Service: sns.amazonaws.com}, Action: "sqs:SendMessage",
+             Resource: !GetAtt WebhookQueue.Arn, Condition: {ArnEquals: {"aws:SourceArn": !Ref EventsTopic}}}
+
+  WebhooksFunction:
+    <<: *function
+    Properties:
+      Description: Stores events as deliveries, and starts their senders
+      Handler: autopay.handlers.webhooks.handler
+      Role: !GetAtt WebhooksRole.Arn
+      Timeout: 20
+      MemorySize: 256
+      Environment:
+        Variables: {WEBHOOKS_TABLE: !Ref WebhooksTable, WEBHOOK_SENDER: !GetAtt WebhookSenderFunction.Arn,
+          WEBHOOK_QUEUE_ARN: !GetAtt WebhookQueue.Arn, TOPIC_ARN: !Ref EventsTopic}
+      Events:
+        Queue: {Type: SQS, Properties: {Queue: !GetAtt WebhookQueue.Arn, BatchSize: 10,
+          FunctionResponseTypes: [ReportBatchItemFailures], ScalingConfig: {MaximumConcurrency: 5}}}
+        EveryMinute: {Type: Schedule, Properties: {Schedule: rate(1 minute)}}
+  WebhooksRole:
+    Type: AWS::IAM::Role
+    Properties:
+      <<: *role
+      Policies:
+        - PolicyName: webhooks
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - &deliveries {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:Query"],
+                  Resource: [!GetAtt WebhooksTable.Arn, !Sub "${WebhooksTable.Arn}/index/*"]}
+              - {Effect: Allow, Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"],
+                 Resource: !GetAtt WebhookQueue.Arn}
+              - {Effect: Allow, Action: "lambda:InvokeFunction", Resource: !GetAtt WebhookSenderFunction.Arn}
+              # On AWS the key always exists. ministack, which tests these roles, does not set it.
+              - {Effect: Allow, Action: "sns:Subscribe", Resource: !Ref EventsTopic,
+                 Condition: {StringEqualsIfExists: {"sns:Endpoint": !GetAtt WebhookQueue.Arn}}}
+
+  WebhookSenderFunction:
+    <<: *function
+    Properties:
+      Description: Sends one endpoint's deliveries
+      Handler: autopay.handlers.webhook_sender.handler
+      Role: !GetAtt WebhookSenderRole.Arn
+      Timeout: 75
+      MemorySize: 256  # it mostly waits
+      Environment: {Variables: {WEBHOOKS_TABLE: !Ref WebhooksTable, WEBHOOK_SECRETS_TABLE: !Ref WebhookSecretsTable}}
+  WebhookSenderRole: {Type: AWS::IAM::Role, Properties: {<<: *role,
+    Policies: [{PolicyName: webhook-sender, PolicyDocument: {Version: "2012-10-17", Statement: [*deliveries,
+      {Effect: Allow, Action: "dynamodb:GetItem", Resource: !GetAtt WebhookSecretsTable.Arn}]}}]}}
+
   # -------------------- Logs
 
   FunctionLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: !Ref LogRetentionDays}}
@@ -823,6 +925,25 @@ Resources:
   UndeliveredEventsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *once, MetricName: NumberOfNotificationsFailed,
     Namespace: AWS/SNS, Dimensions: [{Name: TopicName, Value: !GetAtt EventsTopic.TopicName}],
     AlarmDescription: "SNS could not deliver an event to a subscriber. See docs/runbook.md#undelivered-events"}}
+  WebhooksFunctionErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {MetricName: Errors,
+    <<: &webhooks {<<: *once, Namespace: AWS/Lambda, Dimensions: [{Name: FunctionName, Value: !Ref WebhooksFunction}]},
+    AlarmDescription: "The webhooks' function crashed or timed out. See docs/runbook.md#function-errors"}}
+  WebhooksFunctionThrottlesAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *webhooks, MetricName: Throttles,
+    AlarmDescription: "The webhooks' function was throttled. See docs/runbook.md#function-throttles"}}
+  WebhookSenderFunctionErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {MetricName: Errors,
+    <<: &sender {<<: *once, Namespace: AWS/Lambda, Dimensions: [{Name: FunctionName, Value: !Ref WebhookSenderFunction}]},
+    AlarmDescription: "The webhook sender crashed or timed out. See docs/runbook.md#function-errors"}}
+  WebhookSenderFunctionThrottlesAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *sender, MetricName: Throttles,
+    AlarmDescription: "The webhook sender was throttled. See docs/runbook.md#function-throttles"}}
+  WebhookScheduleDeadAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: [*silent, *once], MetricName: Invocations,
+    Namespace: AWS/Events, Dimensions: [{Name: RuleName, Value: !Ref WebhooksFunctionEveryMinute}],
+    AlarmDescription: "The webhooks' schedule has not run for 15 minutes. See docs/runbook.md#webhooks-stalled"}}
+  WebhookQueueLagAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *once, MetricName: ApproximateAgeOfOldestMessage,
+    Namespace: AWS/SQS, Dimensions: [{Name: QueueName, Value: !GetAtt WebhookQueue.QueueName}], Statistic: Maximum, Threshold: 600,
+    AlarmDescription: "Events have waited ten minutes in the webhooks' queue. See docs/runbook.md#webhooks-stalled"}}
+  WebhookDeadLettersAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *once, MetricName: ApproximateNumberOfMessagesVisible,
+    Namespace: AWS/SQS, Dimensions: [{Name: QueueName, Value: !GetAtt WebhookDeadLetterQueue.QueueName}], Statistic: Maximum,
+    AlarmDescription: "Events could not be stored as deliveries. See docs/runbook.md#webhook-dead-letters"}}
 
   # -------------------- Alarms: does something need a person?
 
@@ -863,6 +984,8 @@ Resources:
     AlarmDescription: "A hold was not captured. See docs/runbook.md#capture-failed"}}
   PayoutFailedAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: PayoutFailed,
     AlarmDescription: "A payout failed. See docs/runbook.md#payout-failed"}}
+  WebhookFailingAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: WebhookFailing,
+    AlarmDescription: "A webhook endpoint keeps failing, and `autopay doctor` names it. See docs/runbook.md#webhook-failing"}}
 
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
@@ -910,6 +1033,11 @@ Outputs:
   TableName: {Value: !Ref Table}
   ApiKeysTableName: {Value: !Ref ApiKeysTable}
   ReadModelTableName: {Value: !Ref ReadModelTable}
+  WebhooksTableName: {Value: !Ref WebhooksTable}
+  WebhookSecretsTableName: {Value: !Ref WebhookSecretsTable}
+  WebhookQueueUrl: {Value: !Ref WebhookQueue}
+  WebhookQueueArn: {Value: !GetAtt WebhookQueue.Arn}
+  WebhookDeadLetterQueueUrl: {Value: !Ref WebhookDeadLetterQueue}
   CapturesTableName: {Value: !Ref CapturesTable}
   GatewayEnvironment: {Value: !Ref GatewayEnvironment}
   SecretArn: {Value: !Ref ServicesSecret}

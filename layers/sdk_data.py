@@ -24,8 +24,9 @@ CALLS = {
         "Query",
         "Scan",
     },
+    "lambda": {"Invoke"},
     "secretsmanager": {"GetSecretValue", "PutSecretValue"},
-    "sns": {"Publish"},
+    "sns": {"Publish", "Subscribe"},
 }
 
 

@@ -32,6 +32,12 @@ REQUESTS = {
     "Scan": {"TableName": "orders"},
     "GetSecretValue": {"SecretId": "services"},
     "PutSecretValue": {"SecretId": "services", "ClientRequestToken": "t" * 32},
+    "Invoke": {"FunctionName": "sender", "InvocationType": "Event", "Payload": b"{}"},
+    "Subscribe": {
+        "TopicArn": "events",
+        "Protocol": "sqs",
+        "Attributes": {"RawMessageDelivery": "true"},
+    },
     "Publish": {
         "TopicArn": "events",
         "Message": "{}",
@@ -123,7 +129,7 @@ def test_error_keeps_its_code_whether_or_not_its_shape_was_kept(sessions, code):
 
 def test_other_services_and_calls_are_gone(sessions):
     assert sessions.trimmed.get_available_services() == sorted(CALLS)
-    assert sessions.trimmed.get_service_model("sns").operation_names == ["Publish"]
+    assert sessions.trimmed.get_service_model("sns").operation_names == ["Publish", "Subscribe"]
 
 
 def test_layer_keeps_just_the_calls_that_the_functions_modules_name(sessions):

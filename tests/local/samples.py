@@ -16,5 +16,7 @@ SAMPLES = [
     ("channels", "Channels", '"name":"BLIK"'),
     ("refund", "Actions", "'statusCode': 202"),
     ("schedule", "Reconciler", "{'checked': 1}"),
+    ("webhook-queue", "Webhooks", "{'batchItemFailures': []}"),
+    ("webhook-job", "WebhookSender", "None"),
     ("stream", "Publisher", "{'batchItemFailures': []}"),
 ]

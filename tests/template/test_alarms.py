@@ -77,9 +77,9 @@ def test_event_that_sns_cannot_deliver_raises_an_alarm_at_once():
     assert alarm["Dimensions"] == [topic]
 
 
-def test_silence_raises_the_two_heartbeat_alarms_and_no_other():
+def test_silence_raises_the_heartbeat_alarms_and_no_other():
     silent = {a["MetricName"]: a for a in ALARMS.values() if a["TreatMissingData"] == "breaching"}
-    assert set(silent) == {"ReconcilerRan", "PolledEventCount"}
+    assert set(silent) == {"ReconcilerRan", "PolledEventCount", "Invocations"}
     for alarm in silent.values():
         # An idle stream reports zeros, so it is the number of reports that counts.
         test = (alarm["Statistic"], alarm["ComparisonOperator"], alarm["Threshold"])

@@ -28,6 +28,9 @@ ALLOWED = {
     "Office": WRITE | {"BatchGetItem", "Query", "DeleteItem"},
     "Reconciler": WRITE | {"Query"},
     "Indexer": STREAM | {"Scan", "GetItem", "PutItem", "BatchWriteItem"},
+    "Webhooks": {"GetItem", "PutItem", "Query", "InvokeFunction", "Subscribe"}
+    | {"ReceiveMessage", "DeleteMessage", "GetQueueAttributes"},
+    "WebhookSender": {"GetItem", "PutItem", "Query"},
     "Publisher": STREAM | {"Publish", "ListBucket", "PutObject"},
 }
 

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 import click
 
-from autopay.cli import output
+from autopay.cli import output, webhook_options
 from autopay.local import bridge
 from autopay.protocol.errors import MalformedError
 from autopay.protocol.services import Services, read_services
@@ -70,6 +70,13 @@ def _listening_address(_context: object, _option: object, address: str | None) -
     help="Call this gateway, such as a mock of your own, in place of the sandbox.",
 )
 @click.option("--awkward", type=int, metavar="SEED", help="Make the sandbox slow and unreliable.")
+@click.option(
+    "--webhook",
+    metavar="URL",
+    callback=webhook_options.local_url,
+    help="Send signed events to this app on your machine.",
+)
+@webhook_options.secret
 def dev(services_file: Path | None, **options: Any) -> None:
     """Run the whole stack on this machine, with a shop and a sandbox gateway."""
     for flag, value in (("--awkward", options["awkward"]), ("--api-url", options["api_url"])):
@@ -87,6 +94,7 @@ def dev(services_file: Path | None, **options: Any) -> None:
                 "Events": f"{stack.url}/_dev/events",
                 "AWS emulator": f"{stack.emulator_url} (region eu-central-1, any credentials)",
                 "Also listening on": options["also_listen"],
+                "Webhook secret": options["webhook"] and options["webhook_secret"],
             }
         )
         click.echo("Ready. Data is kept in memory. Ctrl-C stops.")

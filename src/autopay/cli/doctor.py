@@ -9,7 +9,7 @@ import click
 
 from autopay.adapters import aws, clock
 from autopay.adapters.table import queries
-from autopay.cli import options, output
+from autopay.cli import options, output, webhook_checks
 from autopay.cli.target import Target, explain, fetch, targeted
 from autopay.protocol.errors import MalformedError
 
@@ -86,11 +86,16 @@ def _notification_path(url: str) -> Finding:
 
 def _subscribers(target: Target) -> Iterator[Finding]:
     yield _expect(
-        _has_subscriber(target, "TopicArn"),
+        webhook_checks.events_have_a_subscriber(target),
         "The events have a subscriber",
         "Nothing subscribes to the events",
-        f"Subscribe to {target.outputs['TopicArn']}, then run `autopay events replay`.",
+        f"Run `autopay webhooks add URL` or subscribe to {target.outputs['TopicArn']}, "
+        "then run `autopay events replay`.",
     )
+
+
+def _webhooks(target: Target) -> Iterator[Finding]:
+    return map(Finding._make, webhook_checks.check_endpoints(target))
 
 
 def _reconciler(target: Target) -> Iterator[Finding]:
@@ -153,7 +158,7 @@ def _has_subscriber(target: Target, topic: str) -> bool:
 
 
 Check = Callable[[Target], Iterator[Finding]]
-_EVERYWHERE: tuple[Check, ...] = (_itn_address, _services, _subscribers, _reconciler)
+_EVERYWHERE: tuple[Check, ...] = (_itn_address, _services, _subscribers, _webhooks, _reconciler)
 _DEPLOYED: tuple[Check, ...] = (_authorization, _allow_list, _publisher, _alarms)
 
 

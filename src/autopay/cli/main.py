@@ -24,16 +24,19 @@ from autopay.cli import (
     services,
     staff,
     table,
+    webhooks,
 )
 from autopay.cli.target import explain
 from autopay.client import ApiError
 from autopay.protocol.errors import InvalidValuesError, MalformedError
+from autopay.webhooks.errors import WebhookError
 
 _COMMANDS = (
     *(demo.demo, dev.dev, doctor.doctor, events.events, itn.itn, services.services),
     *(links.link, orders.orders, mandates.mandates, payouts.payouts, payouts.balance),
     *(channels.channels, channels.legal_texts, certify.certify, table.table, staff.staff),
     api_keys.api_keys,
+    webhooks.webhooks,
 )
 _ORDER_COMMANDS = (
     *(listing.list_orders, listing.export, payments.start, payments.sync, payments.cancel),
@@ -51,7 +54,7 @@ class _Main(click.Group):
             raise click.ClickException("\n".join(map(output.cell, [said, *apps]))) from None
         except (BotoCoreError, ClientError) as error:
             raise click.ClickException(f"AWS: {error}") from None
-        except (InvalidValuesError, MalformedError) as error:
+        except (InvalidValuesError, MalformedError, WebhookError) as error:
             raise click.ClickException(str(error)) from None
 
 

@@ -65,9 +65,13 @@ def order_id_of(reference: str) -> str:
         raise click.UsageError("A reference is 1 to 100 printable characters.") from None
 
 
-def time_range(command: F) -> F:
+def since(command: F) -> F:
     forms = "A date or time (Warsaw, unless it has an offset), or an age such as 30m, 2h or 7d."
-    since = click.option("--since", metavar="TIME", callback=_moment, help=f"From when. {forms}")
+    option = click.option("--since", metavar="TIME", callback=_moment, help=f"From when. {forms}")
+    return option(command)
+
+
+def time_range(command: F) -> F:
     until = click.option(
         "--until", metavar="TIME", callback=_moment, help="Up to when; a date is included."
     )

@@ -29,6 +29,7 @@ class Emulator:
 
     def __init__(self) -> None:
         self.written = Event()
+        self.queued = Event()
         self._moto = DomainDispatcherApplication(create_backend_app)
         self._lock = Lock()
 
@@ -44,6 +45,10 @@ class Emulator:
             response = self._moto(environ, start_response)
         if environ.get("HTTP_X_AMZ_TARGET", "").endswith(_WRITES):
             self.written.set()
+        # A call to SNS names its action only in the body, so any of them counts.
+        to_sns = "/sns/" in environ.get("HTTP_AUTHORIZATION", "")
+        if to_sns or environ.get("HTTP_X_AMZ_TARGET", "").endswith("SendMessage"):
+            self.queued.set()
         return response
 
 

@@ -16,6 +16,7 @@ from autopay.adapters.subscription import subscribe
 from autopay.local import api_gateway, emulator, relay, shop, template
 from autopay.local.servers import LOOPBACK, serve
 from autopay.local.stream import Stream
+from autopay.local.webhooks import SCHEDULE_SECONDS, LocalWebhooks
 from autopay.protocol.services import Services
 from autopay.sandbox import web
 from autopay.sandbox.ledger import Ledger
@@ -42,6 +43,8 @@ def running(
     gateway_url: str | None = None,
     awkward: int | None = None,
     api_url: str | None = None,
+    webhook: str | None = None,
+    webhook_secret: str | None = None,
 ) -> Iterator[Stack]:
     """`gateway_url` takes the sandbox's place. `awkward` is the seed of an awkward sandbox.
 
@@ -63,6 +66,9 @@ def running(
         os.environ.update(emulator.provision(services))
         queue = subscribe(aws.client("sns"), aws.client("sqs"), os.environ["TOPIC_ARN"])
         stream = Stream(resources.enter_context(queue))
+        webhooks = resources.enter_context(LocalWebhooks().running())
+        if webhook:
+            webhooks.registry.add(webhook, secret=webhook_secret)
         merchant = stack.url
         if api_url:
             app.register_blueprint(relay.blueprint(api_url, stack.url))
@@ -72,10 +78,12 @@ def running(
             resources.enter_context(_sandbox(app, stack, notifier, f"{merchant}/return", awkward))
 
         app.register_blueprint(shop.blueprint(stream))
-        _add_routes(app, stack, stream, notifier)
+        _add_routes(app, stack, stream, notifier, webhooks.outputs)
         reconciler = template.handler("ReconcilerFunction")
         resources.enter_context(repeating(stream.pump, 5, moto.written))
         resources.enter_context(repeating(lambda: reconciler({}, None), _RECONCILE_SECONDS))
+        resources.enter_context(repeating(webhooks.poll_queue, 5, moto.queued))
+        resources.enter_context(repeating(webhooks.run_schedule, SCHEDULE_SECONDS))
         starting.open.set()
         yield stack
 
@@ -144,7 +152,9 @@ def _settings(stack: Stack, gateway_url: str) -> dict[str, str]:
     }
 
 
-def _add_routes(app: Flask, stack: Stack, stream: Stream, notifier: Notifier) -> None:
+def _add_routes(
+    app: Flask, stack: Stack, stream: Stream, notifier: Notifier, more_outputs: dict[str, str]
+) -> None:
     outputs = {
         "ApiUrl": stack.url,
         "ItnUrl": f"{stack.url}/itn",
@@ -156,6 +166,7 @@ def _add_routes(app: Flask, stack: Stack, stream: Stream, notifier: Notifier) ->
         "TopicArn": os.environ["TOPIC_ARN"],
         "EmulatorUrl": stack.emulator_url,
         "Region": emulator.REGION,
+        **more_outputs,
     }
     app.add_url_rule("/_dev/outputs", "outputs", lambda: jsonify(outputs))
     app.add_url_rule("/_dev/events", "events", lambda: jsonify(stream.events()))
