@@ -78,6 +78,14 @@ def test_returns_that_keep_coming_are_checked_at_doubling_waits():
     assert due == [at(minutes=minutes) for minutes in (2, 2, 4, 8)]
 
 
+def test_first_return_of_each_try_is_recorded_though_a_check_is_due_sooner():
+    order = schedule.after_return(link(check_at=at(seconds=30)), NOW)
+    assert (order.returns, order.returned_at, order.check_at) == (1, NOW, at(seconds=30))
+    for seconds, returns in ((0, 1), (1, 2)):
+        failed = after(said("FAILURE"), order=order, now=at(seconds=seconds))
+        assert schedule.after_return(failed, at(seconds=2)).returns == returns
+
+
 @pytest.mark.parametrize("order", [after(said()), after(said("ON_HOLD")), link(unlisted=True)])
 def test_return_adds_no_check_where_it_could_tell_nothing(order):
     order = backoff.stop(order)

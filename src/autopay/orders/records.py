@@ -144,7 +144,7 @@ class Order(Struct, frozen=True, kw_only=True):
     # When the next check is due, and how many times the wait before it has grown.
     check_at: datetime | None = None
     checks: int = 0
-    # How many of the payer's returns caused a check, and when the last did.
+    # How many of the payer's returns were recorded, and when the last was.
     returns: int = 0
     returned_at: datetime | None = None
     # The order has more attempts than the gateway will list.

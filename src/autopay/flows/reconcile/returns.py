@@ -8,7 +8,7 @@ from autopay.orders.records import Order
 
 
 def note_return(store: Store, order: Order) -> None:
-    """Calls nothing unless it brings the order's next check forward."""
+    """Makes no AWS call for a repeated return that changes nothing."""
     now = clock.now()
     if schedule.after_return(order, now) != order:
         order_flows.update(store, order, lambda o: schedule.after_return(o, now))

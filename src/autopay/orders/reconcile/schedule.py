@@ -52,7 +52,12 @@ def after_return(order: Order, now: datetime) -> Order:
         return order
     quiet_until = (order.returned_at or now) + backoff.wait(order.returns) / 2
     sooner = backoff.check_by(order, max(now + backoff.wait(0), quiet_until))
-    return order if sooner == order else replace(sooner, returns=order.returns + 1, returned_at=now)
+    # The pay page reads the first return of each try, even if a check is already due sooner.
+    failures = (attempt.heard_at for attempt in attempts.in_state(order, State.FAILED))
+    is_first = order.returned_at is None or any(order.returned_at < at for at in failures)
+    if sooner == order and not is_first:
+        return order
+    return replace(sooner, returns=order.returns + 1, returned_at=now)
 
 
 def may_expire(order: Order, now: datetime) -> bool:
