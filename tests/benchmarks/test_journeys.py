@@ -36,3 +36,8 @@ def test_headline_is_the_sum_of_both_tables_and_names_its_region(capsys):
     *_, figure, _, _, region = headline.split()
     assert (len(sums), region) == (2, "us-east-1.")
     assert abs(float(figure) - sum(sums)) < 0.011
+
+
+def test_attempt_that_is_left_open_costs_at_most_twelve_status_queries():
+    used, _ = journeys.measure(journeys.left_open)
+    assert used["gateway_calls"] <= 12
