@@ -3,12 +3,14 @@
 import gc
 import json
 import sys
+import time
 from collections import Counter, defaultdict
 from pathlib import Path
 
 import pytest
 
 from tests.mutation import trials
+from tests.mutation.mutants import Mutant
 from tests.mutation.suite import Suite, is_quick
 
 # Which test killed each mutant last time. It is tried first; no verdict is taken from here.
@@ -32,17 +34,20 @@ class Campaign:
         gc.freeze()
         if failed := suite.failed or self._failing_alone(suite):
             pytest.exit(f"Fails with no mutant: {', '.join(test.nodeid for test in failed)}")
+        print(f"\nTrying {len(self.mutants)} mutants...", file=sys.stderr)
+        started = time.monotonic()
         planned = ((m, m.install, self._likeliest_first(m, suite)) for m in self.mutants)
         try:
             for mutant, verdict in trials.run(planned, suite.seconds, self.workers):
-                self._note(mutant, verdict)
+                self._record(mutant, verdict)
         finally:
             KILLERS.write_text(json.dumps(self._killers))
+        print(f"Tried them in {time.monotonic() - started:.0f} s.", file=sys.stderr)
         return True
 
     def _failing_alone(self, suite):
-        """The control. A test that needs another, or minds the swap, would kill every mutant."""
-        for function in {mutant.function for mutant in self.mutants}:
+        """A test that fails alone, or on a recompiled function, would kill every mutant."""
+        for function in {m.function for m in self.mutants if isinstance(m, Mutant)}:
             function.install()
         tests = set().union(*map(suite.covering, self.mutants))
         alone = ((test, lambda: None, [test]) for test in tests)
@@ -50,20 +55,24 @@ class Campaign:
 
     def _likeliest_first(self, mutant, suite):
         last = self._killers.get(mutant.id)
-        near, far = self._kills[mutant.function], self._kills[mutant.file]
+        line, function, file = (self._kills[place] for place in _places(mutant))
         tests = suite.covering(mutant)
-        tests.sort(key=lambda test: (test.nodeid != last, -near[test], -far[test]))
+        tests.sort(key=lambda t: (t.nodeid != last, -line[t], -function[t], -file[t]))
         return tests[: self._most_tests]
 
-    def _note(self, mutant, verdict):
+    def _record(self, mutant, verdict):
         self.verdicts[mutant] = verdict
         self._killers[mutant.id] = verdict.killer and verdict.killer.nodeid
-        for place in (mutant.function, mutant.file):
+        for place in _places(mutant):
             self._kills[place][verdict.killer] += 1
-        if not verdict.killer or verdict.endless:
-            print("Never ends:" if verdict.endless else "Survived:", mutant, flush=True)
+        if verdict.result is not trials.Result.KILLED:
+            print(f"{verdict.result.capitalize()}: {mutant}", flush=True)
         if len(self.verdicts) % 250 == 0:
             print(f"{len(self.verdicts)} of {len(self.mutants)}...", file=sys.stderr)
+
+
+def _places(mutant):
+    return (mutant.file, mutant.line), mutant.place, mutant.file
 
 
 def last_killers():

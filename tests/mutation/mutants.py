@@ -1,7 +1,7 @@
 """mutmut's mutants, each as one function that can take the place of the real one.
 
 mutmut changes functions and methods, and not the tables, constants and defaults of a module or a
-class. It passes by a decorated function too, so `@property` is hidden from it.
+class. It skips decorated functions too, so `@property` is hidden from it.
 """
 
 import ast
@@ -53,6 +53,14 @@ class Mutant:
     statement: range  # a test that runs none of these lines cannot notice it
     old: libcst.CSTNode
     new: libcst.CSTNode
+
+    @property
+    def module(self):
+        return self.function.module
+
+    @property
+    def place(self):
+        return self.function.module, self.function.name
 
     @cached_property
     def source(self):

@@ -7,7 +7,10 @@ from collections import Counter, defaultdict
 
 from _pytest.runner import runtestprotocol
 
-FOLDERS = ("orders", "flows", "handlers", "api", "pages", "adapters/test_stored_format.py")
+FOLDERS = (
+    *("orders", "flows", "handlers", "api", "pages", "protocol"),
+    *("adapters/test_gateway.py", "adapters/test_stored_format.py"),
+)
 # They take seconds, which every survivor would pay again.
 SLOW_FILES = {"test_history_bound.py", "test_in_browser.py"}
 SLOW_FIXTURES = {"dev", "moto_url"}
@@ -36,7 +39,7 @@ class Suite:
         self._lines = defaultdict(lambda: defaultdict(set))  # by file, then by test
         for test in tests:
             self._measure(test, files)
-        self._in_turn = {file: self._varied(self._lines[file]) for file in files}
+        self._ranked = {file: self._varied(self._lines[file]) for file in files}
 
     def _measure(self, test, files):
         def note(frame, _event, _argument):
@@ -53,7 +56,7 @@ class Suite:
         self.seconds[test] = time.process_time() - start
 
     def _varied(self, lines_by_test):
-        """Quickest first. One that takes another's path seldom notices more, so it waits."""
+        """Quickest first. A test that runs the same lines as an earlier one goes to the back."""
         paths, rank = Counter(), {}
         for test in sorted(lines_by_test, key=self.seconds.get):
             path = frozenset(lines_by_test[test])
@@ -63,4 +66,4 @@ class Suite:
 
     def covering(self, mutant):
         lines = self._lines[mutant.file]
-        return [t for t in self._in_turn[mutant.file] if not lines[t].isdisjoint(mutant.statement)]
+        return [t for t in self._ranked[mutant.file] if not lines[t].isdisjoint(mutant.statement)]

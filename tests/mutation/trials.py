@@ -1,21 +1,35 @@
-"""Runs tests against a change in a fork, which has all imported and collected already."""
+"""Runs tests against a change in a forked process, where all is already imported and collected."""
 
 import os
 import signal
 import traceback
 from dataclasses import dataclass
+from enum import StrEnum
 from multiprocessing.sharedctypes import RawValue
 
 from tests.mutation.suite import passes
 
 _FAILED = 10
-_STALL_SECONDS = 300
+_STALL_SECONDS = 20
+
+
+class Result(StrEnum):
+    KILLED = "killed"
+    TIMED_OUT = "timed out"
+    SURVIVED = "survived"
+
+
+_RESULTS = {
+    0: Result.SURVIVED,
+    _FAILED: Result.KILLED,
+    **dict.fromkeys((-signal.SIGPROF, -signal.SIGALRM), Result.TIMED_OUT),
+}
 
 
 @dataclass(frozen=True)
 class Verdict:
-    killer: object = None  # the first test that failed, if any did
-    endless: bool = False
+    result: Result
+    killer: object = None  # the test that failed or never ended
 
 
 def run(trials, seconds, workers):
@@ -26,9 +40,9 @@ def run(trials, seconds, workers):
         pid, status = os.wait()
         subject, tests, at = running.pop(pid)
         code = os.waitstatus_to_exitcode(status)
-        if code not in (0, _FAILED, -signal.SIGPROF):
+        if code not in _RESULTS:
             raise RuntimeError(f"No verdict (exit {code}) on {subject}")
-        return subject, Verdict(tests[at.value], code != _FAILED) if code else Verdict()
+        return subject, Verdict(_RESULTS[code], tests[at.value] if code else None)
 
     try:
         for subject, change, tests in trials:
@@ -50,7 +64,7 @@ def _try(change, tests, seconds, at):
         change()
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         for at.value, test in enumerate(tests):
-            # CPU time, so that a busy machine cannot kill a mutant. A stall gives no verdict.
+            # An endless loop is found by its CPU time, and an endless wait by the clock.
             signal.setitimer(signal.ITIMER_PROF, 3 + 10 * seconds[test])
             signal.alarm(_STALL_SECONDS)
             if not passes(test):
