@@ -76,15 +76,17 @@ def test_read_only_policy_allows_get_alone():
 
 
 def test_functions_may_only_read_the_keys():
+    roles = template.resources("AWS::IAM::Role")
+    with_access = {name for name, role in roles.items() if "ApiKeysTable" in str(role)}
+    assert with_access == {route.function.replace("Function", "Role") for route in KEY_ROUTES}
     actions = {
-        (name, statement["Action"])
-        for name, role in template.resources("AWS::IAM::Role").items()
-        for policy in role["Policies"]
+        statement["Action"]
+        for name in with_access
+        for policy in roles[name]["Policies"]
         for statement in policy["PolicyDocument"]["Statement"]
         if "ApiKeysTable" in str(statement)
     }
-    roles = {route.function.replace("Function", "Role") for route in KEY_ROUTES}
-    assert actions == {(role, "dynamodb:GetItem") for role in roles}
+    assert actions == {"dynamodb:GetItem"}
 
 
 def test_revoking_takes_effect_on_the_next_request(world):

@@ -1,5 +1,8 @@
 """A key that is limited to one service never sees or touches another's data."""
 
+import re
+from base64 import urlsafe_b64decode
+
 import pytest
 
 from autopay.adapters import secret
@@ -8,6 +11,7 @@ from autopay.api.common.models import ServiceQuery, View
 from autopay.api.common.problems import ProblemError
 from autopay.api.common.routing import Api, Routes
 from tests.support.api_keys import KEY_ROUTES, bearer, new_key, path_of
+from tests.support.messages import KEYS, document, itn, payment
 
 
 @pytest.fixture
@@ -61,6 +65,31 @@ def test_list_holds_only_the_keys_own_orders(world, limited, query):
         world.link(None, service_id=service_id, reference="FV 1")
     orders = limited("GET", f"/v1/orders?{query}").json["orders"]
     assert [order["service_id"] for order in orders] == ["2"]
+
+
+@pytest.mark.parametrize("listed", ["orders", "orders?q=FV", "ledger", "payouts", "mandates"])
+def test_no_page_or_cursor_names_another_services_record(world, limited, listed):
+    for number in range(6):
+        service_id, name = ("1", f"theirs{number}") if number % 2 else ("2", f"ours{number}")
+        order_id = world.link(None, service_id=service_id, reference=f"FV {name}").json["order_id"]
+        activation = {
+            "serviceID": service_id,
+            "transaction": payment(remote=name, order=order_id, gatewayID="1503"),
+            "recurringData": {"recurringAction": "INIT_WITH_PAYMENT", "clientHash": name},
+        }
+        world.notify(itn(remote=name, order=order_id, service=service_id, gatewayID="1503"))
+        world.notify(document("recurringActivation", activation, KEYS[service_id]))
+        world.request(
+            "POST", "/payouts", {"service_id": service_id, "payout_id": name, "amount": 1}
+        )
+        world.clock.advance(seconds=1)
+    world.pump()
+    target, seen, cursor = f"/v1/{listed}{'&' if '?' in listed else '?'}limit=1", "", ""
+    while cursor is not None:
+        reply = limited("GET", f"{target}&cursor={cursor}")
+        cursor = reply.json["next_cursor"]
+        seen += reply.body + urlsafe_b64decode(f"{cursor or ''}==").decode()
+    assert set(re.findall(r"(?:ours|theirs)\d", seen)) == {"ours0", "ours2", "ours4"}
 
 
 def test_error_does_not_list_the_other_services(world, limited):

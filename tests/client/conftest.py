@@ -11,7 +11,7 @@ from autopay.local.servers import serve
 
 @dataclass
 class Stub:
-    """A server that keeps its requests. It gives `replies` in turn, and then 200."""
+    """A server that records its requests. It answers with `replies` in order, and then with 200."""
 
     url: str = ""
     requests: list = field(default_factory=list)

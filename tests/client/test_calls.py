@@ -4,7 +4,7 @@ import copy
 import pickle
 import subprocess
 import sys
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from uuid import UUID
 
@@ -32,18 +32,18 @@ NOT_REPEATABLE = {
 
 
 @pytest.mark.parametrize("name", REPEATABLE)
-@pytest.mark.parametrize("fault", [OUTAGE, HANG_UP, (429, {"message": "Slow"}), (502, "<html>")])
-def test_repeatable_call_is_sent_again_unchanged(stub, client, name, fault):
-    stub.replies += [fault, (200, {"status": "NEW"})]
+@pytest.mark.parametrize("failure", [OUTAGE, HANG_UP, (429, {"message": "Slow"}), (502, "<html>")])
+def test_repeatable_call_is_sent_again_unchanged(stub, client, name, failure):
+    stub.replies += [failure, (200, {"status": "NEW"})]
     assert REPEATABLE[name](client).status == "NEW"
     first, second = stub.requests
     assert (first.url, first.data) == (second.url, second.data)
 
 
 @pytest.mark.parametrize("name", NOT_REPEATABLE)
-@pytest.mark.parametrize("fault", [OUTAGE, HANG_UP])
-def test_call_that_could_act_twice_is_sent_once(stub, client, name, fault):
-    stub.replies.append(fault)
+@pytest.mark.parametrize("failure", [OUTAGE, HANG_UP])
+def test_call_that_could_act_twice_is_sent_once(stub, client, name, failure):
+    stub.replies.append(failure)
     with pytest.raises(ApiError):
         NOT_REPEATABLE[name](client)
     assert len(stub.requests) == 1
@@ -120,6 +120,12 @@ def test_amount_loses_float_noise_and_is_never_rounded(stub, client, given, sent
 def test_empty_amount_never_becomes_a_refund_of_everything(stub, client, amount):
     client.refund_order("11", refund_id="r", amount=amount)
     assert stub.requests[0].json["amount"] is not None
+
+
+def test_mandate_terms_take_pythons_own_values(stub, client):
+    terms = {"name": "Pro", "interval": "month"}
+    client.create_link(1, mandate={**terms, "amount": 1.1 * 3, "until": date(2027, 1, 31)})
+    assert stub.requests[0].json["mandate"] == {**terms, "amount": "3.30", "until": "2027-01-31"}
 
 
 def test_times_and_uuids_are_sent_as_text(stub, client):

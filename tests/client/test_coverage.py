@@ -1,6 +1,7 @@
-"""The client is written apart from the API, so this holds it to the published contracts."""
+"""The client's methods are written by hand, so this holds them to the published contracts."""
 
 import inspect
+from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 from types import NoneType, UnionType
@@ -8,7 +9,8 @@ from typing import get_args, get_origin, get_type_hints
 
 import pytest
 
-from autopay.client import ApiError, Client, Event
+from autopay.client import ApiError, Client, Event, results
+from autopay.client.generated import results as generated
 from autopay.client.reading import Result, fields
 from autopay.local import api_gateway
 from autopay.protocol import formats
@@ -94,12 +96,16 @@ def test_method_takes_and_returns_the_fields_of_its_route(stub, client, name):
 
     replies = [content(reply) for status, reply in operation["responses"].items() if status < "3"]
     returned = inspect.signature(getattr(client, name)).return_annotation
-    if name == "list_orders":
-        returned, replies = (
-            list[get_args(returned)[0]],
-            [forms(*replies)[0]["properties"]["orders"]],
-        )
+    if get_origin(returned) is Iterator:
+        (page,) = forms(*replies)
+        replies = [part for field, part in page["properties"].items() if field != "next_cursor"]
+        returned = list[get_args(returned)[0]]
     assert_reads(returned, replies, name)
+
+
+def test_every_class_of_a_reply_is_public():
+    classes = {name for name, found in vars(generated).items() if isinstance(found, type)}
+    assert classes - {"Result", "Decimal", "Any", "datetime"} == set(results.__all__)
 
 
 def test_event_has_the_fields_of_every_type():

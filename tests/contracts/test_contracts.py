@@ -1,9 +1,14 @@
+import json
+from unittest.mock import Mock
+
 from openapi_spec_validator import validate
 
 from autopay.contracts.client_types import client_modules
 from autopay.contracts.events import EVENT_TYPES, event_schema
 from autopay.contracts.openapi import openapi
-from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT
+from autopay.webhooks import ping
+from autopay.webhooks.records import Endpoint
+from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT, validator
 
 
 def test_generated_files_are_current():
@@ -15,6 +20,20 @@ def test_clients_types_are_current():
         path.name: path.read_text() for path in ROOT.glob("src/autopay/client/generated/*.py")
     }
     assert written == client_modules(OPENAPI, EVENT_SCHEMA), "run `make generate`"
+
+
+def test_webhook_body_is_described_for_real_and_test_events(world):
+    world.paid()
+    sqs = Mock(**{"send_message.return_value": {"MessageId": "m"}})
+    ping.send(
+        sqs, "queue", Endpoint(id="ep_1", url="https://shop.invalid", created_at=world.clock())
+    )
+    test_event = json.loads(sqs.send_message.call_args.kwargs["MessageBody"])
+    (content,) = OPENAPI["webhooks"]["event"]["post"]["requestBody"]["content"].values()
+    described = validator(content["schema"]["$ref"])
+    for event in (*world.events(), test_event):
+        described.validate(event)
+    assert not described.is_valid(test_event | {"type": "payment.succeeded"})
 
 
 def test_openapi_is_valid():

@@ -4,10 +4,13 @@ import os
 import subprocess
 import sys
 from importlib.metadata import entry_points
+from queue import Queue
 
 import pytest
+from werkzeug import Request, Response
 
-from autopay.client import Client
+from autopay.client import ApiError, Client, parse_webhook
+from autopay.local.servers import serve
 from autopay.local.testing import stack_process
 
 
@@ -43,6 +46,40 @@ def test_each_test_gets_an_empty_stack_at_the_same_address(autopay_stack, _autop
     # With one service, a client needs no service_id.
     order = Client(again.url).get_order("1")
     assert (order.status, order.currency) == ("NEW", "EUR")
+    assert Client(again.url, api_key=autopay_stack.api_key).get_order("1") == order
+
+
+def test_shop_with_a_key_and_a_webhook_sees_a_double_payment(autopay_stack):
+    received = Queue()
+
+    @Request.application
+    def shop(request):
+        received.put(parse_webhook(request.get_data(), request.headers, secret))
+        return Response()
+
+    with serve(shop) as port:
+        secret = autopay_stack.add_webhook(f"http://127.0.0.1:{port}/webhook")
+        link = Client(autopay_stack.url, api_key=autopay_stack.api_key).create_link(5, service_id=1)
+        with pytest.raises(AssertionError, match="not paid"):
+            autopay_stack.pay_again(link)
+        first = autopay_stack.pay(link).remote_id
+        order = autopay_stack.pay_again(link)
+        duplicated = autopay_stack.wait_for_event(link, "payment.duplicated")
+        while received.get(timeout=60) != duplicated:
+            pass
+    assert (order.remote_id, len(order.attempts)) == (first, 2)
+    assert [event.type for event in autopay_stack.events(link)].count("payment.succeeded") == 1
+    assert parse_webhook(*autopay_stack.signed_webhook(duplicated), secret) == duplicated
+
+    reader = Client(autopay_stack.url, api_key=autopay_stack.create_api_key("read", service_id=2))
+    assert list(reader.list_orders()) == []
+    with pytest.raises(ApiError) as refused:
+        reader.create_link(1)
+    assert refused.value.code == "insufficient_scope"
+    with pytest.raises(ValueError, match="payouts"):
+        autopay_stack.create_api_key("admin")
+    with pytest.raises(ValueError, match="whole URL"):
+        autopay_stack.add_webhook("/webhook")
 
 
 def test_stack_that_cannot_start_says_why(tmp_path, monkeypatch):

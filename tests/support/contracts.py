@@ -24,7 +24,7 @@ check_event = Draft202012Validator(closed(EVENT_SCHEMA)).validate
 
 
 @cache
-def _validator(reference):
+def validator(reference):
     return Draft202012Validator({"$ref": reference, "components": closed(OPENAPI["components"])})
 
 
@@ -34,6 +34,6 @@ def check_reply(route, reply):
     if reply.body:
         assert fnmatch(reply.headers["Content-Type"].split(";")[0], media)
     if media.endswith("json"):
-        _validator(content["schema"]["$ref"]).validate(reply.json)
+        validator(content["schema"]["$ref"]).validate(reply.json)
     if media == "application/problem+json":
         assert reply.json["code"] in responses[str(reply.status)]["x-codes"]

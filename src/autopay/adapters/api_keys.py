@@ -86,7 +86,7 @@ class ApiKeys:
             service_id=service_id,
             expires_at=expires_at,
         )
-        self._put(record)
+        self.save(record)
         return record, key
 
     def find(self, key: str) -> ApiKey | None:
@@ -112,10 +112,10 @@ class ApiKeys:
     def revoke(self, record: ApiKey) -> ApiKey:
         """Keeps the record, because refunds and payouts name the key that asked for them."""
         revoked = replace(record, revoked_at=record.revoked_at or clock.now())
-        self._put(revoked)
+        self.save(revoked)
         return revoked
 
-    def _put(self, record: ApiKey) -> None:
+    def save(self, record: ApiKey) -> None:
         item = {"pk": {"S": record.id}, "data": {"S": msgspec.json.encode(record).decode()}}
         self._client.put_item(TableName=self._table, Item=item)
 

@@ -7,7 +7,7 @@ Only the names in the `__all__` of this package and of its modules are public.
 from autopay.client.api import Client
 from autopay.client.errors import ApiError, InvalidWebhookError, NoReplyError
 from autopay.client.events import Event, parse_events
-from autopay.client.results import Link, Mandate, Order, Payout, Refund
+from autopay.client.results import LedgerEntry, Link, Mandate, Order, Payout, Refund
 from autopay.client.webhooks import parse_webhook
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "Client",
     "Event",
     "InvalidWebhookError",
+    "LedgerEntry",
     "Link",
     "Mandate",
     "NoReplyError",

@@ -1,22 +1,16 @@
 """The client: one method for each of the merchant's routes."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Literal, Unpack
-from urllib.parse import quote, urlsplit
+from typing import Literal, Unpack
 
 from autopay.client import inputs, results
-from autopay.client.errors import ApiError
+from autopay.client.base import BaseClient
 from autopay.client.inputs import Amount, Id, Reference, Time, money
-from autopay.client.signing import ApiKeySigner, Signer
-from autopay.client.transport import Body, Json, Transport
-
-if TYPE_CHECKING:
-    from boto3 import Session
 
 __all__ = ["Client"]
 
 
-class Client:
+class Client(BaseClient):
     """Calls the stack whose ApiUrl is `url`. Make one and share it, also between threads.
 
     With `api_key`, it needs no AWS credentials. Otherwise requests are signed with the usual AWS
@@ -24,31 +18,6 @@ class Client:
     `service_id` is the default of every call; a stack with one service needs none.
     `timeout` is in seconds for each try. The default is longer than API Gateway's own.
     """
-
-    def __init__(
-        self,
-        url: str,
-        *,
-        api_key: str | None = None,
-        service_id: Id | None = None,
-        region: str | None = None,
-        session: "Session | None" = None,
-        timeout: float = 35,
-        retries: int = 2,
-    ) -> None:
-        self.url = url.strip().rstrip("/")
-        address = urlsplit(self.url)
-        if address.scheme not in ("http", "https") or not address.hostname:
-            raise ValueError("url must be the stack's ApiUrl, starting with https:// or http://")
-        self.service_id = service_id
-        self._only_service: str | None = None
-        if api_key is None:
-            self.transport = Transport(
-                self.url, Signer(self.url, region, session), timeout, retries
-            )
-        else:
-            base = f"{self.url.removesuffix('/v1')}/v1"
-            self.transport = Transport(base, ApiKeySigner(base, api_key), timeout, retries)
 
     # Orders
 
@@ -85,24 +54,18 @@ class Client:
         until: Time | None = None,
         reference: Reference | None = None,
         needs_review: bool | None = None,
+        q: str | None = None,
+        amount: Amount | None = None,
         page_size: int | None = None,
     ) -> Iterator[results.Order]:
-        """Every matching order, newest first. Pages are fetched as they are needed."""
-        query = {
-            "service_id": self._service(service_id),
-            "status": status if status is None or isinstance(status, str) else ",".join(status),
-            "since": since,
-            "until": until,
-            "reference": reference,
-            "needs_review": needs_review,
-            "limit": page_size,
-        }
-        cursor = None
-        while True:
-            page = results.OrderPage(self.transport.get("/orders", **query, cursor=cursor))
-            yield from page.orders
-            if not (cursor := page.next_cursor):
-                return
+        """Every matching order, newest first. Pages are fetched as they are needed.
+
+        `q` searches by e-mail address, reference, any id of the order, or a transfer's title.
+        """
+        query = {"status": status, "since": since, "until": until, "needs_review": needs_review}
+        search = {"reference": reference, "q": q, "amount": money(amount)}
+        for page in self._pages("/orders", service_id, **query, **search, limit=page_size):
+            yield from results.OrderPage(page).orders
 
     def start_payment(
         self, order_id: Id, *, service_id: Id | None = None, **fields: Unpack[inputs.StartFields]
@@ -138,10 +101,11 @@ class Client:
         *,
         remote_id: str,
         decision: Literal["accept", "dismiss"],
+        amount: Amount | None = None,
         service_id: Id | None = None,
     ) -> results.Order:
         """Accepts or dismisses a payment that is under review."""
-        body = {"remote_id": remote_id, "decision": decision}
+        body = {"remote_id": remote_id, "decision": decision, "amount": money(amount)}
         return results.Order(self._act("review", service_id, order_id, body))
 
     def refund_order(
@@ -156,7 +120,10 @@ class Client:
         force: bool | None = None,
         service_id: Id | None = None,
     ) -> results.Refund:
-        """Refunds `amount`, or all that is left. The same `refund_id` never refunds twice."""
+        """Refunds `amount`, or all that is left. The same `refund_id` never refunds twice.
+
+        `force` is only for a person who has checked the payment in Autopay's panel.
+        """
         body = {"refund_id": refund_id, "amount": money(amount), "remote_id": remote_id}
         body |= {"product_id": product_id, "note": note, "force": force}
         return results.Refund(self._act("refunds", service_id, order_id, body))
@@ -165,6 +132,20 @@ class Client:
 
     def get_mandate(self, order_id: Id, *, service_id: Id | None = None) -> results.Mandate:
         return results.Mandate(self.transport.get(self._path("mandates", service_id, order_id)))
+
+    def list_mandates(
+        self,
+        *,
+        service_id: Id | None = None,
+        status: str | Iterable[str] | None = None,
+        since: Time | None = None,
+        until: Time | None = None,
+        page_size: int | None = None,
+    ) -> Iterator[results.Mandate]:
+        """Every matching mandate, newest order first."""
+        query = {"status": status, "since": since, "until": until, "limit": page_size}
+        for page in self._pages("/mandates", service_id, **query):
+            yield from results.MandatePage(page).mandates
 
     def charge_mandate(
         self,
@@ -199,6 +180,34 @@ class Client:
     def get_payout(self, payout_id: Id, *, service_id: Id | None = None) -> results.Payout:
         return results.Payout(self.transport.get(self._path("payouts", service_id, payout_id)))
 
+    def list_payouts(
+        self,
+        *,
+        service_id: Id | None = None,
+        status: str | Iterable[str] | None = None,
+        since: Time | None = None,
+        until: Time | None = None,
+        page_size: int | None = None,
+    ) -> Iterator[results.Payout]:
+        """Every matching payout, newest first."""
+        query = {"status": status, "since": since, "until": until, "limit": page_size}
+        for page in self._pages("/payouts", service_id, **query):
+            yield from results.PayoutPage(page).payouts
+
+    def list_ledger(
+        self,
+        *,
+        service_id: Id | None = None,
+        type: str | Iterable[str] | None = None,
+        since: Time | None = None,
+        until: Time | None = None,
+        page_size: int | None = None,
+    ) -> Iterator[results.LedgerEntry]:
+        """Every matching movement of money, oldest first. Money in is positive."""
+        query = {"type": type, "since": since, "until": until, "limit": page_size}
+        for page in self._pages("/ledger", service_id, **query):
+            yield from results.LedgerPage(page).entries
+
     # What the gateway offers
 
     def list_channels(
@@ -224,31 +233,3 @@ class Client:
         return results.LegalTexts(
             self.transport.get("/legal-texts", **query, gateway_id=gateway_id)
         )
-
-    def _act(self, action: str, service_id: Id | None, order_id: Id, body: Body = None) -> Json:
-        path = f"{self._path('orders', service_id, order_id)}/{action}"
-        return self.transport.call("POST", path, body, repeatable=True)
-
-    def _service(self, given: Id | None) -> Id | None:
-        return given or self.service_id or None
-
-    def _path(self, collection: str, service_id: Id | None, name: Id) -> str:
-        parts = [
-            str(part).strip()
-            for part in (self._service(service_id) or self._find_only_service(), name)
-        ]
-        # Servers and proxies resolve these, and the call would reach another route.
-        if any("/" in part or not part.strip(".") for part in parts):
-            raise ApiError(404, {"detail": "An id is never blank, and never holds a slash."})
-        return "/".join((f"/{collection}", *(quote(part, safe="") for part in parts)))
-
-    def _find_only_service(self) -> str:
-        """A path needs the service's id. The channel list gives it, if there is only one."""
-        try:
-            self._only_service = self._only_service or self.list_channels().service_id
-        except ApiError as error:
-            if error.code != "insufficient_scope":
-                raise
-            detail = "Give service_id. Looking it up needs an API key with the scope read."
-            raise ApiError(error.status, {**error.raw, "detail": detail}) from None
-        return self._only_service

@@ -11,6 +11,7 @@ __all__ = [
     "ChargeTerms",
     "Id",
     "LinkTerms",
+    "MandateTerms",
     "Product",
     "Reference",
     "StartFields",
@@ -26,7 +27,7 @@ Id = str | int
 Reference = str | int | UUID
 Amount = Decimal | str | int | float
 # Without an offset, it is Warsaw's time.
-Time = datetime | str
+Time = datetime | date | str
 
 _CENT = Decimal("0.01")
 _FLOAT_NOISE = Decimal("0.000001")
@@ -37,6 +38,16 @@ class Product(TypedDict, total=False):
     amount: Required[Amount]
     params: Mapping[str, object]
     titles: Mapping[str, str]
+
+
+class MandateTerms(TypedDict, total=False):
+    """What the hosted page tells the payer about a subscription."""
+
+    name: Required[str]
+    amount: Amount | None
+    interval: Required[Literal["day", "week", "month", "year"]]
+    interval_count: int | None
+    until: date | str | None
 
 
 class Terms(TypedDict, total=False):
@@ -63,10 +74,12 @@ class LinkTerms(Terms, total=False):
     verification: Mapping[str, str] | None
     checkout: Literal["hosted", "redirect"] | None
     cancel_url: str | None
+    mandate: MandateTerms | None
 
 
 class ChargeTerms(Terms, total=False):
     mode: Literal["automatic", "one_click"] | None
+    replace: bool | None
 
 
 class StartFields(TypedDict, total=False):
@@ -98,7 +111,10 @@ def money(amount: Any) -> Any:
 
 def order_body(amount: Amount, terms: Terms) -> dict[str, Any]:
     lines = [{**line, "amount": money(line.get("amount"))} for line in terms.get("products") or ()]
-    return {**terms, "amount": money(amount), "products": lines or None}
+    body: dict[str, Any] = {**terms, "amount": money(amount), "products": lines or None}
+    if isinstance(mandate := body.get("mandate"), Mapping):
+        body["mandate"] = {**mandate, "amount": money(mandate.get("amount"))}
+    return body
 
 
 def names_its_order(terms: Terms) -> bool:

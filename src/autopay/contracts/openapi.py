@@ -12,7 +12,7 @@ from autopay.api.common import auth, errors, problems
 from autopay.api.common.routing import Route
 from autopay.contracts.events import event_models
 from autopay.contracts.public_routes import PUBLIC_ROUTES
-from autopay.contracts.webhooks import WEBHOOKS
+from autopay.contracts.webhooks import WEBHOOKS, WebhookTestEvent
 from autopay.handlers import actions, channels, links, listing, mandates, orders
 from autopay.orders.errors import NamedError
 from autopay.protocol import formats
@@ -170,12 +170,13 @@ def _schemas() -> dict[str, Any]:
         models.append((route.reply, "serialization"))
         if route.body:
             models.append((route.body, "validation"))
-    models += [(model, "validation") for model in event_models()]
+    events: list[type[BaseModel]] = [*event_models(), WebhookTestEvent]
+    models += [(model, "validation") for model in events]
     schemas = models_json_schema(models, ref_template=_REFERENCE)[1]["$defs"]
     for schema in schemas.values():
         for field in schema.get("properties", {}).values():
             _move_default_to_description(field)
-    return {**schemas, "Event": {"oneOf": [_reference(model) for model in event_models()]}}
+    return {**schemas, "Event": {"oneOf": [_reference(model) for model in events]}}
 
 
 def _move_default_to_description(field: dict[str, Any]) -> None:

@@ -1,13 +1,33 @@
 """The OpenAPI description of the request that a webhook endpoint receives."""
 
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from autopay.contracts.events import Envelope
 
 _HEADERS = {
     "webhook-id": "The event's id, the same in every try. Deduplicate on it.",
     "webhook-timestamp": "When this try was signed, in Unix seconds.",
     "webhook-signature": "`v1,` and the Base64 HMAC-SHA256 of `id.timestamp.body`. While a secret "
-    "is being rotated there are two, separated by a space.",
+    "is being rotated there are several, separated by spaces.",
 }
+
+
+class WebhookTestData(BaseModel):
+    service_id: str
+    order_id: None
+    sequence: int
+    notify_customer: bool
+    metadata: dict[str, str]
+
+
+class WebhookTestEvent(Envelope):
+    """What `autopay webhooks test` sends. It is never published to SNS."""
+
+    type: Literal["webhook.test"]
+    data: WebhookTestData
+
 
 WEBHOOKS: dict[str, Any] = {
     "event": {
@@ -33,9 +53,12 @@ WEBHOOKS: dict[str, Any] = {
                 "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Event"}}},
             },
             "responses": {
-                "2XX": {"description": "Received. The event is not sent again."},
+                "2XX": {"description": "Received, if it comes within 15 seconds."},
                 "410": {"description": "Disables the endpoint."},
-                "default": {"description": "Retried for three days. No redirect is followed."},
+                "default": {
+                    "description": "Retried for three days, honouring Retry-After. A redirect is "
+                    "not followed."
+                },
             },
         }
     }

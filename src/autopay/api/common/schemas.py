@@ -19,7 +19,9 @@ RETURN_ADDRESS: Schema = {"type": "string", "pattern": "^[A-Za-z][A-Za-z0-9+.-]+
 
 
 def nullable(schema: Schema) -> Schema:
-    notes = {key: schema[key] for key in ("title", "description", "default") if key in schema}
+    notes: Schema = {
+        key: schema[key] for key in ("title", "description", "default") if key in schema
+    }
     bare = {key: value for key, value in schema.items() if key not in notes}
     forms = bare["anyOf"] if [*bare] == ["anyOf"] else [bare]
     return schema if NULL in forms else {"anyOf": [*forms, NULL], **notes}
