@@ -57,7 +57,7 @@ def test_item_of_the_first_format_opens_whole(name):
     item = FIXTURES[name]["item"]
     before = json.loads(item["data"]["S"])
     after = json.loads(items.to_item(items.from_item(item), 1)["data"]["S"])
-    # These became instructions. Who last sent one, and its old words for its state, have no place.
+    # These became operations, which keep neither the last sender nor the old state fields.
     for old, new in zip(*(_requests(record) for record in (before, after)), strict=True):
         kept = {
             n: v for n, v in old.items() if n not in ("sender", "accepted", "state", "paid_late")
@@ -106,7 +106,7 @@ def test_stray_money_is_under_review(upgraded):
     assert order["order_id"] == "stray"
 
 
-def test_sync_mends_an_order_that_was_stuck_on_hold(upgraded):
+def test_sync_fixes_an_order_that_was_stuck_on_hold(upgraded):
     assert upgraded.act("sync", "stuck").json["status"] == "FAILURE"
 
 

@@ -92,7 +92,7 @@ def test_wrong_value_is_refused_and_not_quoted(world, field, given, why):
     assert world.items() == []
 
 
-def test_unknown_verification_key_is_told_the_known_ones(world):
+def test_unknown_verification_key_error_lists_the_known_ones(world):
     why = world.link(verification={"surname": "Żak"}).faults["verification"]
     assert "'surname'" in why
     assert "first_name, last_name, street" in why

@@ -1,4 +1,4 @@
-"""Each remote id has a life of its own, whatever order its news comes in."""
+"""Each remote id has its own state, in whatever order its ITNs come."""
 
 from datetime import timedelta
 from itertools import permutations
@@ -34,17 +34,17 @@ def states(world):
 
 
 @pytest.mark.parametrize(
-    "news", list(permutations(["PENDING", "ON_HOLD", "FAILURE"])), ids="-".join
+    "statuses", list(permutations(["PENDING", "ON_HOLD", "FAILURE"])), ids="-".join
 )
-def test_ended_attempt_stays_ended_unless_it_succeeds(world, news):
-    assert {world.notify(itn(status)) for status in news} == {"CONFIRMED"}
+def test_ended_attempt_stays_ended_unless_it_succeeds(world, statuses):
+    assert {world.notify(itn(status)) for status in statuses} == {"CONFIRMED"}
     assert (world.order()["status"], states(world)) == ("FAILURE", {"91": "FAILED"})
     assert (world.types()[-1], page_state(world)) == ("payment.failed", "pay")
     world.notify(itn())
     assert (world.order()["status"], states(world)) == ("SUCCESS", {"91": "PAID"})
 
 
-def test_stale_news_of_a_dead_attempt_does_not_touch_a_live_one(world):
+def test_stale_itn_of_an_ended_attempt_does_not_touch_a_live_one(world):
     for status, remote in (("FAILURE", "90"), ("PENDING", "91")):
         world.notify(itn(status, remote))
     world.notify(itn("FAILURE", "90", paymentStatusDetails="EXPIRED"))
@@ -54,7 +54,7 @@ def test_stale_news_of_a_dead_attempt_does_not_touch_a_live_one(world):
     assert world.types() == ["payment.failed", "payment.pending", "payment.failed"]
 
 
-def test_hold_that_is_told_of_after_the_cancel_that_released_it_stays_released(world):
+def test_hold_that_is_reported_after_the_cancel_that_released_it_stays_released(world):
     world.link("12", hold="confirmation")
     world.act("start", "12", blik_code="123456")
     assert world.act("cancel", "12").json["status"] == "CANCELLED"
@@ -144,12 +144,12 @@ def test_start_that_has_failed_already_says_so(world):
 
 
 @pytest.mark.parametrize("model", ["full", "simplified"])
-@pytest.mark.parametrize("told_by", ["itn", "list", "refusal"])
-def test_order_outlives_an_id_that_the_gateway_blocked(world, told_by, model):
+@pytest.mark.parametrize("source", ["itn", "list", "refusal"])
+def test_order_outlives_an_id_that_the_gateway_blocked(world, source, model):
     world.configure(status_model=model)
     before, ledger = world.order(), world.gateway.ledger
     ledger.cancel(ledger.attempts[world.act("start").json["remote_id"]])
-    {"itn": world.deliver, "list": lambda: world.act("sync"), "refusal": lambda: None}[told_by]()
+    {"itn": world.deliver, "list": lambda: world.act("sync"), "refusal": lambda: None}[source]()
 
     assert world.act("start", blik_code="123456").status == 200
     world.deliver()
@@ -214,12 +214,12 @@ def test_hold_is_released_by_its_remote_id(world):
     assert world.gateway.sent(CANCEL)[0]["RemoteID"] == remote_id
 
 
-@pytest.mark.parametrize(("code", "rests"), [("900504", False), ("900401", True)])
-def test_start_of_unknown_outcome_is_followed_though_a_retry_has_paid(world, code, rests):
+@pytest.mark.parametrize(("code", "finished"), [("900504", False), ("900401", True)])
+def test_start_of_unknown_outcome_is_followed_though_a_retry_has_paid(world, code, finished):
     world.act("start", blik_code=code)
     world.gateway.outbox.clear()
     world.act("start", blik_code="123456")
     world.deliver()
-    assert at_rest(world) is rests
+    assert at_rest(world) is finished
     checks_until_rest(world)
-    assert len(world.events("payment.duplicated")) == (not rests)
+    assert len(world.events("payment.duplicated")) == (not finished)

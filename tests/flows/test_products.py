@@ -6,8 +6,10 @@ def test_ipn_is_announced_once_for_each_product_and_status_and_never_pays(world)
     unnamed = {"productName": "Herbata", "customerNumber": "K-77"}
     arrivals = [ipn("PENDING"), ipn(), ipn(paymentStatusDetails="ACCEPTED"), ipn(params=unnamed)]
     assert {world.notify(xml) for xml in arrivals * 2} == {"CONFIRMED"}
-    told = [(e["type"], e["data"]["product"]["name"], e["data"]["status"]) for e in world.events()]
-    assert told == [
+    published = [
+        (e["type"], e["data"]["product"]["name"], e["data"]["status"]) for e in world.events()
+    ]
+    assert published == [
         ("product.updated", "Kawa", "PENDING"),
         ("product.updated", "Kawa", "SUCCESS"),
         ("product.updated", "Herbata", "SUCCESS"),

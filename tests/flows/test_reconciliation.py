@@ -104,7 +104,9 @@ def test_return_after_the_itn_writes_nothing(world, status):
     assert world.items() == stored
 
 
-def test_order_with_too_many_attempts_to_list_rests_with_an_alarm_and_can_be_cancelled(world, logs):
+def test_order_with_too_many_attempts_to_list_is_given_up_with_an_alarm_and_can_be_cancelled(
+    world, logs
+):
     world.link()
     world.act("start")
     world.gateway.script(STATUS, *[TOO_MANY_ATTEMPTS] * 3)
@@ -138,7 +140,7 @@ def test_every_run_leaves_a_heartbeat(world, logs):
 
 
 @pytest.mark.parametrize(
-    "silence",
+    "failure",
     [
         TimeoutError(),
         (503, "<html>down</html>"),
@@ -151,10 +153,10 @@ def test_every_run_leaves_a_heartbeat(world, logs):
     ],
     ids=range(8),
 )
-def test_no_answer_never_expires_or_pays_an_order(world, silence):
+def test_no_answer_never_expires_or_pays_an_order(world, failure):
     world.link()
     world.clock.advance(days=7)
-    world.gateway.script(STATUS, silence)
+    world.gateway.script(STATUS, failure)
     assert (world.reconcile(), world.reconcile()) == ({"failed": 1}, {})
     assert (world.order()["status"], world.types()) == ("NEW", [])
     world.clock.advance(days=1)

@@ -5,39 +5,38 @@ import pytest
 from tests.support.messages import itn
 from tests.support.scripts import CANCEL, STATUS, error, listing, row
 
-STILL_HELD = "The gateway has not released the payer's hold yet. Try again."
 NOTHING_PENDING = error("INCORRECT_PAYMENT_STATUS")
 
 
-@pytest.mark.parametrize("heard_by", ["itn", "list"])
-def test_hold_that_the_gateway_keeps_leaves_the_order_open(world, heard_by):
+@pytest.mark.parametrize("source", ["itn", "list"])
+def test_hold_that_the_gateway_keeps_leaves_the_order_open(world, source):
     world.link()
-    held = listing(row("ON_HOLD", amount="12.00")) if heard_by == "list" else listing()
-    if heard_by == "itn":
+    held = listing(row("ON_HOLD", amount="12.00")) if source == "list" else listing()
+    if source == "itn":
         world.notify(itn("ON_HOLD"))
     world.gateway.script(CANCEL, NOTHING_PENDING, NOTHING_PENDING)
     world.gateway.script(STATUS, held, held)
     reply = world.act("cancel")
-    assert (reply.status, reply.json["detail"]) == (409, STILL_HELD)
+    assert (reply.status, reply.json["code"]) == (409, "hold_not_released")
     assert world.events("order.cancelled") == []
 
 
 def test_released_holds_have_ended_though_the_list_does_not_say_so_yet(world):
     world.link(hold="confirmation")
-    known, unheard_of = (world.act("start", blik_code="123456").json["remote_id"] for _ in "12")
+    known, unknown = (world.act("start", blik_code="123456").json["remote_id"] for _ in "12")
     world.gateway.ledger.tick()
     world.notify(itn("ON_HOLD", known))
-    world.gateway.script(STATUS, listing(row("ON_HOLD", unheard_of)), listing())
+    world.gateway.script(STATUS, listing(row("ON_HOLD", unknown)), listing())
     world.gateway.script(CANCEL, lambda released: released, NOTHING_PENDING)
     order = world.act("cancel").json
     assert order["status"] == "CANCELLED"
     ended = {note.remote_id: (note.details, note.at) for note in world.store.order("1", "11").notes}
-    assert ended == dict.fromkeys((known, unheard_of), ("CANCELLED", world.clock()))
+    assert ended == dict.fromkeys((known, unknown), ("CANCELLED", world.clock()))
 
 
-def test_paid_order_points_to_a_refund(world):
+def test_cancel_of_a_paid_order_names_its_cause(world):
     world.paid()
-    assert world.act("cancel").json["detail"] == "The order is paid. Refund it instead."
+    assert world.act("cancel").json["code"] == "order_paid"
 
 
 def test_cancel_announces_no_failure_under_the_simplified_model(world):

@@ -91,14 +91,14 @@ def test_payment_under_earlier_terms_pays_if_its_amount_is_the_current_one(world
 
 
 @pytest.mark.parametrize("amount", ["20.00", "5.00"])
-@pytest.mark.parametrize("told_by", ["itn", "list"])
-def test_payment_of_an_earlier_amount_is_rejected_and_reviewed(world, amount, told_by):
+@pytest.mark.parametrize("source", ["itn", "list"])
+def test_payment_of_an_earlier_amount_is_rejected_and_reviewed(world, amount, source):
     replaced(world, amount)
     assert {world.notify(itn(s, r)) for s, r in (("PENDING", "91"), ("FAILURE", "90"))} == {
         "CONFIRMED"
     }
     world.gateway.script(STATUS, listing(row()))
-    world.notify(itn()) if told_by == "itn" else world.act("sync")
+    world.notify(itn()) if source == "itn" else world.act("sync")
     assert (world.order()["status"], world.order()["needs_review"]) == ("NEW", True)
     assert [(e["type"], e["data"]["amount"]) for e in world.events()] == [
         ("payment.rejected", "11.11")
@@ -113,14 +113,14 @@ def test_commission_on_an_earlier_amount_does_not_pass_for_the_current_one(world
 
 def test_earlier_events_keep_their_bodies(world):
     world.notify(itn("PENDING"))
-    told = world.events()
+    published = world.events()
     world.notify(itn("FAILURE", "92", replaced(world, metadata={"cart": "2"}), amount="20.00"))
     world.notify(itn("PENDING", "93", replaced(world, "30.00"), amount="30.00"))
     assert (
         cloud_events(world.store.order("1", "11"))
         == world.events()
         == [
-            *told,
+            *published,
             *world.events()[1:],
         ]
     )
@@ -172,7 +172,7 @@ def test_alias_of_the_longest_id_fits(world):
 def test_replacements_are_bounded(world):
     assert len({replaced(world, str(amount)) for amount in range(1, 11)}) == 10
     reply = world.link(amount="99", replace=True)
-    assert (reply.status, "10 times" in reply.json["detail"]) == (409, True)
+    assert (reply.status, reply.json["code"]) == (409, "too_many_replacements")
 
 
 def test_order_with_a_reference_is_replaced_by_that_reference_alone(world):

@@ -130,7 +130,7 @@ def test_order_of_a_removed_service_is_reported_and_waits(world, logs, monkeypat
 @pytest.mark.parametrize(
     ("failure", "outcome"), [(ContentionError, "ReconcileFailed"), (KeyError, "ReconcileCrashed")]
 )
-def test_outage_is_told_from_a_crash_and_either_may_stop_the_deferral_too(
+def test_outage_is_distinguished_from_a_crash_and_either_may_stop_the_deferral_too(
     world, logs, monkeypatch, failure, outcome
 ):
     world.link()

@@ -49,7 +49,7 @@ def test_matching_payment_still_pays_and_the_stray_one_still_waits(world):
     world.notify(itn(amount="20.00"))
     assert world.notify(itn(remote="92")) == "CONFIRMED"
     assert (world.order()["status"], under_review(world)) == ("SUCCESS", True)
-    assert "already paid" in decide(world, "accept").json["detail"]
+    assert decide(world, "accept").json["code"] == "order_paid"
     assert decide(world, "dismiss").json["needs_review"] is False
     assert world.types() == ["payment.rejected", "payment.succeeded"]
 
@@ -63,7 +63,7 @@ def test_stray_money_for_a_paid_order_is_reviewed_and_can_be_refunded(world):
 
 def test_accepting_pays_the_order_once(world):
     world.notify(itn(amount="20.00"))
-    assert [decide(world, word).status for word in ("accept", " Accept ", "dismiss")] == [
+    assert [decide(world, decision).status for decision in ("accept", " Accept ", "dismiss")] == [
         *(200, 200, 409)
     ]
     for said in ("AUTHORIZED", "ACCEPTED"):
@@ -83,15 +83,15 @@ def test_accepting_pays_the_order_once(world):
 @pytest.mark.parametrize(
     ("flaw", "cause"),
     [
-        ({"amount": "11.10"}, "leaves 11.10"),
-        ({"amount": "20.00", "startAmount": "11.10"}, "leaves 11.10"),
-        ({"amount": "20.00", "currency": "EUR"}, "in EUR"),
+        ({"amount": "11.10"}, "payment_too_small"),
+        ({"amount": "20.00", "startAmount": "11.10"}, "payment_too_small"),
+        ({"amount": "20.00", "currency": "EUR"}, "payment_in_other_currency"),
     ],
 )
 def test_too_little_or_another_currency_cannot_be_accepted(world, flaw, cause):
     world.notify(itn(**flaw))
     reply = decide(world, "accept")
-    assert (reply.status, cause in reply.json["detail"], under_review(world)) == (409, True, True)
+    assert (reply.status, reply.json["code"], under_review(world)) == (409, cause, True)
 
 
 @pytest.mark.parametrize(("returned", "status"), [("8.89", 200), ("8.90", 409)])
@@ -103,14 +103,16 @@ def test_only_what_has_not_gone_back_can_be_accepted(world, returned, status):
 
 def test_only_a_payment_under_review_takes_a_decision(world):
     world.notify(itn("PENDING"))
-    replies = [decide(world, word, r) for word in ("accept", "dismiss") for r in ("91", "92")]
+    replies = [
+        decide(world, decision, r) for decision in ("accept", "dismiss") for r in ("91", "92")
+    ]
     assert [reply.status for reply in replies] == [409] * 4
     assert list(decide(world, "maybe").faults) == ["decision"]
 
 
 def test_dismissal_makes_the_order_payable_again(world):
     world.notify(itn(amount="20.00"))
-    assert [decide(world, word).status for word in ("dismiss", "dismiss", "accept")] == [
+    assert [decide(world, decision).status for decision in ("dismiss", "dismiss", "accept")] == [
         *(200, 200, 409)
     ]
     world.notify(itn(amount="20.00", paymentStatusDetails="ACCEPTED"))
@@ -177,10 +179,10 @@ def test_money_that_was_set_aside_or_sent_back_never_pays(world, action, body):
     assert (world.order("12")["status"], world.events("payment.succeeded")) == ("NEW", [])
 
 
-@pytest.mark.parametrize("turn", [1, -1])
-def test_refund_in_the_panel_from_before_the_order_counts_too(world, turn):
+@pytest.mark.parametrize("direction", [1, -1])
+def test_refund_in_the_panel_from_before_the_order_counts_too(world, direction):
     panel = istn(isRefund="true", orderID="12", remoteID="91", amount="3.00")
-    for xml in [itn(order="12"), panel][::turn]:
+    for xml in [itn(order="12"), panel][::direction]:
         world.notify(xml)
     world.link("12")
     world.notify(itn(order="12"))

@@ -7,6 +7,8 @@ import pytest
 from autopay.adapters import aws
 from autopay.adapters.table import maintenance
 from autopay.flows import mandates as mandate_flows
+from autopay.flows import orders as order_flows
+from autopay.orders.structs import replace
 from tests.support.messages import CLIENT_HASH, istn, itn, rpan, rpdn
 from tests.support.scripts import STATUS, gateway_time, later, listing, row
 
@@ -200,6 +202,15 @@ def test_payer_data_shows_once_its_payment_is_accepted(world, monkeypatch, store
     world.notify(itn(customerData={"fName": "Łucja"}))
     assert (world.order()["payer"], "Łucja" in str(world.items())) == (None, stored)
     assert decide(world, "accept").json["payer"] == ({"fName": "Łucja"} if stored else None)
+
+
+def test_itn_brings_no_payer_data_back_after_an_erasure(world, monkeypatch):
+    monkeypatch.setenv("STORE_PAYER_DATA", "true")
+    world.link()
+    order = world.store.order("1", "11")
+    order_flows.update(world.store, order, lambda o: replace(o, erased_at=world.clock()))
+    world.notify(itn(customerData={"fName": "Łucja"}))
+    assert (world.order()["status"], world.order()["payer"]) == ("SUCCESS", None)
 
 
 @pytest.fixture

@@ -92,7 +92,7 @@ def test_ambiguous_blik_alias_lists_the_choices(world):
         ("111120", "OTHER_ERROR", None),
     ],
 )
-def test_refusal_that_the_payer_can_mend_says_so(world, code, reason, payer_can_retry):
+def test_refusal_that_the_payer_can_fix_says_so(world, code, reason, payer_can_retry):
     problem = world.act("start", blik_code=code).json
     assert (problem["status"], problem["reason"]) == (502, reason)
     assert problem.get("payer_can_retry") is payer_can_retry

@@ -49,7 +49,7 @@ def test_verdict_on_any_other_payment_does_not_count(world, other):
     assert (world.order()["verification"], world.events("verification.completed")) == (None, [])
 
 
-def test_reason_that_is_no_fixed_word_is_not_published(world):
+def test_reason_that_is_no_fixed_code_is_not_published(world):
     world.link()
     assert digest("1|11|CONFIRMED|1test1") in world.post_itn(verdict("NEGATIVE", "Łucja Żak")).body
     assert world.events()[-1]["data"]["reasons"] == []

@@ -57,7 +57,7 @@ def test_repeat_changes_nothing_even_if_the_table_would(world):
     [itn(paymentStatusDetails="ACCEPTED"), itn("FAILURE", "90"), itn("FAILURE"), itn("PENDING")],
     ids=["new details", "another attempt's failure", "its own failure", "stale pending"],
 )
-def test_paid_order_stays_paid_once_however_late_the_news(world, later):
+def test_paid_order_stays_paid_once_however_late_the_itn(world, later):
     world.notify(itn())
     world.clock.advance(days=75)
     assert world.notify(later) == "CONFIRMED"
@@ -241,7 +241,7 @@ def test_new_key_is_picked_up_when_the_cache_runs_out(world):
 
 
 @pytest.mark.moto
-def test_warm_function_makes_two_calls_for_news_one_for_a_repeat_and_none_for_a_forgery(world):
+def test_warm_function_makes_two_calls_for_a_new_itn_one_for_a_repeat_and_none_for_a_forgery(world):
     calls = []
 
     def count(model, **_):

@@ -35,10 +35,10 @@ def said(status="SUCCESS", remote_id="91", amount=100, **fields):
     return Payment(status=status, remote_id=remote_id, amount=Decimal(amount), **plain | fields)
 
 
-def after(*news, order=None, now=NOW, model="full"):
+def after(*reported, order=None, now=NOW, model="full"):
     """The order once it has had these ITNs."""
     order = order or link()
-    for payment in news:
+    for payment in reported:
         order = payments.apply_payment(order, payment, now, model=model).record
     return order
 
@@ -79,7 +79,7 @@ def conflict(detail):
 
 
 @contextmanager
-def invalid(**faults):
+def invalid(**errors):
     with pytest.raises(InvalidValuesError) as raised:
         yield
-    assert raised.value.faults == faults
+    assert raised.value.faults == errors

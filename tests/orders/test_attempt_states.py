@@ -34,7 +34,7 @@ def test_attempt_that_is_only_noted_has_no_channel_and_our_own_time():
     assert (attempt.gateway_id, attempt.payment_date, attempt.paid_at) == (None, None, NOW)
 
 
-def test_attempt_keeps_the_first_news_of_its_state():
+def test_attempt_keeps_the_first_entry_of_its_state():
     first = after(said("FAILURE", details="BAD_PIN"))
     order = after(said("FAILURE", details="REJECTED"), order=first, now=at(hours=1))
     assert attempts.of(order) == attempts.of(first)
@@ -67,7 +67,7 @@ def test_hold_that_does_not_match_its_order_is_not_held():
     assert states(after(said("ON_HOLD", amount=99))) == {"91": State.OPEN}
 
 
-def test_new_live_attempt_starts_the_waits_again_and_known_news_does_not():
+def test_new_live_attempt_starts_the_waits_again_and_a_known_one_does_not():
     known = after(said("PENDING"))
     waited = replace(known, checks=5, check_at=at(hours=1))
     assert after(said("PENDING", "92"), order=waited).checks == 0
@@ -82,8 +82,8 @@ def test_failure_that_was_only_noted_is_announced_by_its_itn():
 
 
 def test_failure_is_announced_once_however_its_details_change():
-    news = said("FAILURE"), said("PENDING", "92"), said("FAILURE", details="REJECTED")
-    assert types(after(*news)) == ["payment.failed", "payment.pending"]
+    reported = said("FAILURE"), said("PENDING", "92"), said("FAILURE", details="REJECTED")
+    assert types(after(*reported)) == ["payment.failed", "payment.pending"]
 
 
 @pytest.mark.parametrize("status", ["PENDING", "FAILURE"])
@@ -149,11 +149,11 @@ def test_listed_attempt_with_a_higher_amount_is_followed_to_its_end():
 
 
 @pytest.mark.parametrize("odd", [{"amount": 102}, {"payment_date": "20250101120000"}])
-def test_listed_cancellation_kills_the_id_though_it_cannot_be_judged(odd):
+def test_listed_cancellation_blocks_the_id_though_it_cannot_be_judged(odd):
     assert listed(link(), said("FAILURE", details="CANCELLED", **odd)).id_is_dead
 
 
-def test_listed_end_of_a_hold_with_another_commission_kills_the_id():
+def test_listed_end_of_a_hold_with_another_commission_blocks_the_id():
     assert listed(after(said("ON_HOLD")), said("FAILURE", amount=102)).id_is_dead
 
 
@@ -182,7 +182,7 @@ def test_list_is_read_under_the_services_model(conclude):
 
 
 @pytest.mark.parametrize(
-    ("news", "payer"),
+    ("reported", "payer"),
     [
         (said(payer={"city": "Sopot"}), {"city": "Sopot"}),
         (said(), {"city": "Gdynia"}),
@@ -191,10 +191,10 @@ def test_list_is_read_under_the_services_model(conclude):
         (said("SUCCESS", "92", payer={"city": "Sopot"}), {"city": "Gdynia"}),
     ],
 )
-def test_payer_is_whoever_the_paying_success_names(news, payer):
+def test_payer_is_whoever_the_paying_success_names(reported, payer):
     order = replace(after(said()), payer={"city": "Gdynia"})
-    decision = payments.apply_payment(order, news, NOW, model="simplified")
-    assert payments.with_payer(decision, news).record.payer == payer
+    decision = payments.apply_payment(order, reported, NOW, model="simplified")
+    assert payments.with_payer(decision, reported).record.payer == payer
 
 
 def test_rejected_payment_waits_for_review_before_and_after_the_order_is_paid():
@@ -202,7 +202,7 @@ def test_rejected_payment_waits_for_review_before_and_after_the_order_is_paid():
     assert [states(order)[stray] for stray in ("90", "93")] == [State.UNDER_REVIEW] * 2
 
 
-def test_late_news_of_another_kind_does_not_change_what_a_payment_brought():
+def test_late_notification_of_another_kind_does_not_change_what_a_payment_brought():
     order = after(said(), said("PENDING", start_amount=Decimal(1)))
     assert attempts.paying(order).brought == 100
 
@@ -226,8 +226,8 @@ def test_listed_payment_is_weighed_against_the_amount_of_its_own_id(order_id):
 
 def test_simplified_model_keeps_a_hold_only_under_the_terms_that_asked_for_one():
     order = replaced(link(), 100, params={"Hold": "true"})
-    news = said("ON_HOLD", "90"), said("ON_HOLD", order_id="11-a")
-    assert states(after(*news, order=order, model="simplified")) == {"91": State.HELD}
+    reported = said("ON_HOLD", "90"), said("ON_HOLD", order_id="11-a")
+    assert states(after(*reported, order=order, model="simplified")) == {"91": State.HELD}
 
 
 @pytest.mark.parametrize(("order_id", "auto_refunded"), [("11", None), ("11-a", True)])

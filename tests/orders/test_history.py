@@ -32,7 +32,7 @@ def test_mismatch_is_announced_once_for_each_set_of_facts():
 
 
 @pytest.mark.parametrize(
-    ("news", "reason"),
+    ("reported", "reason"),
     [
         (said("PENDING"), None),
         (said("FAILURE", amount=102, start_amount=Decimal(100)), None),
@@ -41,9 +41,11 @@ def test_mismatch_is_announced_once_for_each_set_of_facts():
         (said("ON_HOLD"), "amount_mismatch"),
     ],
 )
-def test_earlier_amount_is_right_only_for_its_own_id_and_for_news_without_money(news, reason):
+def test_earlier_amount_is_right_only_for_its_own_id_and_for_statuses_without_money(
+    reported, reason
+):
     order = replaced(replaced(link()), alias="11-b")
-    assert history.mismatch(order, history.entry_for(news, Source.ITN, NOW, "11")) == reason
+    assert history.mismatch(order, history.entry_for(reported, Source.ITN, NOW, "11")) == reason
 
 
 def test_entry_names_an_alias_only_if_the_payment_did():
@@ -54,8 +56,8 @@ def test_entry_names_an_alias_only_if_the_payment_did():
 
 
 def test_cards_issuer_is_kept_only_for_a_hold():
-    news = (said(status, card={"issuer": "VISA"}) for status in ("ON_HOLD", "SUCCESS"))
-    assert [entry.issuer for entry in after(*news).history] == ["VISA", None]
+    reported = (said(status, card={"issuer": "VISA"}) for status in ("ON_HOLD", "SUCCESS"))
+    assert [entry.issuer for entry in after(*reported).history] == ["VISA", None]
 
 
 def test_rejection_for_an_unknown_order_never_gains_its_metadata():
@@ -73,16 +75,16 @@ def test_event_ids_differ_by_place_and_only_the_payments_depends_on_the_order_al
 
 
 def test_settlements_event_is_about_the_settlement():
-    owed = (Event("settlement.updated", NOW, {}),)
-    settlement = Settlement(service_id="1", digest="d", order_id="11", events=owed)
+    pending = (Event("settlement.updated", NOW, {}),)
+    settlement = Settlement(service_id="1", digest="d", order_id="11", events=pending)
     (event,) = events.cloud_events(settlement)
     assert (event["subject"], event["data"]["order_id"]) == ("settlements/d", "11")
 
 
 def test_product_is_announced_with_its_attempt_once_whatever_the_details():
     order = link()
-    for news in (product(), product(details="OTHER"), product("B", Decimal("5.00"))):
-        order = products.apply_product(order, news, NOW).record
+    for reported in (product(), product(details="OTHER"), product("B", Decimal("5.00"))):
+        order = products.apply_product(order, reported, NOW).record
     assert types(order) == ["product.updated"] * 2
     assert [entry.outcome for entry in order.history] == ["updated", "unchanged", "updated"]
     assert order.events[0].data == {

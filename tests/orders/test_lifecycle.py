@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders import aliases, lifecycle, replacements, terms
+from autopay.orders.mandate_terms import MandateTerms
 from autopay.orders.mandates.records import Charge
 from autopay.orders.money.records import Capture
 from autopay.orders.payments import review
@@ -30,6 +31,7 @@ from tests.support.messages import digest
 BLANK, PAID = link(status=Status.UNKNOWN), after(said())
 HELD, IN_REVIEW = after(said("ON_HOLD")), after(said(amount=101))
 CHARGE = Charge(mandate_order_id="10", operation=operation())
+MONTHLY = MandateTerms(name="Gym", interval="month")
 
 
 def capture(phase=Phase.SENT):
@@ -43,6 +45,7 @@ def capture(phase=Phase.SENT):
         ({"amount": 1, "currency": "EUR"}, "Amount, Currency"),
         ({"params": {"Description": "x"}}, "Description"),
         ({"charge": CHARGE}, "mandate"),
+        ({"mandate_terms": MONTHLY}, "mandate_terms"),
         ({"metadata": {"a": "b"}}, "metadata"),
         *(({name: "x"}, name) for name in ("reference", "return_url", "cancel_url", "checkout")),
     ],
@@ -113,6 +116,14 @@ def test_new_terms_keep_nothing_of_the_attempts_under_the_old():
     renewed = replaced(worn, created_at=at(days=9))
     new = {"alias": "11-a", "replacements": 1, "replaced_at": at(days=9)}
     assert renewed == link(80, earlier=renewed.earlier, check_at=at(days=9, minutes=16), **new)
+
+
+def test_other_mandate_terms_are_a_replacement_that_the_payer_must_accept_again():
+    accepted = link(mandate_terms=MONTHLY, mandate_accepted_at=NOW)
+    assert lifecycle.must_replace(accepted, link())
+    order = replaced(accepted, 100)
+    assert (order.mandate_terms, order.mandate_accepted_at) == (None, None)
+    assert terms.under(order, None).mandate_terms == MONTHLY
 
 
 def test_earlier_terms_keep_their_currency_and_action():
@@ -212,12 +223,12 @@ def test_accepted_payment_enters_the_history_as_the_shops_decision():
 def test_closed_order_stays_so_but_for_money_that_is_held_or_paid(closed_as, why):
     closed = lifecycle.close(link(), closed_as, NOW)
     assert lifecycle.why_not_payable(closed, NOW) == why
-    news = [said()], [said("ON_HOLD")], [said("ON_HOLD"), said("FAILURE")]
-    statuses = [after(*itns, order=closed).status for itns in news]
+    reported = [said()], [said("ON_HOLD")], [said("ON_HOLD"), said("FAILURE")]
+    statuses = [after(*itns, order=closed).status for itns in reported]
     assert statuses == [Status.SUCCESS, Status.ON_HOLD, closed_as]
 
 
-def test_order_shows_the_shops_own_words_or_else_what_the_gateway_got():
+def test_order_shows_the_shops_own_text_or_else_what_the_gateway_got():
     sent = {"Description": "Zolw"}
     shown = [link(params=sent, description=own).shown_description for own in ("Żółw", None)]
     assert shown == ["Żółw", "Zolw"]

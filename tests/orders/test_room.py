@@ -33,7 +33,7 @@ def kept(order, status, remote_id="new", source=Source.ITN, **fields):
 
 
 @pytest.mark.parametrize(
-    ("news", "moves_money"),
+    ("reported", "moves_money"),
     [
         (("PENDING",), False),
         (("FAILURE", "0"), False),
@@ -48,10 +48,10 @@ def kept(order, status, remote_id="new", source=Source.ITN, **fields):
         (("SUCCESS", "paid", Source.RPAN), True),
     ],
 )
-def test_last_room_is_for_what_moves_money(news, moves_money):
-    assert kept(filled_to(ROOM_FOR_STATUSES - 1, BUSY), *news)
-    assert kept(filled_to(ROOM_FOR_STATUSES, BUSY), *news) is moves_money
-    assert not kept(filled_to(ROOM_FOR_MONEY, BUSY), *news)
+def test_last_room_is_for_what_moves_money(reported, moves_money):
+    assert kept(filled_to(ROOM_FOR_STATUSES - 1, BUSY), *reported)
+    assert kept(filled_to(ROOM_FOR_STATUSES, BUSY), *reported) is moves_money
+    assert not kept(filled_to(ROOM_FOR_MONEY, BUSY), *reported)
 
 
 def test_payment_and_the_first_ten_entries_are_never_turned_away():
@@ -60,7 +60,7 @@ def test_payment_and_the_first_ten_entries_are_never_turned_away():
     assert kept(replace(full, history=full.history[:9], description="x" * 2**19), "PENDING")
 
 
-def test_history_takes_five_hundred_entries_of_news():
+def test_history_takes_five_hundred_entries_that_move_no_money():
     counts = [kept(link(history=BUSY.history[-1:] * n), "PENDING") for n in (499, 500)]
     assert counts == [True, False]
 

@@ -28,7 +28,7 @@ def test_only_a_check_that_was_due_is_postponed(check_at):
     assert backoff.postpone(link(check_at=check_at), NOW) == link(check_at=check_at)
 
 
-def test_order_at_rest_forgets_its_waits():
+def test_order_with_no_further_check_forgets_its_waits():
     assert backoff.stop(link(checks=5, check_at=NOW)) == link()
 
 

@@ -31,7 +31,7 @@ def test_code_or_token_picks_the_channel_that_fits(params, attempt, channel):
 
 
 @pytest.mark.parametrize(
-    ("attempt", "fault"),
+    ("attempt", "errors"),
     [
         (TOKEN, {"GatewayID": "is required with a wallet's payment_token"}),
         (
@@ -44,8 +44,8 @@ def test_code_or_token_picks_the_channel_that_fits(params, attempt, channel):
         ),
     ],
 )
-def test_start_that_cannot_work_names_its_field(attempt, fault):
-    with invalid(**fault):
+def test_start_that_cannot_work_names_its_field(attempt, errors):
+    with invalid(**errors):
         starts.params_for(link("1.00"), attempt)
 
 

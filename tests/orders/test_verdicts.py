@@ -21,5 +21,5 @@ from tests.orders.making import NOW, after, link, replaced, said
     ],
 )
 def test_verdict_counts_for_the_paying_attempt_and_the_current_data(order, order_id, counts):
-    news = said(order_id=order_id, verification_status="POSITIVE")
-    assert bool(verification.apply_verdict(order, news, NOW).verification) is counts
+    reported = said(order_id=order_id, verification_status="POSITIVE")
+    assert bool(verification.apply_verdict(order, reported, NOW).verification) is counts

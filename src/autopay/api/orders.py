@@ -133,7 +133,7 @@ class OrderView(View):
     reviews: list[ReviewView]
     cancellations: list[CancellationView]
     history: list[HistoryEntry]
-    history_omitted: int = Field(description="Notifications past the bound, counted but not kept.")
+    history_omitted: int = Field(description="Notifications that the history had no room for.")
     refunds: list[RefundView]
     refunded: Money = Field(
         description="Of the payment that paid the order, including refunds made in Autopay's panel."

@@ -39,11 +39,11 @@ def _receive(request: Request) -> Response:
     try:
         receipt = notifications.verify(envelope.unwrap(body), services)
     except MalformedError as error:
-        _capture(request, str(error))
-        fault = "WrongHash" if isinstance(error, WrongHashError) else "Malformed"
-        return _refuse(400, f"Notification{fault}", str(error))
+        _keep_refused(request, str(error))
+        kind = "WrongHash" if isinstance(error, WrongHashError) else "Malformed"
+        return _refuse(400, f"Notification{kind}", str(error))
     if receipt.message is None:
-        _capture(request, "the hash is wrong")
+        _keep_refused(request, "the hash is wrong")
     return respond(200, receipt.confirmation(_record(receipt)).decode(), "text/xml")
 
 
@@ -65,7 +65,7 @@ def _record(receipt: Receipt) -> bool:
     return decision.confirmed
 
 
-def _capture(request: Request, cause: str) -> None:
+def _keep_refused(request: Request, cause: str) -> None:
     try:
         if secret.is_capturing():
             from autopay.adapters import refused_itns

@@ -1,4 +1,4 @@
-"""New terms for an unpaid order, and a new OrderID for one whose OrderID the gateway has blocked.
+"""New terms for an unpaid order, and a new OrderID in place of one that the gateway has blocked.
 
 The gateway forbids the reuse of an OrderID, so both give the order an alias. The caller claims
 that alias in the table first, which is why no order can ever have it as its id.

@@ -1,4 +1,4 @@
-"""The words that records are made of. They are stored, so none may be renamed."""
+"""The enums that records use. Their values are stored, so none may be renamed."""
 
 from enum import StrEnum
 
@@ -39,7 +39,7 @@ class Source(StrEnum):
 
 
 class Phase(StrEnum):
-    """Where a request that moves money stands."""
+    """The progress of a request that moves money."""
 
     # The gateway certainly does not have it.
     STORED = "STORED"

@@ -10,20 +10,20 @@ _CHARGE_PHASES = {"UNKNOWN": "SENT", "ACCEPTED": "ACCEPTED", "REFUSED": "FAILED"
 
 
 def order_from_format_1(order: Json) -> Json:
-    """Refunds and charges each had a life cycle of their own, where now they hold instructions."""
+    """Refunds and charges had their own states. Now each has an operation, as "instruction"."""
     upgraded = {**order, "refunds": [_refund(refund) for refund in order.get("refunds", [])]}
     if charge := order.get("charge"):
         phase = _CHARGE_PHASES[charge.get("state", "UNKNOWN")]
         if phase == "FAILED" and not _certainly_did_nothing(charge.get("reason")):
             phase = "SENT"
-        instruction = _instruction(charge["sender"], order["created_at"], phase, charge)
-        upgraded["charge"] = {**charge, "instruction": instruction}
+        operation = _operation(charge["sender"], order["created_at"], phase, charge)
+        upgraded["charge"] = {**charge, "instruction": operation}
     return upgraded
 
 
 def _certainly_did_nothing(reason: str | None) -> bool:
-    """Format 1 took any named error for a refusal, though some come after the work is done."""
-    # Its own words for a call that was never made, and for a bare NOTCONFIRMED.
+    """Format 1 treated any named error as a refusal, but some come after the work is done."""
+    # Format 1's own codes for a call that was never made, and for a bare NOTCONFIRMED.
     own = reason in ("UNREACHABLE", "ERROR")
     return own or effect_of(reason) in (Effect.REFUSED, Effect.TRY_LATER)
 
@@ -32,13 +32,13 @@ def _refund(refund: Json) -> Json:
     phase = refund.get("state", "PENDING")
     if phase == "PENDING":
         phase = "ACCEPTED" if refund.get("accepted") else "SENT"
-    instruction = _instruction(refund["message_id"], refund["created_at"], phase, refund)
+    operation = _operation(refund["message_id"], refund["created_at"], phase, refund)
     if refund.get("paid_late"):
-        instruction |= {"phase": "SUCCEEDED", "reversals": 1}
-    return {**refund, "instruction": instruction}
+        operation |= {"phase": "SUCCEEDED", "reversals": 1}
+    return {**refund, "instruction": operation}
 
 
-def _instruction(message_id: str, created_at: str, phase: str, old: Json) -> Json:
+def _operation(message_id: str, created_at: str, phase: str, old: Json) -> Json:
     return {
         "message_id": message_id,
         "created_at": created_at,

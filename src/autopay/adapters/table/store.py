@@ -24,15 +24,15 @@ R = TypeVar("R", bound=Record)
 # An order is changed only through `flows.orders`, which adds what must follow from any change.
 N = TypeVar("N", Mandate, Payout, PayoutErrors, Settlement)
 
-# Each lost round means that a rival has won one, so this many writers can race on one record.
+# A write fails only when another succeeds, so this many writers can race on one record.
 _ROUNDS = 50
 
 
 class ContentionError(Exception):
-    """A record kept changing under us. Trying again is safe."""
+    """Other writers kept changing a record. Trying again is safe."""
 
 
-# What a passing fault of AWS or of the table raises, as against a fault of ours.
+# The errors of a temporary outage. Any other error is a bug in our code.
 OUTAGES = (*aws.AWS_ERRORS, ContentionError)
 
 
@@ -58,7 +58,7 @@ class Store:
         return payout if isinstance(payout, Payout) else None
 
     def create(self, record: Record) -> bool:
-        """Returns False if its key is taken, be it by this very call's first try."""
+        """Returns False if the key is taken, possibly by this same write before a retry."""
         return self._write(record, 0)
 
     def decide(self, blank: R, rule: Callable[[R], Decision[R]]) -> Decision[R]:
@@ -79,11 +79,11 @@ class Store:
         raise ContentionError(blank.key)
 
     def update(self, blank: N, rule: Callable[[N], N]) -> N:
-        """As `decide`, for a rule that has nothing to say but the new record."""
+        """As `decide`, for a rule that returns only the new record."""
         return self.decide(blank, lambda record: Decision(rule(record), Outcome.UPDATED)).record
 
     def defer(self, key: str, now: datetime, wait: Callable[[int], timedelta]) -> None:
-        """Moves a due item back in line without decoding it, further each time in a row."""
+        """Postpones a due item's check without decoding it. The wait grows with each crash."""
         item = self._read(key)
         if item and "due_at" in item and item["due_at"]["S"] <= to_iso(now):
             crashes, version = int(item.get("crashes", {"N": 0})["N"]), int(item["version"]["N"])

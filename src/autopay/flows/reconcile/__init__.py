@@ -1,1 +1,1 @@
-"""Asks the gateway for what its notifications have not told us."""
+"""Queries the gateway, in case a notification was lost."""

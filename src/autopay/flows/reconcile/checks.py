@@ -27,7 +27,7 @@ def check(store: Store, key: str) -> str:
     except Exception as error:  # noqa: BLE001 - one record must not hold up the others
         outcome = "ReconcileFailed" if isinstance(error, OUTAGES) else "ReconcileCrashed"
         telemetry.report_crash(outcome, error, key=key)
-        # Left as it is, it would stay first in line, and enough like it would starve the rest.
+        # Otherwise it would stay the most overdue, and enough such items would block all others.
         with suppress(*OUTAGES):
             store.defer(key, clock.now(), backoff.wait)
         return "failed"

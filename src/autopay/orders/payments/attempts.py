@@ -48,7 +48,7 @@ class Attempt(NamedTuple):
     remote_id: str
     state: State
     # When we learned of its current state.
-    heard_at: datetime
+    learned_at: datetime
     details: str | None
     # The entry that gave it its state, or the last before it ended. None if there is only a note.
     entry: Entry | None = None
@@ -84,7 +84,7 @@ class Attempt(NamedTuple):
     @property
     def paid_at(self) -> datetime:
         """The gateway's time of payment, or when we learned of it if that cannot be read."""
-        return gateway_time(self.payment_date or "") or self.heard_at
+        return gateway_time(self.payment_date or "") or self.learned_at
 
 
 def of(order: Order) -> list[Attempt]:

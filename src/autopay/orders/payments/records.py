@@ -10,7 +10,7 @@ from autopay.orders.structs import Struct
 
 
 class Entry(Struct, frozen=True, kw_only=True):
-    """One distinct authentic notification in an order's history."""
+    """One verified notification in an order's history. A repeat adds no entry."""
 
     remote_id: str
     status: str
@@ -40,7 +40,7 @@ class Entry(Struct, frozen=True, kw_only=True):
 
 
 class Note(Struct, frozen=True):
-    """What is known of an attempt apart from the history, as from the reply to its start."""
+    """An attempt's status that has no history entry, such as one from the reply to its start."""
 
     remote_id: str
     # NEW until the gateway reports on it, then PENDING or FAILURE.

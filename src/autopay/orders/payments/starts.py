@@ -19,7 +19,7 @@ def params_for(order: Order, attempt: Mapping[str, str]) -> dict[str, str]:
     """The order's parameters, with those of one attempt and the channel that they call for."""
     params = {**order.start_params, **attempt}
     action = params.get("RecurringAction")
-    # Its ITN can come before the start's reply, and would pass for an ordinary payment.
+    # Its ITN can come before the start's reply, and would be taken for an ordinary payment.
     if action == "INIT_WITH_REFUND" != order.params.get("RecurringAction"):
         raise InvalidValuesError({"RecurringAction": f"can be {action} only on the link"})
     if "AuthorizationCode" in attempt or "BlikUIDKey" in attempt:
@@ -33,7 +33,7 @@ def params_for(order: Order, attempt: Mapping[str, str]) -> dict[str, str]:
 
 
 def begin(order: Order, params: Mapping[str, str], now: datetime) -> Order:
-    """Notes a start before it is sent, so that its outcome is asked for in any case."""
+    """Notes a start before it is sent, so that it is checked even if no reply comes."""
     if order.charge:
         raise OrderIsChargeError(
             "The order is a charge under a mandate, and cannot be started again."
@@ -57,7 +57,7 @@ def taken(order: Order, remote_id: str, failure: str | None, now: datetime) -> O
 
 
 def answered(order: Order, now: datetime) -> Order:
-    """A start's outcome is known, so it is no longer a reason to ask."""
+    """A start's outcome is known, so it needs no further check."""
     return schedule.plan(replace(order, unanswered=max(order.unanswered - 1, 0)), now)
 
 

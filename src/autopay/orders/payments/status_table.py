@@ -65,7 +65,7 @@ HOLDS = {
     (ON_HOLD, SUCCESS, OTHER): Row(YES,  YES,   YES,    YES),
 }
 
-# An expired or cancelled order answers only to money.
+# Only a hold or a payment changes an expired or cancelled order.
 CLOSED = {
     # ITN        notify fulfil confirm update
     PENDING: Row(NO,    NO,    YES,    NO),

@@ -53,7 +53,7 @@ def after_return(order: Order, now: datetime) -> Order:
     quiet_until = (order.returned_at or now) + backoff.wait(order.returns) / 2
     sooner = backoff.check_by(order, max(now + backoff.wait(0), quiet_until))
     # The pay page reads the first return of each try, even if a check is already due sooner.
-    failures = (attempt.heard_at for attempt in attempts.in_state(order, State.FAILED))
+    failures = (attempt.learned_at for attempt in attempts.in_state(order, State.FAILED))
     is_first = order.returned_at is None or any(order.returned_at < at for at in failures)
     if sooner == order and not is_first:
         return order
@@ -69,7 +69,7 @@ def may_expire(order: Order, now: datetime) -> bool:
         return False
     # A payment that began within the last hour of the validity gets another hour to finish.
     began = [
-        review_reasons.happened_at(a.entry) if a.entry else a.heard_at for a in known if a.is_live
+        review_reasons.happened_at(a.entry) if a.entry else a.learned_at for a in known if a.is_live
     ]
     if order.unanswered and order.started_at:
         began.append(order.started_at)
@@ -102,7 +102,7 @@ def _waits(order: Order, now: datetime) -> backoff.Waits | None:
 
 def _is_followed(attempt: Attempt, now: datetime) -> bool:
     life = terms.LONGEST_VALIDITY if attempt.reported else terms.DEFAULT_VALIDITY
-    return attempt.is_live and now < attempt.heard_at + life + terms.GRACE
+    return attempt.is_live and now < attempt.learned_at + life + terms.GRACE
 
 
 def _fixed_moments(order: Order) -> Iterator[datetime]:
