@@ -167,7 +167,7 @@ class Order(Result):
     reviews: list[Review]
     cancellations: list[Cancellation]
     history: list[HistoryEntry]
-    # Notifications past the bound, counted but not kept.
+    # Notifications that the history had no room for.
     history_omitted: int
     refunds: list[Refund]
     # Of the payment that paid the order, including refunds made in Autopay's panel.
@@ -384,7 +384,7 @@ class ChargedOrder(Order):
     reviews: list[Review]
     cancellations: list[Cancellation]
     history: list[HistoryEntry]
-    # Notifications past the bound, counted but not kept.
+    # Notifications that the history had no room for.
     history_omitted: int
     refunds: list[Refund]
     # Of the payment that paid the order, including refunds made in Autopay's panel.

@@ -57,5 +57,5 @@ def overdue_at(order: Order) -> datetime | None:
     """When the mandate of a paid order counts as missing, if it is due one and has none."""
     paid = None if order.mandates else attempts.paying(order)
     if paid and paid.entry and is_activating(order, paid.entry.alias):
-        return paid.heard_at + _RPAN_OVERDUE
+        return paid.learned_at + _RPAN_OVERDUE
     return None

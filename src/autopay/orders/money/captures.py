@@ -49,7 +49,7 @@ def hold(order: Order) -> Hold | None:
         lasts = _MASTERCARD_LASTS
     else:
         lasts = _AUTOMATIC_CARD_LASTS if asked.recurring_action == "AUTO" else _CARD_LASTS
-    placed = attempt.heard_at if attempts.predates(order, attempt.paid_at) else attempt.paid_at
+    placed = attempt.learned_at if attempts.predates(order, attempt.paid_at) else attempt.paid_at
     return Hold(asked.hold or "card", attempt.remote_id, order.amount, placed + lasts)
 
 
