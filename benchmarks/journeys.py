@@ -1,7 +1,9 @@
 """What can become of a link. Each journey runs until the reconciler has nothing left to ask."""
 
 from datetime import timedelta
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
+
+from lxml import html
 
 from benchmarks.usage import metered
 from tests.support import messages
@@ -25,6 +27,21 @@ def paid(world):
         assert world.notify(xml) == "CONFIRMED"
     signed = f"ServiceID=1&OrderID={ORDER}&Hash={messages.digest('1', ORDER, '1test1')}"
     assert world.request("GET", f"/return?{signed}").status < 400
+    return "payment.succeeded"
+
+
+def paid_on_hosted_page(world):
+    """Link, hosted page, a BLIK code, both ITNs, and a waiting page that asks four times."""
+    path = urlsplit(world.link(ORDER, checkout="hosted", **LINK).json["pay_url"]).path
+    # The channels and their texts are cached for a minute. This counts them for every payer.
+    page = html.fromstring(world.request("GET", path).body)
+    (form,) = page.xpath("//form[.//input[@name='blik_code']]")
+    posted = urlencode({**dict(form.form_values()), "blik_code": "123456"}).encode()
+    waiting = urlsplit(world.request("POST", path, posted).headers["Location"])
+    for _ in range(4):
+        assert world.request("GET", f"{path}?{waiting.query}").status == 200
+    world.deliver()
+    assert world.request("GET", f"{path}?{waiting.query}").status == 303
     return "payment.succeeded"
 
 
@@ -56,15 +73,16 @@ def refunded(world):
 
 
 def idle(world):
-    """One run of the reconciler, with nothing due."""
+    """One run each of the reconciler and the webhooks' schedule, with nothing due."""
     world.reconcile()
+    world.schedule()
 
 
-def measure(journey):
+def measure(journey, *, webhook=False):
     """What it used, and the names of its metrics. A journey returns the event that ends it."""
-    with metered() as world:
+    with metered(webhook=webhook) as world:
         ending = journey(world)
-        world.rest()
+        world.run_due_checks()
         used = world.take_reading()
         assert ending is None or f'"{ending}"' in world.aws.published[-1], world.aws.published
         return used, world.metrics

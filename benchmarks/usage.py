@@ -1,89 +1,59 @@
-"""Runs the real handlers over a table in memory, and counts what AWS would bill."""
+"""Runs the real handlers over AWS in memory, and counts what AWS would bill."""
 
 import json
-import math
 import os
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from io import StringIO
+from types import SimpleNamespace
 from unittest.mock import patch
 
 from autopay.adapters import clock, gateway, telemetry
-from autopay.handlers import publisher
-from autopay.local.emulator import DEFAULT_SERVICES
-from tests.support.memory import MemoryAws, item_bytes
+from autopay.local import template
+from benchmarks.meter import MeteredAws
+from tests.support.webhooks import Webhooks
 from tests.support.world import Clock, Gateway, World
 
-# Lambda always sets the trace id, and the logger adds it to every line.
+# Lambda always sets the trace id and the request id, and the logger adds them to every line.
 VARIABLES = {
     "STACK_NAME": "autopay-production",
     "PUBLIC_URL": "https://api.invalid",
     "_X_AMZN_TRACE_ID": f"Root=1-{'0' * 33}",
 }
-ACCESS_LINE = '{"id":"0123456789abcdef","route":"POST /links","status":"200","ms":"25"}'
-# What CloudWatch adds to a line, and DynamoDB to a stored item.
-LINE_OVERHEAD, ITEM_OVERHEAD = 26, 100
+CONTEXT = SimpleNamespace(
+    function_name="", memory_limit_in_mb=512, invoked_function_arn="", aws_request_id="0" * 36
+)
+ACCESS_LINE = '{"id":"0123456789abcdef","route":"POST /links","status":"200","ms":"25","error":"-"}'
+# What CloudWatch adds to a line.
+LINE_OVERHEAD = 26
 MOST_CHECKS = 1000
-
-
-class MeteredAws(MemoryAws):
-    def __init__(self, used):
-        super().__init__(DEFAULT_SERVICES)
-        self.used = used
-
-    def get_item(self, **request):
-        reply = super().get_item(**request)
-        self.used.update(aws_calls=1, reads=_units(reply.get("Item") or {}, 4096))
-        return reply
-
-    def batch_get_item(self, **request):
-        reply = super().batch_get_item(**request)
-        (items,) = reply["Responses"].values()
-        self.used.update(aws_calls=1, reads=sum(_units(item, 4096) for item in items) / 2)
-        return reply
-
-    def query(self, **request):
-        # A page of keys, eventually consistent. An empty one costs the same.
-        self.used.update(aws_calls=1, index_queries=1, reads=0.5)
-        return super().query(**request)
-
-    def put_item(self, **request):
-        new = request["Item"]
-        old = self.items.get(new["pk"]["S"], {})
-        self.used.update(
-            aws_calls=1,
-            writes=max(_units(old, 1024), _units(new, 1024)),
-            # An entry of a keys-only index is written when it appears, and when it goes.
-            index_writes=len(_index_entries(old) ^ _index_entries(new)),
-            stored_bytes=item_bytes(new) - (item_bytes(old) if old else -ITEM_OVERHEAD),
-        )
-        return super().put_item(**request)
-
-    def publish(self, **request):
-        self.used.update(aws_calls=1, publishes=1)
-        return super().publish(**request)
+# SNS sends a message to the webhooks' queue, and Lambda receives and deletes it.
+QUEUE_REQUESTS_FOR_AN_EVENT = 3
 
 
 class MeteredWorld(World):
     def __init__(self):
         self.used, self.metrics, self.log = Counter(), set(), StringIO()
-        self.aws = MeteredAws(self.used)
+        self.aws, self.webhooks, self._metered = MeteredAws(self.used), None, 0
         super().__init__(Clock(), Gateway(), self.aws)
 
+    def handler(self, function, find=template.handler):
+        def invoke(event, _context):
+            self.used.update(invocations=1)
+            return find(function)(event, CONTEXT)
+
+        return invoke
+
     def request(self, *arguments, **options):
-        self.used.update(requests=1, invocations=1, log_bytes=len(ACCESS_LINE) + LINE_OVERHEAD)
+        self.used.update(requests=1, log_bytes=len(ACCESS_LINE) + LINE_OVERHEAD)
         return super().request(*arguments, **options)
 
     def post(self, *call):
         self.used.update(gateway_calls=1)
         return self.gateway.post(*call)
 
-    def reconcile(self):
-        self.used.update(invocations=1)
-        return super().reconcile()
-
-    def rest(self):
+    def run_due_checks(self):
         """Runs the reconciler whenever a check is due, until none is left.
 
         It runs every minute anyway, so only its work beyond an idle run is counted.
@@ -93,53 +63,65 @@ class MeteredWorld(World):
             due = [item["due_at"]["S"] for item in self.aws.items.values() if "due_at" in item]
             if not due:
                 return
-            idle = idle or idle_run()
+            idle = idle or _idle_reconciler()
             self.clock.time = max(self.clock.time, datetime.fromisoformat(min(due)))
             self.reconcile()
             self.used.subtract(idle)
-        raise SystemExit(f"The reconciler did not rest after {MOST_CHECKS} runs.")
+        raise SystemExit(f"The reconciler still has checks after {MOST_CHECKS} runs.")
 
     def take_reading(self):
-        """Publishes what was written, and returns all that was used since the last reading."""
-        for record in self.aws.stream:
-            # The stream's filter; at worst, each record is a batch of its own.
-            if "events" in record["dynamodb"]["NewImage"]:
-                self.used.update(invocations=1)
-                assert not publisher.handler({"Records": [record]}, None)["batchItemFailures"]
+        """Feeds the stream to its readers, and returns all that was used since the last reading."""
+        for record in self.aws.stream[self._metered :]:
+            self._feed(record)
+        self._metered = len(self.aws.stream)
         for line in self.log.getvalue().splitlines():
             self.used.update(log_bytes=len(line) + LINE_OVERHEAD)
             self.metrics |= {json.loads(line)["message"]} if '"_aws"' in line else set()
         reading = self.used.copy()
         self.used.clear()
-        self.aws.stream.clear()
         self.log.seek(0)
         self.log.truncate()
         return reading
 
+    def _feed(self, record):
+        """At worst, each record is a batch of its own."""
+        for function in template.stream_readers():
+            # The publisher's trigger has a filter.
+            if function != "PublisherFunction" or "events" in record["dynamodb"]["NewImage"]:
+                assert not self.handler(function)({"Records": [record]}, None)["batchItemFailures"]
+        if self.webhooks:
+            (receiver,) = self.webhooks.receivers.values()
+            before = len(receiver.accepted)
+            self.webhooks.pump()
+            sent = len(receiver.accepted) - before
+            self.used.update(webhook_calls=sent, queue_requests=sent * QUEUE_REQUESTS_FOR_AN_EVENT)
+
 
 @contextmanager
-def metered():
+def metered(*, webhook=False):
+    """A stack that is past its first use. With `webhook`, one endpoint takes every event."""
     world = MeteredWorld()
-    with (
-        world.aws.installed("INFO"),
-        patch.dict(os.environ, VARIABLES),
-        patch.object(clock, "now", world.clock),
-        patch.object(gateway, "post", world.post),
-        patch.object(telemetry.output, "stream", world.log),
-    ):
+    with ExitStack() as patches:
+        for patched in (
+            world.aws.installed("INFO"),
+            patch.dict(os.environ, VARIABLES),
+            patch.object(clock, "now", world.clock),
+            patch.object(gateway, "post", world.post),
+            patch.object(template, "handler", world.handler),
+            patch.object(telemetry.output, "stream", world.log),
+        ):
+            patches.enter_context(patched)
+        published = Webhooks(lambda: list(map(json.loads, world.aws.published)))
+        world.schedule = patches.enter_context(published.installed()).tick
+        if webhook:
+            published.add()
+            world.webhooks = published
+        world.pump()
+        world.take_reading()
         yield world
 
 
-def idle_run():
+def _idle_reconciler():
     with metered() as world:
         world.reconcile()
         return world.take_reading()
-
-
-def _units(item, size):
-    return max(1, math.ceil(item_bytes(item) / size))
-
-
-def _index_entries(item):
-    indexes = (name.removesuffix("_at") for name in item if name.endswith("_at"))
-    return {(i, item[f"{i}_shard"]["S"], item[f"{i}_at"]["S"]) for i in indexes}
