@@ -240,7 +240,7 @@ def test_lines_of_a_partial_capture_bound_their_refunds(world):
     assert world.act("refunds", refund_id="r", product_id="A").json["amount"] == "30.00"
 
 
-def test_part_of_a_hold_with_a_commission_pays_though_the_list_tells_of_it_first(world):
+def test_part_of_a_hold_with_a_commission_pays_though_the_list_reports_it_first(world):
     world.link(amount="100", hold="card")
     world.notify(itn("ON_HOLD", amount="102.00", startAmount="100.00"))
     world.gateway.script(CLEAR, TimeoutError())

@@ -219,7 +219,7 @@ def test_crash_between_the_two_writes_of_an_rpdn_lets_no_charge_through(world, m
     assert world.types() == ["mandate.activated", "mandate.deactivated"]
 
 
-def test_stop_that_the_gateway_missed_ends_charges_at_once_and_is_carried_on(world):
+def test_stop_that_the_gateway_missed_ends_charges_at_once_and_is_sent_again(world):
     world.notify(rpan())
     world.gateway.script(START, RATE_LIMITED)
     charge(world)
@@ -239,17 +239,17 @@ def test_mandate_that_the_gateway_has_ended_already_counts_as_stopped(world):
     assert world.request("DELETE", MANDATE).json["deactivated_by"] == "SERVICE"
 
 
-@pytest.mark.parametrize("told_by", ["refusal", "itn", "list"])
-def test_charge_that_finds_the_mandate_inactive_stands_in_for_a_lost_rpdn(world, told_by):
+@pytest.mark.parametrize("reported_by", ["refusal", "itn", "list"])
+def test_charge_that_finds_the_mandate_inactive_replaces_a_lost_rpdn(world, reported_by):
     world.notify(rpan())
     ledger = world.gateway.ledger
-    if told_by == "refusal":
+    if reported_by == "refusal":
         ledger.stopped.add(CLIENT_HASH)
         assert charge(world).json["reason"] == "RECURSION_INACTIVE"
     else:
         charge(world, mode="one_click")
         ledger.move(*ledger.attempts.values(), "FAILURE", "RECURSION_INACTIVE")
-        world.deliver() if told_by == "itn" else later(world, minutes=2)
+        world.deliver() if reported_by == "itn" else later(world, minutes=2)
     (event,) = world.events("mandate.deactivated")
     assert (event["data"]["order_id"], event["data"]["source"]) == ("11", "RECURSION_INACTIVE")
     assert (mandate(world).json["status"], charge(world, "c2").status) == ("INACTIVE", 409)

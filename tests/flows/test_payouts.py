@@ -77,7 +77,7 @@ def test_repeats_and_races_pay_out_once(world):
     ("failure", "answer"),
     [(lost, 504), (TimeoutError(), 504), (RATE_LIMITED, 202), (error("ON_DEMAND_ERROR"), 202)],
 )
-def test_it_is_carried_on_under_one_message_id(world, failure, answer):
+def test_it_is_sent_again_under_one_message_id(world, failure, answer):
     world.gateway.script(PAYOUT, failure)
     assert pay_out(world).status == answer
     assert checks_until_rest(world) == [2]

@@ -179,14 +179,14 @@ def test_gateway_that_already_has_the_message_id_has_the_refund(world):
 
 
 @pytest.mark.parametrize(
-    "word",
+    "status",
     [
         *("NEW", "WAITING_FOR_TRANSFER_DATA", "COMMISSIONS_CALCULATED", "PROCESSING"),
-        *("FAILED_ATTEMPT_OF_BALANCE_CHANGE", "A_WORD_OF_NEXT_YEAR"),
+        *("FAILED_ATTEMPT_OF_BALANCE_CHANGE", "A_FUTURE_STATUS"),
     ],
 )
-def test_refund_in_progress_has_not_ended(world, word):
-    world.gateway.script(DETAILS, details(refund(world).json["message_id"], word))
+def test_refund_in_progress_has_not_ended(world, status):
+    world.gateway.script(DETAILS, details(refund(world).json["message_id"], status))
     later(world, minutes=2)
     assert (endings(world), world.order()["refunded"], at_rest(world)) == ([], "0.00", False)
 
@@ -224,7 +224,7 @@ def test_order_and_newest_event_give_the_newest_state(world, said, refundable, p
     ids = {"orderID": "11", "orderOutID": refund(world, amount="11.11").json["message_id"]}
     for status in said.split():
         world.notify(istn(status, **ids))
-    states = [{"S": "succeeded", "F": "failed"}[word[0]] for word, _ in groupby(said.split())]
+    states = [{"S": "succeeded", "F": "failed"}[status[0]] for status, _ in groupby(said.split())]
     assert endings(world) == [(f"refund.{state}", "11.11") for state in states]
     order = world.order()
     assert (order["refunds"][0]["status"], order["refundable"]) == (states[-1].upper(), refundable)

@@ -67,20 +67,20 @@ def test_hold_is_of_the_kind_that_its_own_terms_asked_for():
 
 
 @pytest.mark.parametrize(
-    ("params", "said_of_it", "lapses_at"),
+    ("params", "fields", "lapses_at"),
     [
         ({}, {}, at(days=10)),
         ({"RecurringAction": "AUTO"}, {}, at(days=5)),
         ({}, {"payment_date": "20010101111111"}, at(days=10, hours=1)),
     ],
 )
-def test_hold_lapses_by_the_gateways_time_if_that_can_be_right(params, said_of_it, lapses_at):
-    order = after(said("ON_HOLD", **said_of_it), order=link(params=params), now=at(hours=1))
+def test_hold_lapses_by_the_gateways_time_if_that_can_be_right(params, fields, lapses_at):
+    order = after(said("ON_HOLD", **fields), order=link(params=params), now=at(hours=1))
     assert captures.hold(order) == ("card", "91", 100, lapses_at)
 
 
 @pytest.mark.parametrize(
-    ("news", "phase", "reason"),
+    ("reported", "phase", "reason"),
     [
         (said(amount=60), Phase.SUCCEEDED, None),
         (said(amount=59), Phase.SENT, None),
@@ -88,8 +88,8 @@ def test_hold_lapses_by_the_gateways_time_if_that_can_be_right(params, said_of_i
         (said("FAILURE"), Phase.FAILED, "HOLD_ENDED"),
     ],
 )
-def test_capture_ends_as_its_attempt_does(news, phase, reason):
-    ended = after(news, order=reserve()).capture.operation
+def test_capture_ends_as_its_attempt_does(reported, phase, reason):
+    ended = after(reported, order=reserve()).capture.operation
     assert (ended.phase, ended.reason) == (phase, reason)
 
 

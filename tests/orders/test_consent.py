@@ -122,8 +122,10 @@ def test_rpan_is_recorded_with_what_it_changed():
 
 @pytest.mark.parametrize(("order_id", "alias"), [("11", None), ("11-a", "11-a")])
 def test_rpan_is_recorded_with_its_alias_if_it_has_one(order_id, alias):
-    news = rpan(said(order_id=order_id))
-    order = mandate_notifications.apply_activation(replaced(link(), 100), news, ACTIVE, NOW).record
+    reported = rpan(said(order_id=order_id))
+    order = mandate_notifications.apply_activation(
+        replaced(link(), 100), reported, ACTIVE, NOW
+    ).record
     assert order.history[-1].alias == alias
 
 
@@ -160,11 +162,11 @@ def test_gateway_is_told_to_stop_for_a_month_from_the_stop_or_a_later_mandate(st
 
 
 @pytest.mark.parametrize(
-    ("news", "awaited"), [((), False), ((said("FAILURE"),), False), ((said("PENDING"),), True)]
+    ("reported", "awaited"), [((), False), ((said("FAILURE"),), False), ((said("PENDING"),), True)]
 )
-def test_mandate_is_awaited_once_an_attempt_may_bring_it(news, awaited):
-    assert mandate_state.is_awaited(after(*news, order=link(params=INIT))) is awaited
-    assert not mandate_state.is_awaited(after(*news))
+def test_mandate_is_awaited_once_an_attempt_may_bring_it(reported, awaited):
+    assert mandate_state.is_awaited(after(*reported, order=link(params=INIT))) is awaited
+    assert not mandate_state.is_awaited(after(*reported))
 
 
 @pytest.mark.parametrize(("order_id", "due"), [("11", False), ("11-a", True)])

@@ -12,7 +12,7 @@ HALTED = operation(phase=Phase.SENT, unknown_at=NOW, halted=True, reason="BALANC
 
 
 @pytest.mark.parametrize(("seconds", "sender"), [(59, "me"), (60, "next")])
-def test_a_sender_keeps_its_turn_for_a_minute(seconds, sender):
+def test_sender_keeps_its_lease_for_a_minute(seconds, sender):
     assert operations.claim(SENT, "next", at(seconds=seconds), repeatable=True).sender == sender
 
 
@@ -21,7 +21,7 @@ def test_try_of_a_dead_sender_counts_as_unknown():
     assert (claimed.unknown_at, claimed.sent_at) == (NOW, at(minutes=5))
 
 
-def test_answer_to_a_try_that_lost_its_turn_counts_only_if_it_was_taken():
+def test_answer_to_a_try_that_lost_its_lease_counts_only_if_it_was_taken():
     assert operations.conclude(SENT, "other", Effect.REFUSED, "NO", NOW) == SENT
     accepted = operations.conclude(SENT, "other", Effect.TAKEN, None, NOW)
     assert accepted == operation(phase=Phase.ACCEPTED)
@@ -46,13 +46,13 @@ def test_it_is_sent_again_for_three_days(effect, now, progress):
     assert concluded == operation(reason="WHY", **progress)
 
 
-def test_not_there_is_evidence_a_day_after_the_last_unknown_try():
+def test_not_found_is_evidence_a_day_after_the_last_unknown_try():
     assert operations.never_arrived(HALTED, at(days=1, seconds=-1)) == HALTED
     failed = operation(phase=Phase.FAILED, reason="BALANCE_ERROR")
     assert operations.never_arrived(HALTED, at(days=1)) == failed
 
 
-def test_not_there_is_no_evidence_while_it_is_still_being_sent():
+def test_not_found_is_no_evidence_while_it_is_still_being_sent():
     unknown = operation(phase=Phase.SENT, unknown_at=NOW)
     assert operations.never_arrived(unknown, at(days=2)) == unknown
 
@@ -71,12 +71,12 @@ def test_only_what_the_gateway_may_have_and_has_not_ended_is_asked_about(phase, 
 
 
 @pytest.mark.parametrize(
-    ("word", "phase", "reason"),
+    ("status", "phase", "reason"),
     [("DONE", Phase.SUCCEEDED, None), ("CANCELED_MANUALLY", Phase.FAILED, "CANCELED_MANUALLY")],
 )
-def test_last_word_of_a_status_ends_it_and_names_its_transfer(word, phase, reason):
+def test_final_status_ends_it_and_names_its_transfer(status, phase, reason):
     ended = operation(phase=phase, reason=reason, remote_out_id="OUT1")
-    assert operations.apply_status(HALTED, word, "OUT1") == ended
+    assert operations.apply_status(HALTED, status, "OUT1") == ended
 
 
 @pytest.mark.parametrize(("details", "reason"), [("CLOSED", "CLOSED"), (None, "FAILURE")])

@@ -33,7 +33,7 @@ def test_event_gives_a_reason_only_for_a_failure(phase, more):
     )
 
 
-def test_doubted_reversal_wakes_a_payout_at_rest():
+def test_doubted_reversal_schedules_a_check_of_a_finished_payout():
     reversed_ = operation(phase=Phase.SUCCEEDED, reversals=1, doubted=True)
     assert payouts.put(PAYOUT, reversed_, NOW).check_at == at(minutes=2)
 

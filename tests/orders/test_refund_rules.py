@@ -41,8 +41,8 @@ def with_refunds(*made, order=PAID):
 
 
 def settled(order, *transfers):
-    for news in transfers:
-        order = settlements.settle_refund(order, news, NOW)
+    for istn in transfers:
+        order = settlements.settle_refund(order, istn, NOW)
     return order
 
 
@@ -135,7 +135,7 @@ def test_refund_event_names_its_own_payment_and_a_reason_only_for_a_failure():
 
 
 @pytest.mark.parametrize(
-    ("said_of_it", "ours"),
+    ("fields", "ours"),
     [
         ({"order_out_id": "m1"}, True),
         ({"remote_out_id": "OUT1"}, True),
@@ -144,11 +144,11 @@ def test_refund_event_names_its_own_payment_and_a_reason_only_for_a_failure():
         ({"order_out_id": "m1", "currency": "EUR"}, False),
     ],
 )
-def test_transfer_is_ours_by_an_id_with_the_amount_and_currency(said_of_it, ours):
-    made, news = refund(remote_out_id="OUT1"), transfer(**said_of_it)
+def test_transfer_is_ours_by_an_id_with_the_amount_and_currency(fields, ours):
+    made, reported = refund(remote_out_id="OUT1"), transfer(**fields)
     payout = Payout(service_id="1", payout_id="p", amount=made.amount, operation=made.operation)
-    assert bool(settlements.refund_of(with_refunds(made), news)) is ours
-    assert settlements.is_of_payout(payout, news) is ours
+    assert bool(settlements.refund_of(with_refunds(made), reported)) is ours
+    assert settlements.is_of_payout(payout, reported) is ours
 
 
 def test_refund_in_another_currency_is_settled_by_a_transfer_in_that():
@@ -168,7 +168,7 @@ def test_panel_refund_counts_beside_ours_if_an_id_or_its_amount_tells_them_apart
     ("statuses", "confirmed", "reserved"),
     [("PENDING", 0, 30), ("SUCCESS PENDING", 30, 30), ("PENDING SUCCESS FAILURE", 0, 0)],
 )
-def test_panel_refund_stands_at_its_last_word(statuses, confirmed, reserved):
+def test_panel_refund_has_its_newest_status(statuses, confirmed, reserved):
     order = settled(PAID, *(transfer(status, remote_out_id="A") for status in statuses.split()))
     assert (refund_totals.confirmed(order, "91"), refund_totals.reserved(order, "91")) == (
         confirmed,
@@ -211,8 +211,8 @@ def test_settlement_is_stored_under_a_digest_that_never_changes():
 def test_settlement_keeps_each_new_report_up_to_a_hundred():
     settlement = settlements.blank_settlement(transfer())
     full = {"details": "OK", "transfer_date": "20260620"}
-    for news in (transfer("PENDING"), transfer(), transfer("PENDING"), transfer(**full)):
-        settlement, outcome, _ = settlements.report(settlement, news, NOW, announce=False)
+    for reported in (transfer("PENDING"), transfer(), transfer("PENDING"), transfer(**full)):
+        settlement, outcome, _ = settlements.report(settlement, reported, NOW, announce=False)
     assert settlement.reports == ("PENDING||", "SUCCESS||", "SUCCESS|OK|20260620")
     assert outcome is Outcome.UPDATED
     worn = replace(settlement, reports=("PENDING||",) * 100)

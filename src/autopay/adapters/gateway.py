@@ -66,11 +66,11 @@ class Gateway:
         try:
             result = call.read(body)
         except RefusalError as refusal:
-            said = _scrub(refusal.description, call)
+            description = _scrub(refusal.description, call)
             raise GatewayError(
                 call,
                 refusal.reason,
-                f"The gateway answered {refusal.reason}. {said}".strip(),
+                f"The gateway answered {refusal.reason}. {description}".strip(),
                 _effect(status, call.effect_of(refusal)),
                 blik_aliases=refusal.blik_aliases,
             ) from None
@@ -136,11 +136,11 @@ def post(url: str, body: bytes, headers: dict[str, str], seconds: float) -> tupl
         response.release_conn()
 
 
-def _effect(status: int, said: Effect) -> Effect:
+def _effect(status: int, by_code: Effect) -> Effect:
     if status == HTTPStatus.TOO_MANY_REQUESTS:
         return Effect.TRY_LATER
     # A server error can come after the work was done, whatever its body says.
-    return said if status < 500 else Effect.UNKNOWN
+    return by_code if status < 500 else Effect.UNKNOWN
 
 
 def _scrub(description: str, call: Call[Any]) -> str:

@@ -1,4 +1,4 @@
-"""Takes the money of a hold. The order's attempt, not the reply, tells how that ends."""
+"""Takes the money of a hold. The order's attempt, not the reply, gives the result."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -46,9 +46,9 @@ def request(
 def follow(
     store: Store, gateway: Gateway, service: Service, order: Order, asked_at: datetime
 ) -> Result[Order]:
-    """Carries on a capture that is unsent, or whose money was still held at `asked_at`.
+    """Continues a capture that is unsent, or whose money was still held at `asked_at`.
 
-    The gateway does not promise to know a MessageID again, but a hold can be taken only once.
+    The gateway does not promise to deduplicate captures, but a hold can be taken only once.
     """
     if order.capture is None or not captures.is_waiting(order, order.capture):
         return Result(order)

@@ -55,7 +55,7 @@ def refreshed(store: Store, order: Order) -> Order:
 
 
 def deactivate_if_reported_inactive(store: Store, order: Order) -> None:
-    """A charge that finds its mandate inactive stands in for the RPDN that never came."""
+    """Ends a mandate that a charge's failure shows to be over. The RPDN may never come."""
     if order.charge and charges.found_mandate_inactive(order):
         activating = store.order(order.service_id, order.charge.mandate_order_id)
         if mandate := activating and mandate_state.current(activating):

@@ -20,7 +20,7 @@ from autopay.protocol.start import sign_start
 T = TypeVar("T")
 
 START_PATH = "/payment"
-# The gateway's word for an order or a refund that it has never seen.
+# The gateway's error code for an order or a refund that it has never seen.
 NOT_FOUND = refusals.NOT_FOUND
 
 
@@ -34,12 +34,13 @@ class Call(Generic[T]):
     as_json: bool = False
     # Whether sending it twice is as good as sending it once.
     repeatable: bool = True
-    # Whether any NOTCONFIRMED but a breakdown is a refusal, for a call whose reasons are unlisted.
+    # Whether NOTCONFIRMED is a refusal even with an unlisted reason. A reason that ends in _ERROR
+    # is not one, since it can follow a fault after the work was done.
     open_reasons: bool = False
 
     def effect_of(self, refusal: replies.RefusalError) -> Effect:
-        plain_no = self.open_reasons and refusal.stated and not refusal.reason.endswith("_ERROR")
-        return Effect.REFUSED if plain_no and refusal.effect is Effect.UNKNOWN else refusal.effect
+        declined = self.open_reasons and refusal.stated and not refusal.reason.endswith("_ERROR")
+        return Effect.REFUSED if declined and refusal.effect is Effect.UNKNOWN else refusal.effect
 
     @property
     def body(self) -> bytes:
@@ -221,10 +222,10 @@ def refund_status(
         reply = replies.read_json(body)
         replies.verify_json(reply, service, (*ids, "status", "remoteOutId"))
         replies.require_echo(reply, ids)
-        word, remote_out_id = reply.get("status"), reply.get("remoteOutId")
-        if not isinstance(word, str) or not formats.OPEN_WORD.accepts(word):
+        state, remote_out_id = reply.get("status"), reply.get("remoteOutId")
+        if not isinstance(state, str) or not formats.OPEN_WORD.accepts(state):
             raise MalformedError("the reply has no status")
-        return RefundStatus(word, str(remote_out_id) if remote_out_id else None)
+        return RefundStatus(state, str(remote_out_id) if remote_out_id else None)
 
     signed = service.signer.signed({**ids, "method": method}, "hash")
     fields: dict[str, str | int] = {**signed, "serviceId": int(service.service_id)}

@@ -1,4 +1,7 @@
-"""What the gateway's words for an error tell of a request. A word that is not listed: nothing."""
+"""What the gateway's error codes say about the effect of a request.
+
+An unlisted error code means that the outcome is unknown.
+"""
 
 from enum import Enum, auto
 
@@ -57,7 +60,7 @@ _EFFECTS = {
 
 
 def effect_of(name: str | None, *, not_confirmed: bool = False) -> Effect:
-    """A bare NOTCONFIRMED is itself a word for "nothing was done"."""
+    """NOTCONFIRMED with no error code means that nothing was done."""
     if name is None:
         return Effect.REFUSED if not_confirmed else Effect.UNKNOWN
     return _EFFECTS.get(name, Effect.UNKNOWN)

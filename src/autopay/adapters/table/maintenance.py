@@ -49,7 +49,7 @@ def copy_in(store: Store, item: Item, *, overwrite: bool, dry_run: bool) -> Resu
         result = _compare(item, held, overwrite=overwrite) if held else Result.COPIED
         if result is not Result.COPIED or dry_run:
             return result
-        # A version must never come round again, or a writer that read it would win its race.
+        # A version must never be used twice, or a stale writer's condition would pass.
         version = max(_version(item), _version(held) + 1)
         if _put(store, item | {"version": {"N": str(version)}, COPIED: {"BOOL": True}}, held):
             return result
@@ -77,12 +77,12 @@ def _compare(item: Item, held: Item, *, overwrite: bool) -> Result:
 
 
 def _follows(later: Item, earlier: Item) -> bool:
-    """Two tables count their versions apart, so a higher one does not show a common past."""
+    """Two tables count their versions apart, so a higher one does not prove a shared history."""
     try:
-        (born, events), (first_born, first_events) = _past(later), _past(earlier)
+        (created, events), (first_created, first_events) = _past(later), _past(earlier)
     except _UNREADABLE:
         return False
-    same_past = born == first_born and events[: len(first_events)] == first_events
+    same_past = created == first_created and events[: len(first_events)] == first_events
     return same_past and _version(later) > _version(earlier)
 
 

@@ -28,6 +28,6 @@ def operation_fields(owner: Struct, operation: Operation) -> dict[str, Any]:
 
 
 MOVES_MONEY = {
-    202: "Stored, and carried on until it ends.",
+    202: "Stored. It is sent and followed until it succeeds or fails.",
     200: "A repeat of the request.",
 }

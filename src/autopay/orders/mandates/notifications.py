@@ -1,7 +1,7 @@
 """Mandates for recurring payments (RPAN, RPDN).
 
 An RPDN names only a client hash, so a mandate has a record of its own under that hash. Its
-order keeps a copy and owes the events. Both only ever move forward, so the two writes can be
+order keeps a copy, and the events. Both only ever move forward, so the two writes can be
 repeated, reordered or interrupted.
 """
 
@@ -42,7 +42,7 @@ def is_announced_by(order: Order, payment: Payment) -> bool:
 
 
 def activate(mandate: Mandate, order_id: str, activation: Activation, now: datetime) -> Mandate:
-    """An ITN and an RPAN can both tell of it, and each may know what the other does not."""
+    """An ITN and an RPAN can both report it, and each may have fields that the other lacks."""
     if mandate.order_id not in (None, order_id):
         return mandate
     card = {**activation.card, **mandate.card}
@@ -58,7 +58,7 @@ def activate(mandate: Mandate, order_id: str, activation: Activation, now: datet
 
 
 def request_stop(order: Order, now: datetime) -> Order:
-    """Ends the charges at once. The gateway is told until it has agreed."""
+    """Blocks charges at once. The stop is sent to the gateway until the gateway confirms it."""
     if mandate_state.stopped_at(order):
         return order
     return backoff.restart(replace(order, stop_requested_at=now), now)
@@ -86,12 +86,12 @@ def apply_activation(
 
 
 def mirror(order: Order, mandate: Mandate, now: datetime) -> Order:
-    """Brings the order's copy up to date, and owes the events that it had not yet."""
+    """Brings the order's copy up to date, and adds the events that follow from the change."""
     known = next((m for m in order.mandates if m.client_hash == mandate.client_hash), None)
     if known and (known == mandate or known.deactivated_at):
         return order
     remote_id, status = mandate.remote_id, mandate_state.state_of(mandate, now)
-    # One that comes after a stop is never of use, so the shop hears nothing of it.
+    # A mandate that arrives after a stop can never be charged, so it gets no event.
     if known is None and not mandate_state.stopped_at(order):
         order = emit(order, MandateActivated(remote_id=remote_id, status=status), now)
     if mandate.deactivated_at and _was_announced(order, mandate):
@@ -104,12 +104,12 @@ def mirror(order: Order, mandate: Mandate, now: datetime) -> Order:
 
 
 def _was_announced(order: Order, mandate: Mandate) -> bool:
-    told = (
+    announced = (
         event.data["remote_id"]
         for event in order.events
         if event.type == EventType.MANDATE_ACTIVATED
     )
-    return mandate.remote_id in told
+    return mandate.remote_id in announced
 
 
 def _entry(order: Order, activation: Activation, now: datetime) -> Entry:

@@ -1,4 +1,4 @@
-"""What an order's mandates amount to. To the shop they are one consent, and a stop is final."""
+"""The state of an order's mandates. The shop sees them as one, and a stop is final."""
 
 from datetime import datetime, timedelta
 
@@ -34,7 +34,7 @@ def live(order: Order) -> list[Mandate]:
 
 
 def to_stop(order: Order, now: datetime) -> list[Mandate]:
-    """Those that outlive a stop. After a month of refusals they are only never used."""
+    """The mandates still to be stopped at the gateway. We give up after a month of refusals."""
     stopped = stopped_at(order)
     return [
         mandate

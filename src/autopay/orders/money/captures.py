@@ -27,7 +27,7 @@ from autopay.protocol.money import ZERO
 
 _CONFIRMATION_LASTS = timedelta(minutes=120)
 _MASTERCARD_LASTS = timedelta(days=30)
-# Visa's, which are the shortest, stand for any other card too.
+# Visa's limits are the shortest, so they are assumed for any other card too.
 _CARD_LASTS, _AUTOMATIC_CARD_LASTS = timedelta(days=10), timedelta(days=5)
 
 
@@ -133,7 +133,7 @@ def follow_attempt(order: Order, now: datetime) -> Order:
 def _require_lines(
     products: Mapping[str, Decimal], lines: Mapping[str, Decimal], amount: Decimal
 ) -> None:
-    """Their amounts decide refunds and settlement, so a part is never spread by guessing."""
+    """The lines' amounts decide refunds and settlement, so the caller must give each one."""
     if products.keys() != lines.keys():
         why = "must give the amount to take of each productID in the basket, and of no other"
     elif any(products[product_id] > held for product_id, held in lines.items()):

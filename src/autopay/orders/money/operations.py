@@ -1,11 +1,12 @@
-"""The one life cycle of every request that moves money.
+"""The life cycle of an operation, which is any request that moves money.
 
     STORED --> SENT --> ACCEPTED --> SUCCEEDED or FAILED
        ^         |
        +---------+--> FAILED, if it certainly had no effect and the refusal is final
 
-One invocation at a time may send it. Once a try's outcome is unknown, only the gateway's
-evidence can fail it: a later refusal says nothing of an earlier try that is still on its way.
+Only the invocation that holds the lease may send it. Once the outcome of one try is unknown, the
+refusal of a later try does not fail the operation, because the earlier one may still arrive. We
+stop sending it and keep asking. It fails if the gateway still has no record of it a day later.
 """
 
 from datetime import datetime, timedelta
@@ -16,14 +17,14 @@ from autopay.orders.structs import replace
 from autopay.protocol.messages import Transfer
 from autopay.protocol.refusals import Effect
 
-# No invocation waits this long for the gateway, so a sender that has not reported is dead.
+# No invocation waits this long for the gateway, so a sender that is silent for longer has crashed.
 LEASE = timedelta(minutes=1)
 # How long a request is sent again while the gateway neither takes nor refuses it.
 RETRY_WINDOW = timedelta(days=3)
-# "I do not have it" is evidence only when no try can still be on its way.
+# After this long no try can still be in flight, so "not found" means that none arrived.
 IN_FLIGHT_TIMEOUT = timedelta(days=1)
 
-# By now it has ended in every way that we know of, so a person should look.
+# Every known case ends sooner than this, so a person should look.
 _OVERDUE = timedelta(days=7)
 _UNSENT = (Phase.STORED, Phase.SENT)
 _ENDED = (Phase.SUCCEEDED, Phase.FAILED)
@@ -39,7 +40,7 @@ def has_ended(operation: Operation) -> bool:
 
 
 def is_open(operation: Operation) -> bool:
-    """Whether the gateway still has to be told or asked."""
+    """Whether it still has to be sent, or its status asked for."""
     return not has_ended(operation) or operation.doubted
 
 
@@ -59,12 +60,12 @@ def is_due(operation: Operation, now: datetime, *, repeatable: bool) -> bool:
     """Whether to send it now. `repeatable`: the gateway does it once, however often it is sent."""
     if operation.phase is Phase.STORED:
         return True
-    taken = operation.sent_at is not None and now < operation.sent_at + LEASE
-    return repeatable and operation.phase is Phase.SENT and not (taken or operation.halted)
+    leased = operation.sent_at is not None and now < operation.sent_at + LEASE
+    return repeatable and operation.phase is Phase.SENT and not (leased or operation.halted)
 
 
 def claim(operation: Operation, sender: str, now: datetime, *, repeatable: bool) -> Operation:
-    """Gives the sender its turn, if the operation is due."""
+    """Gives the sender the lease, if the operation is due."""
     if not is_due(operation, now, repeatable=repeatable):
         return operation
     unknown_at = operation.sent_at or operation.unknown_at
@@ -93,21 +94,21 @@ def accept(operation: Operation) -> Operation:
 
 
 def never_arrived(operation: Operation, asked_at: datetime) -> Operation:
-    """Applies the gateway's word that it does not have the request."""
+    """Applies the gateway's answer that it has no record of the request."""
     since = operation.unknown_at
     if operation.halted and since and asked_at >= since + IN_FLIGHT_TIMEOUT:
         return _moved(operation, Phase.FAILED, operation.reason)
     return operation
 
 
-def apply_status(operation: Operation, word: str, remote_out_id: str | None) -> Operation:
-    """Applies a word of outDetails. One that we do not know counts as still in progress."""
+def apply_status(operation: Operation, status: str, remote_out_id: str | None) -> Operation:
+    """Applies the answer to a status query. An unknown status counts as still in progress."""
     if not is_open(operation):
         return operation
-    if word == "DONE":
+    if status == "DONE":
         operation = end(operation, Phase.SUCCEEDED)
-    elif word.startswith("CANCELED_"):
-        operation = end(operation, Phase.FAILED, word)
+    elif status.startswith("CANCELED_"):
+        operation = end(operation, Phase.FAILED, status)
     else:
         return accept(operation)
     return _with_transfer(replace(operation, doubted=False), remote_out_id)
@@ -116,7 +117,7 @@ def apply_status(operation: Operation, word: str, remote_out_id: str | None) -> 
 def apply_transfer(
     operation: Operation, status: str, details: str | None, remote_out_id: str | None
 ) -> Operation:
-    """Applies an ISTN, whose last word may take back an earlier one."""
+    """Applies an ISTN. Its status may reverse an earlier one."""
     if status == "SUCCESS":
         operation = end(operation, Phase.SUCCEEDED)
     elif status == "FAILURE":
@@ -130,8 +131,8 @@ def end(operation: Operation, phase: Phase, reason: str | None = None) -> Operat
     ended = _moved(operation, phase, reason)
     if not has_ended(operation):
         return ended
-    # A reversal looks just like an old message that came late, so it is checked. Not the first
-    # return of a transfer, though: outDetails has no word for that, and may go on saying DONE.
+    # A reversal looks just like an old ISTN that came late, so the status query decides. The
+    # exception is a transfer's first return by the bank, after which the query may still say DONE.
     doubted = phase is Phase.SUCCEEDED or operation.reversals > 0
     return replace(ended, reversals=operation.reversals + 1, doubted=doubted)
 

@@ -32,7 +32,7 @@ def reserve(stored: Payout, draft: Payout) -> Payout:
 def put(
     payout: Payout, operation: Operation, now: datetime, istn: Transfer | None = None
 ) -> Payout:
-    """Moves a payout on. Each end is announced, so the newest event gives its state."""
+    """Stores a payout's progress. Each final status has an event, so the newest one is current."""
     before, payout = payout.operation, replace(payout, operation=operation)
     if encoding.may_announce(payout, before, operation):
         failed = operation.phase is Phase.FAILED
@@ -54,7 +54,7 @@ def put(
 
 
 def ask_to_call(errors: PayoutErrors, sender: str, now: datetime) -> PayoutErrors:
-    """After an error, calls go one at a time, and each counts as another until it succeeds."""
+    """After an error, calls go one at a time, and each counts as an error until it succeeds."""
     paused = errors.count >= _SAFE_ERRORS and errors.at is not None and now <= errors.at + BLOCK
     if errors.count == 0 or paused:
         return errors

@@ -17,7 +17,7 @@ class Operation(Struct, frozen=True, kw_only=True):
     message_id: str
     created_at: datetime
     phase: Phase = Phase.STORED
-    # The one invocation that is sending it, and since when.
+    # The invocation that holds the lease to send it, and since when.
     sender: str | None = None
     sent_at: datetime | None = None
     # When a try last ended with its outcome unknown.
@@ -26,7 +26,7 @@ class Operation(Struct, frozen=True, kw_only=True):
     halted: bool = False
     reason: str | None = None
     remote_out_id: str | None = None
-    # How often the gateway has taken back its last word, and whether that is to be checked.
+    # How often its final status was reversed, and whether a status query must check the last one.
     reversals: int = 0
     doubted: bool = False
     # The name of the caller who first asked for it, such as "key:ID". None if it is not known.
@@ -59,7 +59,7 @@ class Refund(Struct, frozen=True, kw_only=True):
 
 
 class OutsideRefund(Struct, frozen=True, kw_only=True):
-    """A refund that only an ISTN told of, such as one made in the gateway's panel."""
+    """A refund that we know only from an ISTN, such as one made in the gateway's panel."""
 
     digest: str
     amount: Decimal
@@ -105,7 +105,7 @@ class PayoutErrors(Struct, frozen=True, kw_only=True):
     service_id: str
     count: int = 0
     at: datetime | None = None
-    # The invocation whose call is counted already.
+    # The invocation that holds the lease to call. Its call is already in `count`.
     sender: str | None = None
 
     @property
@@ -137,7 +137,7 @@ class Settlement(Struct, frozen=True, kw_only=True):
 
 
 class Pointer(Struct, frozen=True, kw_only=True):
-    """Leads from a MessageID to its refund's order or its payout, for an ISTN that names none."""
+    """Maps a MessageID to its refund's order or its payout, for an ISTN with no order id."""
 
     service_id: str
     message_id: str

@@ -1,4 +1,4 @@
-"""How much of a payment has gone back to the payer, by our refunds or by any other road."""
+"""How much of a payment has gone back to the payer, including refunds made in Autopay's panel."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -12,15 +12,15 @@ from autopay.protocol.money import ZERO
 class _Part(NamedTuple):
     amount: Decimal
     product_id: str | None
-    is_sure: bool
+    is_confirmed: bool
 
 
 def confirmed(order: Order, remote_id: str | None) -> Decimal:
-    return sum((part.amount for part in _parts(order, remote_id) if part.is_sure), ZERO)
+    return sum((part.amount for part in _parts(order, remote_id) if part.is_confirmed), ZERO)
 
 
 def reserved(order: Order, remote_id: str | None, product_id: str | None = None) -> Decimal:
-    """What has gone back or may yet: of the payment, or of one line of its basket."""
+    """What has gone back or still may, of the payment or of one line of its basket."""
     parts = _parts(order, remote_id)
     return sum((part.amount for part in parts if product_id in (None, part.product_id)), ZERO)
 

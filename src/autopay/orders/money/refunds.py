@@ -1,4 +1,4 @@
-"""Refunds. Each holds its amount from the moment it is stored until it is known to have failed."""
+"""Refunds. Each reserves its amount from when it is stored until it is known to have failed."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -56,7 +56,7 @@ def refundable(order: Order, attempt: Attempt | None) -> Decimal:
 
 
 def refunded(order: Order) -> Decimal:
-    """What went back of the sale. A double payment that was returned is no part of it."""
+    """What was refunded of the payment that paid the order, and not of a double payment."""
     paid = attempts.paying(order)
     return min(refund_totals.confirmed(order, paid.remote_id), paid.brought) if paid else ZERO
 
@@ -100,7 +100,7 @@ def reserve(
 def put(
     order: Order, refund_id: str, operation: Operation, now: datetime, istn: Transfer | None = None
 ) -> Order:
-    """Moves a refund on. Each end is announced, so the newest event gives its state."""
+    """Stores a refund's progress. Each final status has an event, so the newest one is current."""
     before = find(order, refund_id)
     if operation == before.operation:
         return order

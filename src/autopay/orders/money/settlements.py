@@ -1,4 +1,4 @@
-"""Outgoing transfers (ISTN): one settles its refund or payout, or is announced by itself."""
+"""Outgoing transfers (ISTN): each settles a refund or a payout, or gets an event of its own."""
 
 import dataclasses
 import hashlib
@@ -70,14 +70,14 @@ def report(
     announce: bool,
     accounted_for: bool = False,
 ) -> Decision[Settlement]:
-    said = f"{transfer.status}|{transfer.details or ''}|{transfer.transfer_date or ''}"
-    # The last word counts, even if it was said before. An old PENDING is never that.
-    heard = settlement.reports if transfer.status == Status.PENDING else settlement.reports[-1:]
-    if said in heard or len(settlement.reports) >= MAX_REPORTS:
+    line = f"{transfer.status}|{transfer.details or ''}|{transfer.transfer_date or ''}"
+    # A final status can come again after a reversal, and is then new. A PENDING never is.
+    known = settlement.reports if transfer.status == Status.PENDING else settlement.reports[-1:]
+    if line in known or len(settlement.reports) >= MAX_REPORTS:
         return Decision(settlement, Outcome.REPEATED)
     settlement = replace(
         settlement,
-        reports=(*settlement.reports, said),
+        reports=(*settlement.reports, line),
         amount=transfer.amount,
         currency=transfer.currency,
         is_refund=transfer.is_refund,
@@ -103,7 +103,7 @@ def _with_status(
 
 
 def _names(transfer: Transfer, operation: Operation, amount: Decimal) -> bool:
-    """Only an id ties the two. An equal amount does not: refunds are also made in the panel."""
+    """An id must match. An equal amount is not enough: refunds are also made in the panel."""
     known = operation.remote_out_id
     named = transfer.order_out_id == operation.message_id or (
         known is not None and transfer.remote_out_id == known
@@ -119,8 +119,8 @@ def _applied(operation: Operation, transfer: Transfer) -> Operation:
 
 def _count_outside(order: Order, transfer: Transfer, now: datetime) -> Order:
     digest, remote_id = _digest(transfer), transfer.remote_id or _only_payment(order)
-    nameless = transfer.remote_out_id is None and transfer.order_out_id is None
-    if nameless and any(refund.amount == transfer.amount for refund in order.refunds):
+    has_no_id = transfer.remote_out_id is None and transfer.order_out_id is None
+    if has_no_id and any(refund.amount == transfer.amount for refund in order.refunds):
         return order
     # A transfer may get its id only once it has been made.
     early = _digest(dataclasses.replace(transfer, remote_out_id=None))
