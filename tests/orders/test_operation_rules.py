@@ -47,14 +47,14 @@ def test_it_is_sent_again_for_three_days(effect, now, progress):
 
 
 def test_not_found_is_evidence_a_day_after_the_last_unknown_try():
-    assert operations.never_arrived(HALTED, at(days=1, seconds=-1)) == HALTED
+    assert operations.apply_not_found(HALTED, at(days=1, seconds=-1)) == HALTED
     failed = operation(phase=Phase.FAILED, reason="BALANCE_ERROR")
-    assert operations.never_arrived(HALTED, at(days=1)) == failed
+    assert operations.apply_not_found(HALTED, at(days=1)) == failed
 
 
 def test_not_found_is_no_evidence_while_it_is_still_being_sent():
     unknown = operation(phase=Phase.SENT, unknown_at=NOW)
-    assert operations.never_arrived(unknown, at(days=2)) == unknown
+    assert operations.apply_not_found(unknown, at(days=2)) == unknown
 
 
 def test_it_is_overdue_after_a_week_unless_it_has_ended():

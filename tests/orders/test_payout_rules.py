@@ -40,8 +40,8 @@ def test_doubted_reversal_schedules_a_check_of_a_finished_payout():
 
 def test_pause_lasts_the_whole_ten_minutes():
     paused, over = errors(2, at=NOW), at(minutes=10, seconds=1)
-    assert payouts.ask_to_call(paused, "me", at(minutes=10)) == paused
-    assert payouts.ask_to_call(paused, "me", over) == errors(3, at=over, sender="me")
+    assert payouts.claim_call(paused, "me", at(minutes=10)) == paused
+    assert payouts.claim_call(paused, "me", over) == errors(3, at=over, sender="me")
 
 
 def test_each_failed_call_is_counted_once():

@@ -27,8 +27,10 @@ class CaptureBody(Input):
     never_blank = ("amount",)
 
     amount: Positive | None = Field(None, description="Default: all that is held.")
-    products: dict[values.ProductId, Positive] | None = Field(
-        None, description="For a part of a basket: the amount to take of each productID."
+    products: dict[values.ProductId, values.Amount] | None = Field(
+        None,
+        description="For a part of a basket: the amount to take of each productID, above zero. "
+        "To leave a line out, capture all and refund that line.",
     )
 
 

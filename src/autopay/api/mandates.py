@@ -1,6 +1,6 @@
 """/mandates/...: recurring payments. A mandate is named by the order that activated it."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Literal, Self
 
 from msgspec.structs import asdict
@@ -10,19 +10,35 @@ from autopay.adapters import clock, telemetry
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
+from autopay.api import charge_warnings
 from autopay.api.common import drafts, link_warnings, values
 from autopay.api.common.errors import ApiError, GatewayFailedError
-from autopay.api.common.models import View
+from autopay.api.common.models import Money, View
 from autopay.api.common.order_terms import OrderTerms
 from autopay.api.common.routing import Routes, find_order, find_service, read_body
 from autopay.api.orders import OrderView
 from autopay.flows import charges as charge_flows
 from autopay.flows import mandate_stops
 from autopay.flows import mandates as mandate_flows
-from autopay.orders.errors import OrderExistsError, OrderIdInUseError
+from autopay.orders.errors import (
+    OrderExistsError,
+    OrderIdInUseError,
+    OrderNotReplaceableError,
+    OrderOnHoldError,
+    OrderPaidError,
+    OrderRecordFullError,
+    OrderUnderReviewError,
+    TooManyReplacementsError,
+)
 from autopay.orders.mandates import state as mandate_state
-from autopay.orders.mandates.errors import MandateExpiredError, MandateStoppedError
+from autopay.orders.mandates.errors import (
+    ChargeInProgressError,
+    ChargeNotSentError,
+    MandateExpiredError,
+    MandateStoppedError,
+)
 from autopay.orders.mandates.records import Mandate
+from autopay.orders.money import captures
 from autopay.orders.records import Order
 from autopay.protocol import channel_ids
 from autopay.protocol.errors import InvalidValuesError
@@ -46,18 +62,31 @@ class ChargeRequest(OrderTerms):
     needs_id = True
 
     mode: Annotated[Literal["automatic", "one_click"], values.choice_schema(*_MODES)] = "automatic"
+    replace: values.Flag = Field(
+        False,
+        description="Tries again under the id of a charge that has failed, so that the order is "
+        "paid at most once. The mandate and the terms may differ.",
+    )
 
     @field_validator("mode", mode="before")
     @classmethod
     def _any_spelling(cls, mode: object) -> str:
-        word = str(mode).strip().lower().replace("-", "_")
-        return _MODES.get(word, word)
+        name = str(mode).strip().lower().replace("-", "_")
+        return _MODES.get(name, name)
 
 
 class Card(View):
     issuer: str | None
     masked_number: str | None
     valid_until: str | None = Field(description="YYYY-MM")
+
+
+class MandateTermsView(View):
+    name: str
+    amount: Money | None = Field(description="Null if it varies.")
+    interval: str
+    interval_count: int
+    until: date | None
 
 
 class MandateView(View):
@@ -71,6 +100,8 @@ class MandateView(View):
     deactivated_at: datetime | None
     deactivated_by: str | None
     stop_requested_at: datetime | None = Field(description="No charge is sent from then on.")
+    terms: MandateTermsView | None = Field(description="The link's `mandate`, if it had one.")
+    accepted_at: datetime | None = Field(description="When the payer accepted `terms` on our page.")
 
     @classmethod
     def of(cls, order: Order, mandate: Mandate | None, now: datetime) -> Self:
@@ -82,6 +113,8 @@ class MandateView(View):
             "status": status,
             "card": _card(mandate),
             "stop_requested_at": order.stop_requested_at,
+            "terms": mandate_state.agreed_terms(order, mandate),
+            "accepted_at": order.mandate_accepted_at,
         }
         return cls.model_validate(asdict(mandate) | derived)
 
@@ -101,9 +134,6 @@ def _card(mandate: Mandate) -> Card | None:
 
 class ChargedOrder(OrderView):
     warnings: list[str] = Field(description="What was adapted or left out for the gateway.")
-
-
-_NONE = "The order has activated no mandate."
 
 
 _MANDATE = "/mandates/{service_id}/{order_id}"
@@ -132,6 +162,14 @@ def get_mandate(request: Request) -> tuple[int, MandateView]:
         MandateExpiredError,
         OrderExistsError,
         OrderIdInUseError,
+        ChargeNotSentError,
+        ChargeInProgressError,
+        OrderNotReplaceableError,
+        TooManyReplacementsError,
+        OrderRecordFullError,
+        OrderPaidError,
+        OrderOnHoldError,
+        OrderUnderReviewError,
         GatewayFailedError,
     ],
 )
@@ -148,14 +186,23 @@ def charge_mandate(request: Request) -> tuple[int, ChargedOrder]:
         "RecurringAction": "MANUAL" if body.mode == "one_click" else "AUTO",
     }
     draft, adapted = drafts.draft_order(body, service, clock.now(), fixed)
+    captures.require_channel_can_hold(draft.params, "hold")
     with drafts.errors_by_field():
         order, sent, error = charge_flows.charge(
-            store, Gateway(), service, activating, mandate, draft
+            store,
+            Gateway(),
+            service,
+            activating,
+            mandate,
+            draft,
+            replacing=body.replace,
+            requested_by=request.caller.name,
         )
     if error:
         raise error
     telemetry.report_order("ChargeSent" if sent else "ChargeRepeated", order)
-    warnings = [*adapted, *link_warnings.warnings(order)]
+    agreed = mandate_state.agreed_terms(activating, mandate)
+    warnings = [*adapted, *link_warnings.warnings(order), *charge_warnings.warnings(order, agreed)]
     return 201 if sent else 200, ChargedOrder.of(order, request.public_url, warnings=warnings)
 
 
@@ -170,7 +217,7 @@ def stop_mandate(request: Request) -> tuple[int, MandateView]:
     store = Store.from_environment()
     order = find_order(request, store)
     if not (order.mandates or mandate_state.is_awaited(order)):
-        raise MandateNotFoundError(_NONE)
+        raise _not_found(order)
     mandate_stops.stop(
         store, Gateway(), find_service(order.service_id), mandate_flows.refreshed(store, order)
     )
@@ -182,5 +229,14 @@ def _find(request: Request, store: Store) -> tuple[Order, Mandate]:
     order = mandate_flows.refreshed(store, find_order(request, store))
     mandate = mandate_state.current(order)
     if mandate is None:
-        raise MandateNotFoundError(_NONE)
+        raise _not_found(order)
     return order, mandate
+
+
+def _not_found(order: Order) -> MandateNotFoundError:
+    if mandate_state.overdue_at(order):
+        return MandateNotFoundError(
+            "The order is paid, but the notification of its mandate has not come, or was lost in "
+            "a restore. If this lasts, ask Autopay to send the RPAN again."
+        )
+    return MandateNotFoundError("The order has activated no mandate.")

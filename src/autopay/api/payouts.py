@@ -12,7 +12,7 @@ from autopay.adapters.table.store import Store
 from autopay.api.common import problems, values
 from autopay.api.common.errors import ApiError, OperationFailedError
 from autopay.api.common.models import Input, Positive
-from autopay.api.common.operations import MOVES_MONEY, OperationView, operation_fields
+from autopay.api.common.operations import MOVES_MONEY, TransferView, operation_fields
 from autopay.api.common.routing import Routes, find_service, read_body
 from autopay.flows import payouts as payout_flows
 from autopay.orders.money.errors import PayoutExistsError
@@ -40,11 +40,10 @@ class PayoutBody(Input):
     amount: Positive
 
 
-class PayoutView(OperationView):
+class PayoutView(TransferView):
     service_id: str
     payout_id: str
     currency: str
-    remote_out_id: str | None
 
     @classmethod
     def of(cls, payout: Payout) -> Self:

@@ -9,7 +9,7 @@ from autopay.adapters.http import Request
 from autopay.api.common import problems, values
 from autopay.api.common.errors import OperationFailedError
 from autopay.api.common.models import Input, Positive
-from autopay.api.common.operations import MOVES_MONEY, OperationView, operation_fields
+from autopay.api.common.operations import MOVES_MONEY, TransferView, operation_fields
 from autopay.api.common.routing import Routes, open_order, read_body
 from autopay.flows import refunds as refund_flows
 from autopay.orders.errors import OrderRecordFullError
@@ -18,9 +18,11 @@ from autopay.orders.money.errors import (
     BasketChangedError,
     OrderNotPaidError,
     PaymentNotFoundError,
+    PaymentOlderThanOrderError,
     RefundedAutomaticallyError,
     RefundExceedsPaymentError,
     RefundExistsError,
+    RefundFailureUnconfirmedError,
     TooManyRefundsError,
 )
 from autopay.orders.money.records import Refund
@@ -46,19 +48,18 @@ class RefundBody(Input):
         None, description="The productID of a basket's line."
     )
     note: Note | None = Field(None, description="Your own. It is not sent to the gateway.")
-    force: bool = Field(
-        default=False,
+    force: values.Flag = Field(
+        False,
         description="Refund although the payment is older than its order, or an earlier refund's "
         "failure is not confirmed. Only for a person who has checked in Autopay's panel.",
     )
 
 
-class RefundView(OperationView):
+class RefundView(TransferView):
     refund_id: str
     remote_id: str
     product_id: str | None
     note: str | None
-    remote_out_id: str | None
     paid_late: bool = Field(description="It failed, and the gateway paid it out after all.")
 
     @classmethod
@@ -81,6 +82,8 @@ routes = Routes()
         PaymentNotFoundError,
         RefundExistsError,
         RefundExceedsPaymentError,
+        RefundFailureUnconfirmedError,
+        PaymentOlderThanOrderError,
         TooManyRefundsError,
         RefundedAutomaticallyError,
         BasketChangedError,

@@ -13,7 +13,7 @@ from autopay.client import Client
 def mandates() -> None:
     """Read, charge and stop recurring payments.
 
-    A mandate goes by the ORDER_ID of the order that activated it.
+    A mandate is named by the ORDER_ID of the order that activated it.
     """
 
 
@@ -32,6 +32,12 @@ def show(api: Client, order_id: str, as_json: bool) -> None:
     "--mode",
     type=click.Choice(["automatic", "one_click"], case_sensitive=False),
     help="Default: automatic.",
+)
+@click.option(
+    "--replace",
+    is_flag=True,
+    default=None,
+    help="Try again under the id of a charge that has failed.",
 )
 @for_order("--mandate-reference")
 def charge(api: Client, mandate_order_id: str, as_json: bool, **terms: Any) -> None:

@@ -1,5 +1,6 @@
 """autopay orders start, sync, cancel, capture, review and refund."""
 
+from contextlib import suppress
 from typing import Any, BinaryIO
 
 import click
@@ -7,7 +8,7 @@ import click
 from autopay.adapters.http import MAX_BODY_BYTES
 from autopay.cli import options, output
 from autopay.cli.orders import for_order, print_order
-from autopay.client import Client
+from autopay.client import ApiError, Client, Refund
 
 
 def _alias(_context: object, _option: object, given: tuple[str, str] | None) -> object:
@@ -109,10 +110,41 @@ def review(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
 @click.option("--remote-id", help="The payment to return, if it did not pay the order.")
 @click.option("--product-id", help="The line of the basket to refund.")
 @click.option("--note", help="For your own records.")
+@click.option(
+    "--force",
+    is_flag=True,
+    default=None,
+    help="Refund although the payment is older than its order, or an earlier refund's failure is "
+    "not confirmed. Check in Autopay's panel first.",
+)
 @for_order()
 def refund(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     """Refund all or part of a payment."""
     refunded = api.refund_order(order_id, **fields)
-    output.print_reply(refunded.raw, as_json)
+    if as_json:
+        output.print_json(refunded.raw)
+    else:
+        _print_refund(api, order_id, refunded)
     if refunded.status == "FAILED":
         raise click.ClickException("This refund failed. To try again, give a new --refund-id.")
+
+
+def _print_refund(api: Client, order_id: str, made: Refund) -> None:
+    payment = None
+    # The refund is stored by now, so a failure to read the order must not look like its failure.
+    with suppress(ApiError):
+        attempts = api.get_order(order_id).raw.get("attempts", ())
+        payment = next((a for a in attempts if a["remote_id"] == made.remote_id), None)
+    amount = f"{made.amount} {payment['currency']}" if payment else made.amount
+    progress = {
+        "SUCCEEDED": "went back to the payer",
+        "FAILED": "did not go back",
+        "PENDING": "is stored, and not yet accepted by Autopay"
+        if made.reason
+        else "is on its way back to the payer",
+    }[made.status]
+    reason = f" ({made.reason})" if made.reason else ""
+    click.echo(output.cell(f"Refund {made.refund_id}: {amount} {progress}{reason}."))
+    if payment:
+        left, paid = payment["refundable"], f"{payment['amount']} {payment['currency']}"
+        click.echo(f"Left to refund: {left} of {paid} (payment {made.remote_id}).")

@@ -20,6 +20,10 @@ from autopay.protocol.services import Services
 _THREADS = 8
 _BATCH = 200
 _NEEDS_A_PERSON = (Result.CONFLICT, Result.UNREADABLE)
+_UNSENT_ADVICE = (
+    "These requests were unsent at the time of the backup, and none is sent by itself. Compare "
+    "each with Autopay's panel and your own records. To send one, repeat it within a day."
+)
 
 _dry_run = click.option("--dry-run", is_flag=True, help="Count, and write nothing.")
 
@@ -52,7 +56,8 @@ def restore(
     """Copy a restored or retained table into the stack's.
 
     SOURCE is that table's name. It is only read, nothing that the stack wrote is overwritten, and
-    no event is published. Exits 1 if any item needs a decision.
+    no event is published. Requests that were unsent in SOURCE are listed, and are sent only if you
+    repeat them. Exits 1 if any item needs a decision.
     """
     own = target.store()
     other = Store(own.client, source.strip())
@@ -63,10 +68,18 @@ def restore(
         if "Item" not in own.client.get_item(TableName=other.table, Key={"pk": {"S": key}}):
             raise click.ClickException(f"{other.table} has no item {key}. Nothing was copied.")
 
+    unsent: list[dict[str, str]] = []
+
     def copy(item: Item) -> Result:
-        return maintenance.copy_in(own, item, overwrite=item["pk"]["S"] in named, dry_run=dry_run)
+        key = item["pk"]["S"]
+        result = maintenance.copy_in(own, item, overwrite=key in named, dry_run=dry_run)
+        if result is Result.COPIED:
+            for kind, request_id, amount in maintenance.unsent_requests(item):
+                unsent.append({"key": key, "kind": kind, "id": request_id, "amount": str(amount)})
+        return result
 
     report = _tally(maintenance.all_items(other), copy)
+    report["unsent"] = sorted(unsent, key=lambda request: request["key"])
     # The keys come last: without them a new stack stores nothing that could get in the copy's way.
     if services:
         report["services_added"] = _add_services(target, services, dry_run=dry_run)
@@ -143,6 +156,9 @@ def _finish(report: dict[str, Any], advice: str, *, dry_run: bool, as_json: bool
         click.echo(f"Items: {counts or 'none'}.{' Nothing was written.' if dry_run else ''}")
         if "services_added" in report:
             click.echo(f"Services added: {', '.join(report['services_added']) or 'none'}.")
+        if unsent := report.get("unsent"):
+            click.echo(_UNSENT_ADVICE)
+            output.print_table(unsent, ("key", "kind", "id", "amount"), indent="  ")
         for result in _NEEDS_A_PERSON:
             for key in report[result]:
                 click.echo(f"{result}: {output.cell(key)}")

@@ -12,11 +12,13 @@ from autopay.flows import operations as operation_flows
 from autopay.flows import orders as order_flows
 from autopay.flows.operations import OperationSpec, Result
 from autopay.flows.reconcile import status_query
-from autopay.orders.money import captures
+from autopay.orders.money import captures, message_ids
 from autopay.orders.money.records import Capture
 from autopay.orders.records import Order
 from autopay.orders.states import Phase
+from autopay.orders.structs import replace
 from autopay.protocol import calls
+from autopay.protocol.refusals import Effect
 from autopay.protocol.services import Service
 
 
@@ -29,12 +31,16 @@ def request(
     products: Mapping[str, Decimal],
     requested_by: str | None = None,
 ) -> tuple[Result[Order], bool]:
-    """Returns what came of it, and whether the capture is new."""
-    fresh = operation_flows.new_operation(requested_by)
-    order = order_flows.update(
-        store, order, lambda o: captures.reserve(o, amount, products, baskets.lines(o), fresh)
-    )
-    is_new, asked_at = captures.get(order, fresh.message_id) is not None, clock.now()
+    """Returns the result, and whether the capture is new."""
+    fresh = operation_flows.new_operation(message_ids.for_capture(order), requested_by)
+
+    def reserve(stored: Order) -> Order:
+        # Another capture may have failed since the order was read, and that changes the id.
+        operation = replace(fresh, message_id=message_ids.for_capture(stored))
+        return captures.reserve(stored, amount, products, baskets.held_lines(stored), operation)
+
+    order, asked_at = order_flows.update(store, order, reserve), clock.now()
+    is_new = order.capture is not None and order.capture.operation.nonce == fresh.nonce
     if order.capture and order.capture.operation.phase is Phase.SENT:
         try:
             order = status_query.check(store, gateway, service, order)
@@ -52,21 +58,34 @@ def follow(
     """
     if order.capture is None or not captures.is_waiting(order, order.capture):
         return Result(order)
-    spec = _spec(service, order, order.capture)
+    message_id, call = order.capture.operation.message_id, _call(service, order, order.capture)
+
+    def check_refusal(error: GatewayError) -> GatewayError:
+        """A hold that was captured already is refused too, as after a restore from a backup.
+
+        The status query then ends the capture as a success, before the refusal is stored.
+        """
+        if error.effect is Effect.REFUSED:
+            try:
+                status_query.check(store, gateway, service, order)
+            except GatewayError:
+                return GatewayError(call, error.reason, error.detail, Effect.UNKNOWN)
+        return error
+
+    spec: OperationSpec[Order] = OperationSpec(
+        call=call,
+        get=lambda o: captures.get(o, message_id),
+        put=captures.put,
+        on_error=check_refusal,
+    )
     if order.capture.operation.halted:
-        return Result(operation_flows.not_there(store, order, spec, asked_at))
+        return Result(operation_flows.record_not_found(store, order, spec, asked_at))
     return operation_flows.send(store, gateway, order, spec)
 
 
-def _spec(service: Service, order: Order, capture: Capture) -> OperationSpec[Order]:
+def _call(service: Service, order: Order, capture: Capture) -> calls.Call[None]:
     message_id = capture.operation.message_id
     if capture.kind == "confirmation":
-        call = calls.confirm(service, message_id, capture.remote_id)
-    else:
-        basket = baskets.for_capture(order, capture.amount, capture.products)
-        call = calls.capture(service, message_id, capture.remote_id, capture.amount, basket)
-    return OperationSpec(
-        call=call,
-        get=lambda o: captures.get(o, message_id),
-        put=lambda o, operation, now: captures.put(o, operation, now),
-    )
+        return calls.confirm(service, message_id, capture.remote_id)
+    basket = baskets.for_capture(order, capture)
+    return calls.capture(service, message_id, capture.remote_id, capture.amount, basket)

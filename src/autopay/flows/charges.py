@@ -7,8 +7,11 @@ from autopay.flows import mandates as mandate_flows
 from autopay.flows import operations as operation_flows
 from autopay.flows import orders as order_flows
 from autopay.flows.operations import OperationSpec, Result
+from autopay.flows.reconcile import status_query
+from autopay.orders import lifecycle, replacements
 from autopay.orders.mandates import charges
 from autopay.orders.mandates.records import Charge, Mandate
+from autopay.orders.money import message_ids
 from autopay.orders.records import Order
 from autopay.orders.structs import replace
 from autopay.protocol import calls
@@ -22,22 +25,72 @@ def charge(
     activating: Order,
     mandate: Mandate,
     draft: Order,
+    *,
+    replacing: bool = False,
+    requested_by: str | None = None,
 ) -> Result[Order]:
-    ours = Charge(mandate_order_id=activating.order_id, operation=operation_flows.new_operation())
-    draft = order_flows.stamped(replace(draft, charge=ours, token=""))
+    """With `replacing`, an order whose charge has failed gets this one, under a new OrderID."""
+    operation = operation_flows.new_operation(message_ids.for_charge(draft), requested_by)
+    wanted = charges.new_charge(mandate, activating, operation)
+    # If the mandate came from a backup, this order may have existed too, under any of its ids.
+    restored = activating.restored
+    draft = replace(draft, charge=wanted, token="", restored=restored, recovery_done=restored)
+    # Built before anything is stored, so that a request that cannot be signed leaves no order.
+    _call(service, draft, activating, mandate)
+    order = _reserve(store, order_flows.stamped(draft), wanted, activating, replacing=replacing)
+    if charges.is_unsent(order):
+        # The table may have lost an earlier charge of this order, and the gateway would take both.
+        status_query.check(store, gateway, service, order)
+        checked = order_flows.update(store, order, charges.accept_if_found)
+        charges.require_sendable(checked, clock.now())
+        result = operation_flows.send(
+            store, gateway, checked, _spec(service, order, activating, mandate)
+        )
+    else:
+        result = Result(order)
+    mandate_flows.deactivate_if_reported_inactive(store, result.record)
+    return result
+
+
+def _reserve(
+    store: Store, draft: Order, wanted: Charge, activating: Order, *, replacing: bool
+) -> Order:
+    def rule(stored: Order) -> Order:
+        if not stored.exists:
+            order = order_flows.with_safe_id(store, lifecycle.open_order(stored, draft))
+        elif not replacing:
+            order = lifecycle.open_order(stored, draft)
+        elif lifecycle.must_replace(stored, draft):
+            # Checked here too: an earlier attempt can keep `reserve` from getting that far.
+            charges.require_consent(activating, clock.now())
+            alias = order_flows.claim_alias(store, stored)
+            order = replacements.with_new_terms(stored, draft, alias)
+        else:
+            order = stored
+        return charges.reserve(order, wanted, activating)
+
+    return order_flows.update(store, draft, rule)
+
+
+def _spec(
+    service: Service, order: Order, activating: Order, mandate: Mandate
+) -> OperationSpec[Order]:
+    message_id = order.charge.operation.message_id if order.charge else ""
+    return OperationSpec(
+        call=_call(service, order, activating, mandate),
+        get=lambda o: charges.get(o, message_id, clock.now()),
+        put=charges.put,
+        on_reply=lambda o, s, now: charges.taken(o, s.remote_id, s.redirect_url, s.failure, now),
+    )
+
+
+def _call(
+    service: Service, order: Order, activating: Order, mandate: Mandate
+) -> calls.Call[calls.Started]:
     # The gateway may require an e-mail address. It is added here, as it is no part of the request.
     params = {
         "CustomerEmail": activating.params.get("CustomerEmail", ""),
-        **draft.start_params,
+        **order.start_params,
         "ClientHash": mandate.client_hash,
     }
-    spec: OperationSpec[Order] = OperationSpec(
-        call=calls.start(service, params),
-        get=lambda o: charges.get(o, clock.now()),
-        put=lambda o, operation, _now: charges.put(o, operation),
-        taken=lambda o, s, now: charges.taken(o, s.remote_id, s.redirect_url, s.failure, now),
-    )
-    order = order_flows.update(store, draft, lambda o: charges.reserve(o, draft, activating))
-    result = operation_flows.send(store, gateway, order, spec)
-    mandate_flows.deactivate_if_reported_inactive(store, result.record)
-    return result
+    return calls.start(service, params)

@@ -6,13 +6,12 @@ from autopay.adapters import clock
 from autopay.adapters.table.store import Store, blank_order
 from autopay.flows import orders as order_flows
 from autopay.orders.decisions import Decision
-from autopay.orders.mandates import charges
+from autopay.orders.mandates import charges, expiry
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.mandates.records import Mandate
 from autopay.orders.records import Order
-from autopay.protocol.messages import Activation
-from autopay.protocol.refusals import MANDATE_INACTIVE
+from autopay.protocol.messages import Activation, Payment
 
 
 def activate(store: Store, order: Order, activation: Activation) -> Mandate:
@@ -32,6 +31,13 @@ def deactivate(store: Store, service_id: str, client_hash: str, source: str) -> 
     return decision
 
 
+def renew_if_reported(store: Store, order: Order, payment: Payment) -> None:
+    """Gives a mandate the later expiry that the ITN of one of its charges brings."""
+    if order.charge and payment.client_hash and expiry.is_renewed_by(order.charge, payment):
+        blank = Mandate(service_id=order.service_id, client_hash=payment.client_hash)
+        mirror(store, store.update(blank, lambda m: expiry.renew(m, payment) if m.order_id else m))
+
+
 def mirror(store: Store, mandate: Mandate) -> None:
     if mandate.order_id:
         order = blank_order(mandate.service_id, mandate.order_id)
@@ -43,20 +49,20 @@ def mirror(store: Store, mandate: Mandate) -> None:
 def refreshed(store: Store, order: Order) -> Order:
     """The order with what its mandates' records say: a crash can come between the two writes."""
     records = (store.find(copy.key) for copy in mandate_state.live(order))
-    ended = [m for m in records if isinstance(m, Mandate) and m.deactivated_at]
-    if not ended:
+    changed = [m for m in records if isinstance(m, Mandate) and m not in order.mandates]
+    if not changed:
         return order
     now = clock.now()
     return order_flows.update(
         store,
         order,
-        lambda o: reduce(lambda o, m: mandate_notifications.mirror(o, m, now), ended, o),
+        lambda o: reduce(lambda o, m: mandate_notifications.mirror(o, m, now), changed, o),
     )
 
 
 def deactivate_if_reported_inactive(store: Store, order: Order) -> None:
     """Ends a mandate that a charge's failure shows to be over. The RPDN may never come."""
-    if order.charge and charges.found_mandate_inactive(order):
+    if order.charge and (reason := charges.why_mandate_ended(order)):
         activating = store.order(order.service_id, order.charge.mandate_order_id)
         if mandate := activating and mandate_state.current(activating):
-            deactivate(store, order.service_id, mandate.client_hash, MANDATE_INACTIVE)
+            deactivate(store, order.service_id, mandate.client_hash, reason)

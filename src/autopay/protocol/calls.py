@@ -102,9 +102,8 @@ def start(service: Service, params: Mapping[str, str]) -> Call[Started]:
         )
 
     fields = sign_start(params, service.signer)
-    return Call(
-        service, START_PATH, fields, read, "pay-bm-continue-transaction-url", repeatable=False
-    )
+    header = "pay-bm-continue-transaction-url"
+    return Call(service, START_PATH, fields, read, header, repeatable=False, open_reasons=True)
 
 
 def start_transfer(service: Service, params: Mapping[str, str]) -> Call[Started]:
@@ -126,7 +125,8 @@ def start_transfer(service: Service, params: Mapping[str, str]) -> Call[Started]
         values = pick((_REMOTE_ID, *details), leaves(root))
         return Started(values["remoteID"], transfer=values)
 
-    return Call(service, START_PATH, sign_start(params, service.signer), read, repeatable=False)
+    fields = sign_start(params, service.signer)
+    return Call(service, START_PATH, fields, read, repeatable=False, open_reasons=True)
 
 
 def status(service: Service, order_id: str) -> Call[list[Payment]]:

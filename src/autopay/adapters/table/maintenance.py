@@ -14,6 +14,7 @@ from autopay.adapters import aws
 from autopay.adapters.table.items import FORMAT, Item, NewerFormatError, from_item, to_item
 from autopay.adapters.table.store import Store
 from autopay.orders.events import cloud_events
+from autopay.orders.money import restore
 
 # Marks an item that was copied in. The stack's own next write drops it, as it drops all that it
 # does not know.
@@ -39,20 +40,31 @@ def all_items(store: Store) -> Iterator[Item]:
 
 
 def copy_in(store: Store, item: Item, *, overwrite: bool, dry_run: bool) -> Result:
-    """Copies an item without decoding it, so that nothing is lost and no event's id can change."""
+    """Copies an item byte for byte, unless it holds unsent requests. Those are paused."""
     if not {"pk", "format", "version", "data"} <= item.keys():
         return Result.UNREADABLE
+    copy = _with_unsent_paused(item)
     while True:
         key = {"pk": item["pk"]}
         reply = store.client.get_item(TableName=store.table, Key=key, ConsistentRead=True)
         held = reply.get("Item")
-        result = _compare(item, held, overwrite=overwrite) if held else Result.COPIED
+        # If the stack still has the very same item, nothing was lost and nothing is paused.
+        if held and _content(held) == _content(item):
+            return Result.UNCHANGED
+        result = _compare(copy, held, overwrite=overwrite) if held else Result.COPIED
         if result is not Result.COPIED or dry_run:
             return result
         # A version must never be used twice, or a stale writer's condition would pass.
         version = max(_version(item), _version(held) + 1)
-        if _put(store, item | {"version": {"N": str(version)}, COPIED: {"BOOL": True}}, held):
+        if _put(store, copy | {"version": {"N": str(version)}, COPIED: {"BOOL": True}}, held):
             return result
+
+
+def unsent_requests(item: Item) -> list[restore.UnsentRequest]:
+    try:
+        return restore.unsent_requests(from_item(item))
+    except _UNREADABLE:
+        return []
 
 
 def rewrite(store: Store, item: Item, *, dry_run: bool) -> Result:
@@ -65,6 +77,12 @@ def rewrite(store: Store, item: Item, *, dry_run: bool) -> Result:
         return Result.UNREADABLE
     # Whoever wins a race against this write has stored today's format too.
     return Result.REWRITTEN if dry_run or _put(store, rewritten, item) else Result.UNCHANGED
+
+
+def _with_unsent_paused(item: Item) -> Item:
+    if not unsent_requests(item):
+        return item
+    return to_item(restore.pause_unsent(from_item(item)), _version(item))
 
 
 def _compare(item: Item, held: Item, *, overwrite: bool) -> Result:

@@ -23,8 +23,21 @@ class OperationView(View):
     requested_by: str | None = Field(description="Who asked: iam:ARN, key:ID or staff:ADDRESS.")
 
 
+class TransferView(OperationView):
+    """A refund or a payout."""
+
+    remote_out_id: str | None
+    failure_unconfirmed: bool = Field(
+        description="Only a notification says that it failed, so the money may have left."
+    )
+
+
 def operation_fields(owner: Struct, operation: Operation) -> dict[str, Any]:
-    return asdict(owner) | asdict(operation) | {"status": operations.status_of(operation)}
+    derived = {
+        "status": operations.status_of(operation),
+        "failure_unconfirmed": operations.has_unconfirmed_failure(operation),
+    }
+    return asdict(owner) | asdict(operation) | derived
 
 
 MOVES_MONEY = {

@@ -13,3 +13,15 @@ class MandateExpiredError(ConflictError):
     """The mandate or its card has expired."""
 
     code = "mandate_expired"
+
+
+class ChargeInProgressError(ConflictError):
+    """The order's charge has not failed, and may still take the money."""
+
+    code = "charge_in_progress"
+
+
+class ChargeNotSentError(ConflictError):
+    """Nothing was charged, and the order is closed. Send the request with `replace`."""
+
+    code = "charge_not_sent"

@@ -5,13 +5,12 @@ order keeps a copy, and the events. Both only ever move forward, so the two writ
 repeated, reordered or interrupted.
 """
 
-from collections.abc import Mapping
-from contextlib import suppress
 from datetime import datetime
 
 from autopay.orders.decisions import Decision
 from autopay.orders.event_record import EventType
 from autopay.orders.events import emit
+from autopay.orders.mandates import expiry
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.mandates.events import MandateActivated, MandateDeactivated
 from autopay.orders.mandates.records import Mandate
@@ -22,7 +21,6 @@ from autopay.orders.reconcile import backoff, schedule
 from autopay.orders.records import Order, Outcome, Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Activation, Payment
-from autopay.protocol.times import WARSAW, parse_time
 
 
 def activates(order: Order, activation: Activation, now: datetime) -> bool:
@@ -46,13 +44,14 @@ def activate(mandate: Mandate, order_id: str, activation: Activation, now: datet
     if mandate.order_id not in (None, order_id):
         return mandate
     card = {**activation.card, **mandate.card}
+    stated = None if mandate.renewed else expiry.stated_in(activation)
     return replace(
         mandate,
         order_id=order_id,
         remote_id=mandate.remote_id or activation.payment.remote_id,
         gateway_id=mandate.gateway_id or activation.payment.gateway_id,
         card=card,
-        expires_at=_stated_expiry(activation) or mandate.expires_at or _end_of(card),
+        expires_at=stated or mandate.expires_at or expiry.of_card(card),
         activated_at=mandate.activated_at or now,
     )
 
@@ -114,17 +113,3 @@ def _was_announced(order: Order, mandate: Mandate) -> bool:
 
 def _entry(order: Order, activation: Activation, now: datetime) -> Entry:
     return history.entry_for(activation.payment, Source.RPAN, now, order.order_id)
-
-
-def _stated_expiry(activation: Activation) -> datetime | None:
-    with suppress(ValueError):
-        return parse_time(activation.expiration_date or "")
-    return None
-
-
-def _end_of(card: Mapping[str, str]) -> datetime | None:
-    """The end of the card's last month."""
-    if card.keys() >= {"validityYear", "validityMonth"}:
-        years, month = divmod(int(card["validityMonth"]), 12)
-        return datetime(int(card["validityYear"]) + years, month + 1, 1, tzinfo=WARSAW)
-    return None

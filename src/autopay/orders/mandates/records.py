@@ -16,6 +16,11 @@ class Charge(Struct, frozen=True, kw_only=True):
     mandate_order_id: str
     operation: Operation = field(name="instruction")
     redirect_url: str | None = None
+    # The remote ids of the order's attempts from before this charge replaced a failed one.
+    earlier_attempts: tuple[str, ...] = ()
+    # The mandate's dates when it was charged, to see a later one in the ITN without a read.
+    mandate_expires_at: datetime | None = None
+    card_expires_at: datetime | None = None
 
 
 class Mandate(Struct, frozen=True, kw_only=True):
@@ -23,7 +28,7 @@ class Mandate(Struct, frozen=True, kw_only=True):
 
     service_id: str
     client_hash: str
-    # None until the RPAN arrives, which an RPDN can overtake.
+    # None until the RPAN arrives, which can be after an RPDN.
     order_id: str | None = None
     remote_id: str | None = None
     gateway_id: str | None = None
@@ -32,6 +37,8 @@ class Mandate(Struct, frozen=True, kw_only=True):
     activated_at: datetime | None = None
     deactivated_at: datetime | None = None
     deactivated_by: str | None = None
+    # A charge's ITN has brought a later expiry, so the RPAN's is outdated.
+    renewed: bool = False
 
     @property
     def key(self) -> str:

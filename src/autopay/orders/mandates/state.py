@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 
 from autopay.orders import terms
+from autopay.orders.mandate_terms import MandateTerms
 from autopay.orders.mandates.records import Mandate
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order
@@ -21,6 +22,13 @@ def state_of(mandate: Mandate, now: datetime) -> str:
     if mandate.deactivated_at:
         return "INACTIVE"
     return "EXPIRED" if mandate.expires_at and now >= mandate.expires_at else "ACTIVE"
+
+
+def agreed_terms(order: Order, mandate: Mandate) -> MandateTerms | None:
+    """The terms of the link that activated the mandate. The order may have had others since."""
+    entries = (entry for entry in order.history if entry.remote_id == mandate.remote_id)
+    alias = next((entry.alias for entry in entries), order.alias)
+    return terms.under(order, alias).mandate_terms
 
 
 def stopped_at(order: Order) -> datetime | None:

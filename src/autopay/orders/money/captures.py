@@ -22,6 +22,7 @@ from autopay.orders.reconcile import backoff
 from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
 from autopay.orders.structs import replace
+from autopay.protocol import channel_ids
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.money import ZERO
 
@@ -53,6 +54,14 @@ def hold(order: Order) -> Hold | None:
     return Hold(asked.hold or "card", attempt.remote_id, order.amount, placed + lasts)
 
 
+def require_channel_can_hold(params: Mapping[str, str], field: str) -> None:
+    """A channel that cannot hold may ignore the request for a hold, and take the money."""
+    channel = params.get("GatewayID", "0")
+    if terms.hold_kind(params) == "card" and channel not in ("0", *channel_ids.HOLDING):
+        why = f"cannot be used here: a card hold needs a card, and channel {channel} is not one"
+        raise InvalidValuesError({field: why})
+
+
 def reserve(
     order: Order,
     amount: Decimal | None,
@@ -60,12 +69,13 @@ def reserve(
     lines: Mapping[str, Decimal],
     operation: Operation,
 ) -> Order:
-    """Adds the capture, unless the request repeats one. `lines` is the basket, by productID."""
+    """Adds the capture, unless it is a repeat. `lines` is the held basket, by productID."""
     amount = order.amount if amount is None else amount
     if (earlier := order.capture) and earlier.operation.phase is not Phase.FAILED:
         if (amount, products) != (earlier.amount, earlier.products):
             raise CaptureExistsError(f"A capture of {earlier.amount} {order.currency} exists.")
-        return order
+        resumed = operations.resume(earlier.operation, operation.created_at)
+        return follow_attempt(put(order, resumed, operation.created_at), operation.created_at)
     held = hold(order)
     if held is None:
         raise NothingHeldError("Nothing is held for this order.")
@@ -117,10 +127,12 @@ def put(order: Order, operation: Operation, now: datetime) -> Order:
 
 
 def follow_attempt(order: Order, now: datetime) -> Order:
-    """A capture ends as its attempt does."""
+    """A capture ends as its attempt does. It is not sent once another attempt has paid."""
     if order.capture is None or operations.has_ended(order.capture.operation):
         return order
     attempt = attempts.find(order, order.capture.remote_id)
+    if attempt and attempt.is_live and order.is_paid:
+        return put(order, operations.withdraw(order.capture.operation, "ORDER_PAID"), now)
     if attempt is None or attempt.is_live or attempt.state is State.UNDER_REVIEW:
         return order
     if attempt.entry and attempt.entry.captured:
@@ -134,8 +146,11 @@ def _require_lines(
     products: Mapping[str, Decimal], lines: Mapping[str, Decimal], amount: Decimal
 ) -> None:
     """The lines' amounts decide refunds and settlement, so the caller must give each one."""
-    if products.keys() != lines.keys():
-        why = "must give the amount to take of each productID in the basket, and of no other"
+    if products.keys() != lines.keys() or not all(products.values()):
+        why = (
+            "must give an amount above zero for each productID of the held basket, and for no "
+            "other. To leave a line out, capture all and then refund that line by its product_id"
+        )
     elif any(products[product_id] > held for product_id, held in lines.items()):
         why = "cannot take more of a line than is held"
     elif (added := sum(products.values(), ZERO)) != amount:

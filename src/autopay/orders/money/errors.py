@@ -27,6 +27,18 @@ class RefundExceedsPaymentError(ConflictError):
     code = "refund_exceeds_payment"
 
 
+class RefundFailureUnconfirmedError(ConflictError):
+    """An earlier refund of the payment may have been paid out after all. `force` overrides this."""
+
+    code = "refund_failure_unconfirmed"
+
+
+class PaymentOlderThanOrderError(ConflictError):
+    """The payment may belong to an earlier sale with the same order id. `force` overrides this."""
+
+    code = "payment_older_than_order"
+
+
 class TooManyRefundsError(ConflictError):
     """The order has as many refunds as it can have."""
 

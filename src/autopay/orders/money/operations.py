@@ -11,7 +11,7 @@ stop sending it and keep asking. It fails if the gateway still has no record of 
 
 from datetime import datetime, timedelta
 
-from autopay.orders.money.records import Operation, TransferStatus
+from autopay.orders.money.records import FailureCheck, Operation, TransferStatus
 from autopay.orders.states import Phase, Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Transfer
@@ -24,10 +24,15 @@ RETRY_WINDOW = timedelta(days=3)
 # After this long no try can still be in flight, so "not found" means that none arrived.
 IN_FLIGHT_TIMEOUT = timedelta(days=1)
 
+# The `reason` of an operation that a restore from a backup has paused.
+PAUSED = "PAUSED_BY_RESTORE"
+
 # Every known case ends sooner than this, so a person should look.
 _OVERDUE = timedelta(days=7)
 _UNSENT = (Phase.STORED, Phase.SENT)
 _ENDED = (Phase.SUCCEEDED, Phase.FAILED)
+# How each status of a failed transfer begins, in the answer to a status query.
+_CANCELED = "CANCELED_"
 
 
 def status_of(operation: Operation) -> str:
@@ -41,7 +46,30 @@ def has_ended(operation: Operation) -> bool:
 
 def is_open(operation: Operation) -> bool:
     """Whether it still has to be sent, or its status asked for."""
-    return not has_ended(operation) or operation.doubted
+    unchecked = operation.doubted or operation.failure_check is FailureCheck.PENDING
+    return unchecked or not has_ended(operation)
+
+
+def is_unsent(operation: Operation) -> bool:
+    """Whether the gateway has not accepted it, and we would send it or send it again."""
+    return operation.phase in _UNSENT and not operation.halted
+
+
+def has_unconfirmed_failure(operation: Operation) -> bool:
+    """Whether only an ISTN says that it failed. ISTNs can be late, so the money may have left."""
+    if operation.failure_check:
+        return operation.failure_check is not FailureCheck.CONFIRMED
+    # Before stored format 3, only the reason showed which of the two had reported the failure.
+    by_query = str(operation.reason).startswith(_CANCELED)
+    return operation.phase is Phase.FAILED and bool(operation.remote_out_id) and not by_query
+
+
+def needs_sync(operation: Operation, *, scheduled: bool) -> bool:
+    """Whether a check of its order should send it or ask for its status."""
+    if operation.doubted:
+        # A reversal waits for its scheduled check, by when the status query should show it too.
+        return scheduled
+    return not has_ended(operation) or has_unconfirmed_failure(operation)
 
 
 def is_overdue(operation: Operation, now: datetime) -> bool:
@@ -53,7 +81,8 @@ def may_have_arrived(operation: Operation) -> bool:
 
 
 def is_worth_asking(operation: Operation) -> bool:
-    return is_open(operation) and operation.phase is not Phase.STORED
+    undecided = is_open(operation) or has_unconfirmed_failure(operation)
+    return undecided and operation.phase is not Phase.STORED
 
 
 def is_due(operation: Operation, now: datetime, *, repeatable: bool) -> bool:
@@ -80,37 +109,69 @@ def conclude(
         return accept(operation)
     if operation.sender != sender:
         return operation
-    last = effect is Effect.REFUSED or now >= operation.created_at + RETRY_WINDOW
+    timed_out = now >= operation.created_at + RETRY_WINDOW
+    last = effect is Effect.REFUSED or timed_out or operation.halted
     answered = replace(operation, sender=None, sent_at=None, reason=reason)
     if effect is Effect.UNKNOWN:
         return replace(answered, unknown_at=now, halted=last)
     if operation.unknown_at:
         return replace(answered, halted=last)
-    return replace(answered, phase=Phase.FAILED if last else Phase.STORED)
+    return _moved(operation, Phase.FAILED if last else Phase.STORED, reason)
 
 
 def accept(operation: Operation) -> Operation:
     return _moved(operation, Phase.ACCEPTED) if operation.phase in _UNSENT else operation
 
 
-def never_arrived(operation: Operation, asked_at: datetime) -> Operation:
+def withdraw(operation: Operation, reason: str) -> Operation:
+    """Stops sending it. It fails at once only if the gateway certainly does not have it."""
+    if operation.phase is Phase.STORED:
+        return _moved(operation, Phase.FAILED, reason)
+    return replace(operation, halted=True, reason=reason) if is_unsent(operation) else operation
+
+
+def pause(operation: Operation) -> Operation:
+    """Stops sending it. It may have been sent since the backup, so its status is still asked."""
+    if not is_unsent(operation):
+        return operation
+    return replace(_moved(operation, Phase.SENT, PAUSED), halted=True)
+
+
+def resume(operation: Operation, now: datetime) -> Operation:
+    """Ends a restore's pause, because the shop has repeated the request."""
+    if not (operation.halted and operation.reason == PAUSED):
+        return operation
+    return replace(operation, halted=False, reason=None, unknown_at=now)
+
+
+def apply_not_found(operation: Operation, asked_at: datetime) -> Operation:
     """Applies the gateway's answer that it has no record of the request."""
-    since = operation.unknown_at
-    if operation.halted and since and asked_at >= since + IN_FLIGHT_TIMEOUT:
+    if has_unconfirmed_failure(operation):
+        return replace(operation, failure_check=FailureCheck.INCONCLUSIVE, doubted=False)
+    if not operation.halted:
+        return operation
+    # After a restore the time of the last try is lost, so the wait begins with this answer.
+    since = operation.unknown_at or asked_at
+    if asked_at >= since + IN_FLIGHT_TIMEOUT:
         return _moved(operation, Phase.FAILED, operation.reason)
-    return operation
+    return replace(operation, unknown_at=since)
 
 
 def apply_status(operation: Operation, status: str, remote_out_id: str | None) -> Operation:
     """Applies the answer to a status query. An unknown status counts as still in progress."""
-    if not is_open(operation):
+    unconfirmed = has_unconfirmed_failure(operation)
+    if not (is_open(operation) or unconfirmed):
         return operation
-    if status == "DONE":
-        operation = end(operation, Phase.SUCCEEDED)
-    elif status.startswith("CANCELED_"):
-        operation = end(operation, Phase.FAILED, status)
-    else:
+    if status.startswith(_CANCELED):
+        confirmed = FailureCheck.CONFIRMED if unconfirmed else None
+        operation = replace(end(operation, Phase.FAILED, status), failure_check=confirmed)
+    elif status != "DONE":
         return accept(operation)
+    elif unconfirmed and not operation.doubted:
+        # The query can still say DONE after the bank has returned the transfer.
+        operation = replace(operation, failure_check=FailureCheck.INCONCLUSIVE)
+    else:
+        operation = end(operation, Phase.SUCCEEDED)
     return _with_transfer(replace(operation, doubted=False), remote_out_id)
 
 
@@ -120,8 +181,9 @@ def apply_transfer(
     """Applies an ISTN. Its status may reverse an earlier one."""
     if status == "SUCCESS":
         operation = end(operation, Phase.SUCCEEDED)
-    elif status == "FAILURE":
-        operation = end(operation, Phase.FAILED, details or status)
+    elif status == "FAILURE" and operation.phase is not Phase.FAILED:
+        failed = end(operation, Phase.FAILED, details or status)
+        operation = replace(failed, failure_check=FailureCheck.PENDING)
     return _with_transfer(accept(operation), remote_out_id)
 
 
@@ -155,6 +217,7 @@ def _moved(operation: Operation, phase: Phase, reason: str | None = None) -> Ope
         sent_at=None,
         unknown_at=None,
         halted=False,
+        failure_check=None,
     )
 
 

@@ -26,7 +26,9 @@ def reserve(stored: Payout, draft: Payout) -> Payout:
         return backoff.restart(draft, draft.operation.created_at)
     if stored.amount != draft.amount:
         raise PayoutExistsError(f"Payout {draft.payout_id} exists with another amount.")
-    return stored
+    return replace(
+        stored, operation=operations.resume(stored.operation, draft.operation.created_at)
+    )
 
 
 def put(
@@ -53,7 +55,7 @@ def put(
     return payout if payout.check_at else backoff.restart(payout, now)
 
 
-def ask_to_call(errors: PayoutErrors, sender: str, now: datetime) -> PayoutErrors:
+def claim_call(errors: PayoutErrors, sender: str, now: datetime) -> PayoutErrors:
     """After an error, calls go one at a time, and each counts as an error until it succeeds."""
     paused = errors.count >= _SAFE_ERRORS and errors.at is not None and now <= errors.at + BLOCK
     if errors.count == 0 or paused:

@@ -3,12 +3,22 @@
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
+from enum import StrEnum
 
 from msgspec import field
 
 from autopay.orders.event_record import Event
 from autopay.orders.states import Phase
 from autopay.orders.structs import Struct
+
+
+class FailureCheck(StrEnum):
+    """What the status query says about a failure that an ISTN reported."""
+
+    PENDING = "PENDING"
+    CONFIRMED = "CONFIRMED"
+    # It says DONE, or does not know the request. Only Autopay's panel can tell which is right.
+    INCONCLUSIVE = "INCONCLUSIVE"
 
 
 class Operation(Struct, frozen=True, kw_only=True):
@@ -31,6 +41,9 @@ class Operation(Struct, frozen=True, kw_only=True):
     doubted: bool = False
     # The name of the caller who first asked for it, such as "key:ID". None if it is not known.
     requested_by: str | None = None
+    # Random, so that the request that created it can tell itself from a repeat.
+    nonce: str | None = None
+    failure_check: FailureCheck | None = None
 
 
 class TransferStatus(Struct, frozen=True, kw_only=True):
@@ -70,6 +83,8 @@ class OutsideRefund(Struct, frozen=True, kw_only=True):
     # Records from before stored format 3 have neither.
     currency: str | None = None
     statuses: tuple[TransferStatus, ...] = ()
+    # The ISTN's orderOutID. It identifies a refund of ours that a restored backup lacks.
+    message_id: str | None = None
 
 
 class Capture(Struct, frozen=True, kw_only=True):

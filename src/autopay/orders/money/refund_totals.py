@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
+from autopay.orders.money.records import OutsideRefund
 from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
 from autopay.protocol.money import ZERO
@@ -25,16 +26,24 @@ def reserved(order: Order, remote_id: str | None, product_id: str | None = None)
     return sum((part.amount for part in parts if product_id in (None, part.product_id)), ZERO)
 
 
+def outside(order: Order, remote_id: str | None) -> list[OutsideRefund]:
+    """The payment's refunds that we did not request."""
+    # An ISTN can come before we know that its transfer is one of ours.
+    ours = {refund.operation.remote_out_id for refund in order.refunds} - {None}
+    paying = order.remote_id if order.is_paid else None
+    return [
+        other
+        for other in order.outside_refunds
+        if (other.remote_id or paying) == remote_id and other.remote_out_id not in ours
+    ]
+
+
 def _parts(order: Order, remote_id: str | None) -> Iterator[_Part]:
     for refund in order.refunds:
         phase = refund.operation.phase
         counts = phase is not Phase.FAILED or refund.operation.doubted
         if refund.remote_id == remote_id and counts:
             yield _Part(refund.amount, refund.product_id, phase is Phase.SUCCEEDED)
-    # An ISTN can come before we know that its transfer is one of ours.
-    ours = {refund.operation.remote_out_id for refund in order.refunds} - {None}
-    paying = order.remote_id if order.is_paid else None
-    for other in order.outside_refunds:
-        counts = other.status != Status.FAILURE and other.remote_out_id not in ours
-        if (other.remote_id or paying) == remote_id and counts:
+    for other in outside(order, remote_id):
+        if other.status != Status.FAILURE:
             yield _Part(other.amount, other.product_id, other.status == Status.SUCCESS)

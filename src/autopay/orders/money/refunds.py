@@ -9,7 +9,7 @@ from msgspec import UNSET
 
 from autopay.orders import encoding, terms
 from autopay.orders.events import emit
-from autopay.orders.money import operations, refund_totals
+from autopay.orders.money import operations, refund_guards, refund_totals
 from autopay.orders.money.errors import (
     BasketChangedError,
     OrderNotPaidError,
@@ -20,7 +20,7 @@ from autopay.orders.money.errors import (
     TooManyRefundsError,
 )
 from autopay.orders.money.events import RefundFailed, RefundSucceeded
-from autopay.orders.money.records import Operation, Refund
+from autopay.orders.money.records import Operation, OutsideRefund, Refund
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import Attempt
@@ -73,28 +73,23 @@ def reserve(
     """Adds the refund, unless the request repeats one. `lines` is the basket, by productID."""
     remote_id = request.remote_id or (order.remote_id if order.is_paid else None)
     if any(refund.refund_id == request.refund_id for refund in order.refunds):
-        _require_repeat(find(order, request.refund_id), request._replace(remote_id=remote_id))
-        return order
+        stored = find(order, request.refund_id)
+        _require_repeat(stored, request._replace(remote_id=remote_id))
+        resumed = operations.resume(stored.operation, operation.created_at)
+        return _with_refund(order, replace(stored, operation=resumed))
     remote_id = _require_payment(order, remote_id, request.product_id)
+    for made in refund_totals.outside(order, remote_id):
+        if made.message_id == operation.message_id and made.remote_out_id:
+            return _recover(order, request, remote_id, operation, made)
+    if not request.force:
+        refund_guards.require_no_doubt(order, remote_id)
     left = _left(order, remote_id, request.product_id, lines)
     amount = left if request.amount is None else request.amount
     if not 0 < amount <= left:
         what = "line" if request.product_id else "payment"
         currency = currency_of(order, remote_id)
         raise RefundExceedsPaymentError(f"Only {left} {currency} of this {what} is left to refund.")
-    if len(order.refunds) >= MAX_REFUNDS:
-        raise TooManyRefundsError(f"An order can have at most {MAX_REFUNDS} refunds.")
-    refund = Refund(
-        refund_id=request.refund_id,
-        remote_id=remote_id,
-        amount=amount,
-        of_rest=request.amount is None,
-        product_id=request.product_id,
-        note=request.note,
-        operation=operation,
-    )
-    reserved = encoding.require_room(replace(order, refunds=(*order.refunds, refund)))
-    return backoff.restart(reserved, operation.created_at)
+    return _add(order, request, remote_id, amount, operation)
 
 
 def put(
@@ -122,6 +117,35 @@ def put(
         order = _with_refund(order, replace(refund, statuses=(*refund.statuses, status)))
         order = emit(order, payload, now)
     return payments.settle(order, now)
+
+
+def _add(
+    order: Order, request: RefundRequest, remote_id: str, amount: Decimal, operation: Operation
+) -> Order:
+    if len(order.refunds) >= MAX_REFUNDS:
+        raise TooManyRefundsError(f"An order can have at most {MAX_REFUNDS} refunds.")
+    refund = Refund(
+        refund_id=request.refund_id,
+        remote_id=remote_id,
+        amount=amount,
+        of_rest=request.amount is None,
+        product_id=request.product_id,
+        note=request.note,
+        operation=operation,
+    )
+    reserved = encoding.require_room(replace(order, refunds=(*order.refunds, refund)))
+    return backoff.restart(reserved, operation.created_at)
+
+
+def _recover(
+    order: Order, request: RefundRequest, remote_id: str, operation: Operation, made: OutsideRefund
+) -> Order:
+    """Stores a refund that a restored backup lacked, and whose ISTN has arrived since."""
+    if request.amount not in (None, made.amount):
+        raise RefundExistsError(f"Refund {request.refund_id} exists with other values.")
+    order = _add(order, request, remote_id, made.amount, operation)
+    reported = operations.apply_transfer(operation, made.status, None, made.remote_out_id)
+    return put(order, request.refund_id, reported, operation.created_at)
 
 
 def _with_refund(order: Order, refund: Refund) -> Order:

@@ -145,6 +145,7 @@ def _count_outside(order: Order, transfer: Transfer, now: datetime) -> Order:
         product_id=transfer.product_id,
         currency=transfer.currency,
         statuses=statuses,
+        message_id=transfer.order_out_id,
     )
     others = (other for other in order.outside_refunds if other not in same)
     order = replace(order, outside_refunds=(*others, outside))

@@ -1,0 +1,28 @@
+"""Warnings about a charge that is sent, but goes beyond what the payer or BLIK has agreed to."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+
+from autopay.orders import terms
+from autopay.orders.mandate_terms import MandateTerms
+from autopay.orders.records import Order
+from autopay.protocol import channel_ids
+from autopay.protocol.times import WARSAW
+
+_BLIK_LIMIT_WITHOUT_APPROVAL = Decimal("2000.00")
+
+
+def warnings(charge: Order, agreed: MandateTerms | None) -> Iterator[str]:
+    """They depend on stored values alone, so a repeat of the request gets the same ones."""
+    without_approval = charge.params.get("GatewayID") == channel_ids.BLIK_WITHOUT_APPROVAL
+    if without_approval and charge.amount > _BLIK_LIMIT_WITHOUT_APPROVAL:
+        yield (
+            f"amount: BLIK allows at most {_BLIK_LIMIT_WITHOUT_APPROVAL} PLN for a charge that the "
+            "payer does not approve (channel 524), so it may be refused"
+        )
+    if agreed is None:
+        return
+    if agreed.amount is not None and charge.amount > agreed.amount:
+        yield f"amount: is above the {agreed.amount} {charge.currency} of the mandate's terms"
+    if agreed.until and terms.begun_at(charge).astimezone(WARSAW).date() > agreed.until:
+        yield f"mandate: its terms ended on {agreed.until}"
