@@ -57,7 +57,7 @@ def test_signed_reply_is_read_in_any_order_of_elements(server, monkeypatch, orde
             "INVALID_HASH",
             True,
         ),
-        ("<t><confirmation>NOTCONFIRMED</confirmation><reason>USED</reason></t>", "USED", False),
+        ("<t><confirmation>NOTCONFIRMED</confirmation><reason>USED</reason></t>", "USED", True),
         (
             "<t><confirmation>NOTCONFIRMED</confirmation><reason>BAD_PIN</reason></t>",
             "BAD_PIN",

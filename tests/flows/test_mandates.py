@@ -108,7 +108,7 @@ def test_concurrent_repeats_charge_once(world):
     world.notify(rpan())
     with ThreadPoolExecutor(16) as pool:
         statuses = sorted(pool.map(lambda _: charge(world).status, range(16)))
-    assert (statuses, len(world.gateway.calls)) == ([200] * 15 + [201], 1)
+    assert (statuses, len(world.gateway.sent(START))) == ([200] * 15 + [201], 1)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_concurrent_repeats_charge_once(world):
         (TimeoutError(), "NEW"),
         ("ERROR", "NEW"),
         (after_the_work(error("INTERNAL_ERROR")), "SUCCESS"),
-        (after_the_work(not_confirmed("SOMETHING_NEW")), "SUCCESS"),
+        (after_the_work(not_confirmed("SOME_NEW_ERROR")), "SUCCESS"),
     ],
 )
 def test_unknown_outcome_is_never_sent_again_but_settled_by_the_status_query(

@@ -112,4 +112,5 @@ def test_unsent_charge_is_not_sent_by_a_repeat_once_its_time_is_over(world):
     world.request("POST", "/mandates/1/11/charges", body)
     world.clock.advance(days=7)
     repeat = world.request("POST", "/mandates/1/11/charges", body)
-    assert (repeat.json["charge"]["state"], len(world.gateway.sent(START))) == ("REFUSED", 1)
+    assert (repeat.status, repeat.json["code"]) == (409, "charge_not_sent")
+    assert (world.order("c1")["charge"]["state"], len(world.gateway.sent(START))) == ("REFUSED", 1)

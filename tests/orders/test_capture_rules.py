@@ -12,6 +12,10 @@ from tests.orders.making import NOW, after, at, conflict, invalid, link, operati
 
 HELD = after(said("ON_HOLD"))
 CONFIRMATION = {"MerchantConfirmationRequired": "true"}
+EVERY_LINE = (
+    "must give an amount above zero for each productID of the held basket, and for no other. "
+    "To leave a line out, capture all and then refund that line by its product_id"
+)
 
 
 def amounts(**lines):
@@ -45,7 +49,9 @@ def test_capture_says_why_it_is_refused(order, amount, why):
 @pytest.mark.parametrize(
     ("products", "why"),
     [
-        ({}, "must give the amount to take of each productID in the basket, and of no other"),
+        ({}, EVERY_LINE),
+        (amounts(A=60), EVERY_LINE),
+        (amounts(A=60, B=0), EVERY_LINE),
         (amounts(A=19, B=41), "cannot take more of a line than is held"),
         (amounts(A=10, B=40), "add up to 50.00, but the amount is 60"),
     ],

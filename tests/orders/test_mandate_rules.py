@@ -6,6 +6,7 @@ from autopay.orders.mandates import charges
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.mandates.records import Charge, Mandate
+from autopay.orders.money import message_ids
 from autopay.orders.states import Outcome, Phase
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Activation
@@ -51,17 +52,22 @@ def test_charge_says_what_became_of_the_mandate(activating, state):
         charges.require_consent(activating, NOW)
 
 
-@pytest.mark.parametrize(("phase", "message_id"), [(Phase.STORED, "m1"), (Phase.FAILED, "m2")])
+@pytest.mark.parametrize(
+    ("phase", "message_id"), [(Phase.STORED, "m1"), (Phase.FAILED, message_ids.for_charge(link()))]
+)
 def test_repeat_readies_a_charge_that_certainly_did_nothing(phase, message_id):
-    order = charges.reserve(charge(phase=phase), charge("m2"), link(mandates=(ACTIVE,)))
-    assert (order.charge.operation, order.started_at) == (operation(message_id=message_id), NOW)
+    order = charges.reserve(
+        charge(phase=phase), charge("m2", nonce="new").charge, link(mandates=(ACTIVE,))
+    )
+    assert (order.charge.operation.message_id, order.started_at) == (message_id, NOW)
+    assert order.charge.operation.phase is Phase.STORED
 
 
 @pytest.mark.parametrize(
     ("order", "now"), [(charge(), at(days=6)), (charge(order=after(said("FAILURE"))), NOW)]
 )
 def test_unsent_charge_stays_unsent_once_its_order_has_moved_on(order, now):
-    assert charges.get(order, now) is None
+    assert charges.get(order, "m1", now) is None
 
 
 def test_charge_keeps_what_the_gateway_answered():

@@ -154,7 +154,9 @@ def test_transfer_is_ours_by_an_id_with_the_amount_and_currency(fields, ours):
 def test_refund_in_another_currency_is_settled_by_a_transfer_in_that():
     order = with_refunds(refund(), order=after(said(currency="EUR")))
     order = settled(order, transfer("FAILURE", order_out_id="m1", currency="EUR", details="CLOSED"))
-    assert order.refunds[0].operation == operation(phase=Phase.FAILED, reason="CLOSED")
+    assert order.refunds[0].operation == operation(
+        phase=Phase.FAILED, reason="CLOSED", failure_check="PENDING"
+    )
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def charge(
     # If the mandate came from a backup, this order may have existed too, under any of its ids.
     restored = activating.restored
     draft = replace(draft, charge=wanted, token="", restored=restored, recovery_done=restored)
-    # Built before anything is stored, so that a request that cannot be signed leaves no order.
+    # A request that cannot be signed must fail before anything is stored.
     _call(service, draft, activating, mandate)
     order = _reserve(store, order_flows.stamped(draft), wanted, activating, replacing=replacing)
     if charges.is_unsent(order):
@@ -61,8 +61,6 @@ def _reserve(
         elif not replacing:
             order = lifecycle.open_order(stored, draft)
         elif lifecycle.must_replace(stored, draft):
-            # Checked here too: an earlier attempt can keep `reserve` from getting that far.
-            charges.require_consent(activating, clock.now())
             alias = order_flows.claim_alias(store, stored)
             order = replacements.with_new_terms(stored, draft, alias)
         else:

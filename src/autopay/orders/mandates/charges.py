@@ -19,7 +19,7 @@ from autopay.orders.mandates.events import ChargeFailed
 from autopay.orders.mandates.records import Charge, Mandate
 from autopay.orders.money import message_ids, operations
 from autopay.orders.money.records import Operation
-from autopay.orders.payments import attempts, starts
+from autopay.orders.payments import starts
 from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
 from autopay.orders.structs import replace
@@ -123,6 +123,5 @@ def why_mandate_ended(order: Order) -> str | None:
 
 
 def _may_send(order: Order, now: datetime) -> bool:
-    if order.status is not Status.NEW or lifecycle.why_not_payable(order, now):
-        return False
-    return is_unsent(order) and not any(attempt.is_live for attempt in attempts.of(order))
+    is_open = order.status is Status.NEW and not lifecycle.why_not_payable(order, now)
+    return is_open and is_unsent(order)

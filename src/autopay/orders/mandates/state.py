@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 from autopay.orders import terms
 from autopay.orders.mandate_terms import MandateTerms
+from autopay.orders.mandates.errors import MandateStoppedError
 from autopay.orders.mandates.records import Mandate
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order
@@ -34,6 +35,15 @@ def agreed_terms(order: Order, mandate: Mandate) -> MandateTerms | None:
 def stopped_at(order: Order) -> datetime | None:
     times = (order.stop_requested_at, *(mandate.deactivated_at for mandate in order.mandates))
     return min(filter(None, times), default=None)
+
+
+def require_not_stopped(order: Order, draft: Order) -> None:
+    """New terms must not ask the payer for a mandate that would be stopped on arrival."""
+    if stopped_at(order) and is_activating(draft, draft.alias):
+        raise MandateStoppedError(
+            "The order's mandate was stopped, and a stop is final. Ask for a new mandate under a "
+            "new order id or reference."
+        )
 
 
 def live(order: Order) -> list[Mandate]:
