@@ -90,10 +90,12 @@ def test_order_with_money_says_why_it_is_neither_started_nor_replaced(order, sta
             lifecycle.must_replace(stored, draft)
 
 
-@pytest.mark.parametrize("order", [link(charge=CHARGE), link(reference="other")])
-def test_only_a_link_with_the_same_reference_is_replaced(order):
-    with conflict("Order 11 is not a link with this reference."):
-        lifecycle.must_replace(order, link(80))
+@pytest.mark.parametrize(
+    ("draft", "kind"), [(link(charge=CHARGE), "charge"), (link(reference="other"), "link")]
+)
+def test_link_is_replaced_only_by_a_link_with_the_same_reference(draft, kind):
+    with conflict(f"Order 11 is not a {kind} with this reference."):
+        lifecycle.must_replace(link(80), draft)
 
 
 @pytest.mark.parametrize(

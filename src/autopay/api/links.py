@@ -25,6 +25,7 @@ from autopay.orders.errors import (
     OrderUnderReviewError,
     TooManyReplacementsError,
 )
+from autopay.orders.mandates.errors import ChargeInProgressError, MandateStoppedError
 from autopay.orders.records import Order, Status
 from autopay.orders.structs import replace
 from autopay.protocol.start import sign_start
@@ -111,6 +112,8 @@ routes = Routes()
         OrderPaidError,
         OrderOnHoldError,
         OrderUnderReviewError,
+        ChargeInProgressError,
+        MandateStoppedError,
     ],
 )
 def create_link(request: Request) -> tuple[int, Link]:
@@ -120,7 +123,7 @@ def create_link(request: Request) -> tuple[int, Link]:
     draft, adapted = drafts.draft_order(body, service, clock.now(), fixed={})
     with drafts.errors_by_field():
         order = order_flows.place(Store.from_environment(), draft, replacing=body.replace)
-    created = order.token == draft.token
+    created = order.token == draft.token and not order.replacements
     repeated = "LinkReplaced" if order.replaced_at == draft.created_at else "LinkRepeated"
     telemetry.report_order("LinkCreated" if created else repeated, order)
 

@@ -71,6 +71,8 @@ def _payment(store: Store, service: Service, payment: Payment, now: datetime) ->
     if payment.client_hash and mandate_notifications.is_announced_by(order, payment):
         activation = activation_in(payment, payment.client_hash)
         mandate_flows.mirror(store, mandate_flows.activate(store, order, activation))
+    if decision.confirmed:
+        mandate_flows.renew_if_reported(store, order, payment)
     mandate_flows.deactivate_if_reported_inactive(store, order)
     return decision
 

@@ -77,7 +77,7 @@ class OrderIsChargeError(ConflictError):
 
 
 class OrderNotReplaceableError(ConflictError):
-    """The id belongs to a charge, or to an order with another reference."""
+    """The order has another reference, or is a link and the request is a charge."""
 
     code = "order_not_replaceable"
 

@@ -17,6 +17,8 @@ from autopay.orders.errors import (
     OrderUnderReviewError,
 )
 from autopay.orders.events import emit
+from autopay.orders.mandates import charge_state
+from autopay.orders.mandates import state as mandate_state
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
 from autopay.orders.payments.events import OrderCancelled, OrderExpired
@@ -59,18 +61,24 @@ def open_order(stored: Order, draft: Order) -> Order:
 
 def must_replace(stored: Order, draft: Order) -> bool:
     """Whether a request to replace an order changes it. Raises if it may not."""
-    if stored.charge or stored.reference != draft.reference:
-        raise OrderNotReplaceableError(f"Order {draft.order_id} is not a link with this reference.")
+    if stored.reference != draft.reference or (draft.charge and not stored.charge):
+        kind = "charge" if draft.charge else "link"
+        raise OrderNotReplaceableError(
+            f"Order {draft.order_id} is not a {kind} with this reference."
+        )
     same = all(getattr(stored, name) == getattr(draft, name) for name in replacements.TERMS)
+    same = same and _mandate_of(stored) == _mandate_of(draft)
     why = why_not_payable(stored, draft.created_at)
     if why in ("paid", "on_hold", "in_review"):
-        if same and stored.replacements:
+        if same and (stored.replacements or stored.charge):
             return False
         raise _NOT_PAYABLE[why](
             f"The order is {_for_message(why)}, so its terms cannot be replaced."
         )
-    if same and (why is None or _past_times(draft)):
+    if same and (_past_times(draft) or not _has_ended(stored, draft.created_at)):
         return False
+    charge_state.require_not_in_progress(stored, draft.created_at)
+    mandate_state.require_not_stopped(stored, draft)
     replacements.require_replaceable(stored)
     _require_startable(draft)
     return True
@@ -137,6 +145,17 @@ def close(order: Order, status: Status, now: datetime, by: str | None = None) ->
     return emit(replace(closed, cancellations=cancellations), OrderCancelled(), now)
 
 
+def _has_ended(order: Order, now: datetime) -> bool:
+    """Whether the unpaid order needs a new OrderID before it can be paid."""
+    if order.charge and operations.may_have_arrived(order.charge.operation):
+        return not charge_state.is_in_progress(order, order.charge, now)
+    return why_not_payable(order, now) is not None
+
+
+def _mandate_of(order: Order) -> str | None:
+    return order.charge.mandate_order_id if order.charge else None
+
+
 def _for_message(why: str) -> str:
     return why.replace("_", " ")
 
@@ -171,7 +190,7 @@ def _differences(stored: Order, draft: Order) -> list[str]:
             "checkout": order.checkout,
             "metadata": dict(order.metadata),
             "mandate_terms": order.mandate_terms,
-            "mandate": order.charge and order.charge.mandate_order_id,
+            "mandate": _mandate_of(order),
         }
 
     ours, theirs = asked(stored), asked(draft)

@@ -56,6 +56,8 @@ class Terms(Struct, frozen=True, kw_only=True):
     mandate_terms: MandateTerms | None = None
     # The OrderID was found at the gateway after a restore. Its real terms are not known.
     recovered: bool = False
+    # The replaced `Products`, kept only for a card hold: its capture must name the held lines.
+    products: str | None = None
 
 
 class Order(Struct, frozen=True, kw_only=True):

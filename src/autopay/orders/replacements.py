@@ -6,6 +6,7 @@ that alias in the table first, which is why no order can ever have it as its id.
 
 from autopay.orders import encoding, terms
 from autopay.orders.errors import TooManyReplacementsError
+from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.payments.records import Entry
 from autopay.orders.reconcile import schedule
@@ -25,9 +26,17 @@ TERMS = (
 
 
 def with_new_terms(order: Order, draft: Order, alias: str) -> Order:
+    """The draft is a link or a charge. Either can take the place of a charge that has failed."""
+    moved = with_new_id(order, alias)
+    *older, ended = moved.earlier
+    products = order.params.get("Products") if ended.hold == "card" else None
+    remote_ids = tuple(attempt.remote_id for attempt in attempts.of(order))
     renewed = replace(
-        with_new_id(order, alias),
+        moved,
         **{name: getattr(draft, name) for name in TERMS},
+        earlier=(*older, replace(ended, products=products)),
+        charge=draft.charge and replace(draft.charge, earlier_attempts=remote_ids),
+        token=order.token or draft.token,
         status=Status.NEW,
         remote_id=None,
         closed_as=None,

@@ -91,11 +91,13 @@ class Refund(Result):
     created_at: datetime
     # Who asked: iam:ARN, key:ID or staff:ADDRESS.
     requested_by: str | None
+    remote_out_id: str | None
+    # Only a notification says that it failed, so the money may have left.
+    failure_unconfirmed: bool
     refund_id: str
     remote_id: str
     product_id: str | None
     note: str | None
-    remote_out_id: str | None
     # It failed, and the gateway paid it out after all.
     paid_late: bool
 
@@ -221,6 +223,15 @@ class Card(Result):
     valid_until: str | None
 
 
+class MandateTerms(Result):
+    name: str
+    # Null if it varies.
+    amount: Decimal | None
+    interval: str
+    interval_count: int
+    until: str | None
+
+
 class Mandate(Result):
     service_id: str
     order_id: str
@@ -234,6 +245,10 @@ class Mandate(Result):
     deactivated_by: str | None
     # No charge is sent from then on.
     stop_requested_at: datetime | None
+    # The link's `mandate`, if it had one.
+    terms: MandateTerms | None
+    # When the payer accepted `terms` on our page.
+    accepted_at: datetime | None
 
 
 class MandatePage(Result):
@@ -251,10 +266,12 @@ class Payout(Result):
     created_at: datetime
     # Who asked: iam:ARN, key:ID or staff:ADDRESS.
     requested_by: str | None
+    remote_out_id: str | None
+    # Only a notification says that it failed, so the money may have left.
+    failure_unconfirmed: bool
     service_id: str
     payout_id: str
     currency: str
-    remote_out_id: str | None
 
 
 class PayoutPage(Result):

@@ -49,10 +49,9 @@ def _pending_calls(
     store: Store, gateway: Gateway, service: Service, order: Order
 ) -> Iterator[tuple[Callable[[], object], dict[str, str]]]:
     now = clock.now()
-    # A reversal waits for its scheduled check, by when the ISTN and the query should agree.
     scheduled = order.check_at is not None and order.check_at <= now
     for refund in order.refunds:
-        if not operations.has_ended(refund.operation) or (refund.operation.doubted and scheduled):
+        if operations.needs_sync(refund.operation, scheduled=scheduled):
             about = {"refund_status": operations.status_of(refund.operation)}
             yield partial(refund_flows.follow, store, gateway, service, order, refund), about
     for mandate in mandate_state.to_stop(order, now):

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from autopay.orders import encoding, lifecycle, terms
 from autopay.orders.errors import OrderChangedError, OrderIsChargeError
+from autopay.orders.money import captures
 from autopay.orders.payments import attempts
 from autopay.orders.reconcile import backoff, schedule
 from autopay.orders.records import Order
@@ -28,6 +29,13 @@ def params_for(order: Order, attempt: Mapping[str, str]) -> dict[str, str]:
         if "WalletType" not in params:
             raise InvalidValuesError({"GatewayID": "is required with a wallet's payment_token"})
         params["GatewayID"] = channel_ids.RECURRING_CARD if action else channel_ids.CARD
+    # A channel that the link itself names got a warning when the link was made.
+    if (channel := params.get("GatewayID")) in channel_ids.BLIK or channel != order.params.get(
+        "GatewayID"
+    ):
+        captures.require_channel_can_hold(
+            params, "AuthorizationCode" if "AuthorizationCode" in attempt else "GatewayID"
+        )
     lifecycle.require_supported(params)
     return check_start(params)
 
