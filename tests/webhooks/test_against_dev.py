@@ -17,7 +17,7 @@ from autopay.cli import forwarding, target
 from autopay.client import parse_webhook
 from autopay.local.servers import serve
 from autopay.webhooks import signing
-from tests.support.processes import AUTOPAY, environment, eventually, invoke
+from tests.support.processes import AUTOPAY, dev_stack, environment, eventually, invoke
 
 
 @contextmanager
@@ -122,6 +122,18 @@ def test_tail_forwards_signed_events_and_removes_its_queue_when_its_terminal_clo
                 tail.kill()
     assert (tail.returncode, "autopay-tail" in str(subscribers(dev))) == (0, False)
     assert "autopay-tail" not in json.dumps(target._embedded(dev.url).client("sqs").list_queues())
+
+
+def test_dev_prints_the_secret_that_signs_and_stops_while_the_app_hangs():
+    released = Event()
+    with receiving(lambda: released.wait(180) and 204) as shop:
+        with dev_stack("--webhook", shop.url) as dev:
+            shop.secret = re.search(r"whsec_\S+", dev.log.read_text())[0]
+            pay(dev, "1")
+            eventually(lambda: received(shop, "1"))
+            dev.process.terminate()
+            assert (dev.process.wait(180), "Traceback" in dev.log.read_text()) == (0, False)
+        released.set()
 
 
 def test_forwarding_to_a_stopped_app_reports_each_event_and_goes_on(capsys):

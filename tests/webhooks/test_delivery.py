@@ -97,14 +97,13 @@ def test_queue_is_emptied_before_any_endpoint_is_called_and_each_has_its_own_sen
     assert [job.endpoint_id for job in hooks.jobs] == [hanging.id, healthy.id]
 
 
-def test_endpoint_with_all_its_senders_busy_takes_no_more_and_holds_up_no_other(world, hooks, pay):
+def test_endpoint_with_all_its_senders_busy_takes_no_more_and_holds_up_no_other(hooks, pay):
     hanging, healthy = hooks.add("https://a.example.com"), hooks.add("https://b.example.com")
     with ExitStack() as busy:
         for slot in range(sender.MAX_SENDERS):
             assert busy.enter_context(leases.one_of(hooks.table, [f"{hanging.id}#{slot}"]))
         pay()
     assert (len(hanging.requests), len(healthy.accepted)) == (0, 1)
-    world.clock.advance(minutes=1)
     hooks.tick()
     assert (len(hanging.accepted), len(healthy.accepted)) == (1, 1)
 

@@ -170,6 +170,24 @@ def test_410_disables_an_endpoint_until_what_it_missed_is_resent(hooks, shop, pa
     assert (len(shop.accepted), health_of(hooks).state) == (3, "ok")
 
 
+def test_run_that_got_a_410_does_not_give_up_what_was_resent_meanwhile(
+    world, hooks, shop, pay, after
+):
+    shop.answer = 500
+    pay("1")
+    pay("2")
+
+    def resend_then_410(request):
+        world.clock.advance(seconds=5)
+        (other,) = (d for d in listed(hooks, shop) if d.event_id != request.event["id"])
+        deliveries.resend(hooks.table, other.id)
+        return 410
+
+    shop.answer = resend_then_410
+    after(minutes=1)
+    assert [delivery.status for delivery in listed(hooks, shop)] == ["pending", "failed"]
+
+
 def test_alarm_is_raised_after_fifteen_minutes_and_until_delivery(hooks, shop, pay, after, logs):
     def alarms():
         return [line["endpoint_id"] for line in logs.lines if line["message"] == "WebhookFailing"]

@@ -46,6 +46,12 @@ def endpoint_after(endpoint: Endpoint, attempt: Attempt, retry_after: timedelta)
     return endpoint
 
 
+def leave_to_schedule(delivery: Delivery, now: datetime) -> Delivery:
+    """For a new delivery that found no free sender: the schedule's next run sends it."""
+    untried = delivery.status is DeliveryStatus.PENDING and not delivery.attempts
+    return replace(delivery, next_attempt_at=now) if untried else delivery
+
+
 def give_up(delivery: Delivery) -> Delivery:
     if delivery.status is not DeliveryStatus.PENDING:
         return delivery

@@ -16,7 +16,7 @@ from autopay.webhooks.credentials import Credentials, CredentialsTable
 from autopay.webhooks.dispatch import Job
 from autopay.webhooks.errors import DeliveryNotFoundError
 from autopay.webhooks.records import Attempt, Delivery, DeliveryStatus, Endpoint
-from autopay.webhooks.table import LATEST, WebhookTable, just_after
+from autopay.webhooks.table import WebhookTable, just_after
 
 # Senders of first attempts for one endpoint. What finds them all busy is left to the schedule.
 MAX_SENDERS = 8
@@ -41,6 +41,11 @@ def run(table: WebhookTable, secrets: CredentialsTable, job: Job, *, allow_loopb
             sender.send_new(job.delivery_ids)
         elif held:
             sender.send_due()
+        else:
+            for delivery_id in job.delivery_ids:
+                table.update_delivery(
+                    delivery_id, partial(retries.leave_to_schedule, now=clock.now())
+                )
 
 
 class _Sender:
@@ -55,6 +60,7 @@ class _Sender:
         self._endpoint = endpoint
         self._credentials = credentials
         self._allow_loopback = allow_loopback
+        self._started_at = clock.now()
         self._deadline = time.monotonic() + _WORK_SECONDS
         # When an attempt last found the endpoint down or overloaded.
         self._unavailable_at: datetime | None = None
@@ -75,12 +81,13 @@ class _Sender:
 
     def send_due(self) -> None:
         """Stops when the endpoint is unavailable, so one that is down gets one request a run."""
-        due = islice(self._table.due(self._endpoint.id, clock.now()), _MAX_PER_RUN)
+        due = islice(self._table.due(self._endpoint.id, self._started_at), _MAX_PER_RUN)
         tasks = [partial(self._retry, entry.delivery_id) for entry in due]
         _in_threads(tasks[:1])
         _in_threads(tasks[1:])
         if self._endpoint.disabled:
-            self._give_up(LATEST)
+            # Not those queued since, which someone who enabled it again may have resent.
+            self._give_up(just_after(self._started_at))
         elif self._unavailable_at:
             # The failed request stands for the last attempt of all whose window had ended.
             self._give_up(just_after(self._unavailable_at - retries.RETRY_WINDOW))

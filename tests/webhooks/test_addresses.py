@@ -1,0 +1,121 @@
+"""Where a webhook may go. The resolver and the socket are fakes, so nothing here connects."""
+
+import pytest
+
+from autopay.webhooks import transport
+from autopay.webhooks.addresses import check_url, parse_url
+from autopay.webhooks.errors import InvalidUrlError
+from autopay.webhooks.settings import WebhookSettings
+
+PUBLIC, PUBLIC_V6 = "93.184.216.34", "2606:2800:220:1::1"
+NOT_PUBLIC = [
+    *("0.0.0.0", "0.1.2.3", "10.0.0.1", "100.64.0.1", "169.254.169.254", "172.16.0.1"),
+    *("192.0.0.192", "192.0.2.1", "192.88.99.1", "192.168.1.1", "198.18.0.1", "224.0.0.1"),
+    *("240.0.0.1", "255.255.255.255", "::", "fe80::1", "fe80::1%eth0", "fec0::1", "fd00:ec2::254"),
+    *("ff0e::1", "2001:db8::1", "3fff::1"),
+    # IPv4 inside IPv6: mapped, compatible, translated, NAT64, 6to4 and Teredo.
+    *("::ffff:10.0.0.1", "::ffff:127.0.0.1", "::10.0.0.1", "::ffff:0:10.0.0.1"),
+    *("64:ff9b::a9fe:a9fe", "64:ff9b:1::a00:1", "2002:a00:1::1", "2001:0:a00:1::1"),
+]
+
+
+@pytest.fixture
+def connections(monkeypatch):
+    """Posts to a name with these addresses. Returns the error, and where it tried to connect."""
+
+    def post(*addresses, scheme="https", allow_loopback=False):
+        opened, answers = [], [addresses]
+
+        def refuse(address, _port, _seconds):
+            opened.append(address)
+            raise ConnectionRefusedError
+
+        # A second lookup, which could give another answer, would find nothing to pop.
+        monkeypatch.setattr(transport, "resolve", lambda _host, _port: answers.pop())
+        monkeypatch.setattr(transport, "open_socket", refuse)
+        url = parse_url(f"{scheme}://shop.example.com/")
+        return transport.post(url, {}, b"", allow_loopback=allow_loopback).error, opened
+
+    return post
+
+
+@pytest.mark.parametrize("address", NOT_PUBLIC)
+def test_address_that_is_not_public_is_never_connected_to(connections, address):
+    assert connections(address) == ("address_not_allowed", [])
+    assert connections(address, allow_loopback=True) == ("address_not_allowed", [])
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "127.9.9.9", "::1"])
+def test_loopback_is_only_for_a_local_stack(connections, address):
+    assert connections(address) == ("address_not_allowed", [])
+    assert connections(address, scheme="http", allow_loopback=True)[1] == [address]
+
+
+def test_plain_http_never_leaves_the_machine(connections):
+    assert connections(PUBLIC, scheme="http", allow_loopback=True) == ("address_not_allowed", [])
+
+
+def test_each_public_address_of_a_name_is_tried_and_no_other(connections):
+    result = connections("10.0.0.1", PUBLIC_V6, PUBLIC, "169.254.169.254")
+    assert result == ("connection_failed", [PUBLIC, PUBLIC_V6])
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        *("", "shop.example.com/hook", "ftp://shop.example.com", "http://shop.example.com"),
+        *(
+            "https://",
+            "https://shop.example.com:0",
+            "https://shop.example.com:99999",
+            "https://[::1",
+        ),
+        *("https://localhost", "https://a.localhost.", "https://shop", "https://db.internal"),
+        *(
+            "https://127.0.0.1",
+            "https://10.0.0.1",
+            "https://[::ffff:a00:1]",
+            "https://[fe80::1%25a]",
+        ),
+        *(
+            "https://2130706433",
+            "https://0x7f.1",
+            "https://127.1",
+            "https://\u2460\u2461\u2466.0.0.1",
+        ),
+        *("https://a..com", "https://a.com/x y", "https://a.com/\r\nX: y", "https://a.com\\@b.com"),
+        "https://me:hunter2@10.0.0.1/?hunter2",
+        pytest.param("https://a.com/" + "x" * 2000, id="long"),
+    ],
+)
+def test_url_that_could_never_be_delivered_is_refused_and_not_quoted(url):
+    with pytest.raises(InvalidUrlError) as refused:
+        check_url(url, allow_loopback=False)
+    assert "hunter2" not in str(refused.value)
+
+
+@pytest.mark.parametrize(
+    ("typed", "shown", "request_target"),
+    [
+        (" HTTPS://Shop.Example.com:443\n", "https://shop.example.com/", "/"),
+        ("https://u:p@a.pl:8443/?wc-api=x#top", "https://a.pl:8443/", "/?wc-api=x"),
+        ("https://żółć.pl/ż?a=%20", "https://xn--kda4b0koi.pl/%C5%BC", "/%C5%BC?a=%20"),
+        (f"https://[{PUBLIC_V6}]/x", f"https://[{PUBLIC_V6}]/x", "/x"),
+    ],
+)
+def test_url_is_taken_as_typed_and_shown_without_its_secrets(typed, shown, request_target):
+    url = check_url(typed, allow_loopback=False)
+    assert (str(url), url.request_target) == (shown, request_target)
+
+
+@pytest.mark.parametrize("host", ["localhost:8080", "127.0.0.1", "[::1]:3000", "shop.test"])
+def test_local_stack_takes_http_on_this_machine(host):
+    assert check_url(f"http://{host}/", allow_loopback=True).authority == host
+
+
+@pytest.mark.parametrize(
+    ("aws", "local"),
+    [("", False), ("https://dynamodb.example.com", False), ("http://127.0.0.1:4566", True)],
+)
+def test_stack_is_local_only_when_aws_is_emulated_on_this_machine(aws, local):
+    assert WebhookSettings(aws_endpoint_url=aws).allow_loopback == local

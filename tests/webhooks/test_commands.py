@@ -1,0 +1,129 @@
+"""`autopay webhooks` and the doctor's checks, as on a deployed stack."""
+
+import json
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from autopay.adapters import aws
+from autopay.cli import target, webhook_checks
+from autopay.local import emulator
+from autopay.webhooks import signing
+from tests.support.processes import invoke
+
+URL = "https://shop.example.com/webhook"
+QUEUE = "arn:aws:sqs:eu-central-1:123456789012:webhooks"
+
+
+@pytest.fixture
+def stack(hooks, monkeypatch):
+    """`subscribers` are the topic's."""
+    subscribers = [QUEUE]
+
+    def pages(**_):
+        return [
+            {"Subscriptions": [{"SubscriptionArn": "arn:", "Endpoint": s}]} for s in subscribers
+        ]
+
+    sns = SimpleNamespace(
+        get_paginator=lambda _name: SimpleNamespace(paginate=pages), unsubscribe=lambda **_: None
+    )
+    outputs = {f"{logical_id}Name": name for logical_id, name in emulator.table_names().items()}
+    outputs |= {"TopicArn": "topic", "WebhookQueueArn": QUEUE}
+    stack = target.Target(None, outputs | {"SecretArn": os.environ["SERVICES_SECRET"]}, "s")
+    monkeypatch.setattr(target, "_deployed", lambda _name, _session: stack)
+    monkeypatch.setattr(target.boto3, "Session", lambda **_: None)
+    clients = {"sns": sns, **{name: aws.client(name) for name in ("dynamodb", "secretsmanager")}}
+    monkeypatch.setattr(target.Target, "client", lambda _self, name: clients[name])
+    return SimpleNamespace(target=stack, subscribers=subscribers)
+
+
+def run(*arguments, code=0):
+    return invoke("webhooks", *arguments, "--stack", "s", code=code)
+
+
+def as_json(*arguments):
+    return json.loads(run(*arguments, "--json").stdout)
+
+
+def findings(stack):
+    return list(webhook_checks.check_endpoints(stack.target))
+
+
+def test_secret_is_shown_by_add_and_rotate_and_never_again(stack):
+    added = as_json("add", f"{URL}?token=letmein", "--type", "Refund.Failed, refund.succeeded")
+    rotated = as_json("rotate", f" {added['id'].upper()} ")
+    assert signing.check_secret(added["secret"]) != signing.check_secret(rotated["secret"])
+    (listed,) = as_json("list")
+    assert (listed["url"], listed["types"]) == (URL, ["refund.failed", "refund.succeeded"])
+    shown = run("list").stdout + json.dumps(listed)
+    assert ("whsec_" in shown, "letmein" in shown) == (False, False)
+    run("remove", added["id"])
+    assert as_json("list") == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "named"),
+    [
+        (("add", "http://127.0.0.1/hook"), 1, "https"),
+        (("add", URL, "--type", "payment.paid"), 2, "payment.succeeded"),
+        (("add", URL, "--type", ""), 2, "--type"),
+        (("add", URL, "--service", "9"), 1, "no such service"),
+        *(
+            ((c, "ep_0"), 1, "no such")
+            for c in ("remove", "rotate", "test", "deliveries", "resend")
+        ),
+        (("resend", "dlv_0"), 1, "no such delivery"),
+    ],
+)
+def test_mistake_is_named_and_changes_nothing(stack, hooks, arguments, code, named):
+    assert named in run(*arguments, code=code).stderr
+    assert hooks.table.endpoints() == ()
+
+
+def test_doctor_names_a_failing_endpoint_and_the_command_that_resends(world, stack, hooks, pay):
+    shop = hooks.add()
+    shop.answer = 503
+    pay()
+    assert [level for level, _, _ in findings(stack)] == ["warn"]
+    world.clock.advance(days=3)
+    hooks.tick()
+    ((level, text, advice),) = findings(stack)
+    assert (level, shop.id in text, URL in text, "503" in text) == ("fail", True, True, True)
+    shop.answer = 200
+    invoke(*advice.partition("autopay ")[2].split())
+    hooks.tick()
+    assert (len(shop.accepted), findings(stack)[0][0]) == (1, "ok")
+
+
+def test_deliveries_are_listed_with_their_attempts_and_one_is_resent(stack, hooks, pay):
+    shop = hooks.add()
+    pay("1")
+    shop.answer = 500
+    pay("2")
+    assert len(as_json("deliveries")) == len(as_json("deliveries", shop.id)) == 2
+    assert [d["order_id"] for d in as_json("deliveries", "--status", "pending")] == ["2"]
+    (first,) = as_json("deliveries", "--order", "1", "--service", "1")
+    assert (first["status"], [a["status"] for a in first["attempts"]]) == ("delivered", [200])
+    assert "HTTP 500" in run("deliveries").stdout
+    shop.answer = 200
+    assert as_json("resend", first["id"])["resent"] == 1
+    hooks.tick()
+    assert [event["id"] for event in shop.accepted] == [first["event_id"]] * 2
+
+
+def test_neither_a_tail_nor_a_queue_without_endpoints_is_a_subscriber(stack, hooks):
+    stack.subscribers.append("arn:aws:sqs:eu-central-1:123456789012:autopay-tail-0123456789ab")
+    assert not webhook_checks.events_have_a_subscriber(stack.target)
+    shop = hooks.add()
+    assert webhook_checks.events_have_a_subscriber(stack.target)
+    hooks.registry.remove(shop.id)
+    stack.subscribers.append("arn:aws:sqs:eu-central-1:123456789012:fulfilment")
+    assert webhook_checks.events_have_a_subscriber(stack.target)
+
+
+def test_doctor_fails_an_endpoint_whose_queue_is_not_subscribed(stack, hooks):
+    hooks.add()
+    stack.subscribers.clear()
+    assert findings(stack)[0][0] == "fail"
