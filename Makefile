@@ -4,6 +4,8 @@ UV := .tools/uv/bin/uv
 BIN := .venv/bin
 ENV := .venv/.ready
 SAM := .tools/sam/bin/sam
+# Without npm, the tests of the Node shop skip.
+NODE_SHOP := $(if $(shell command -v npm),examples/node/node_modules/.ready)
 export SAM_CLI_TELEMETRY := 0
 
 .PHONY: help demo dev test test-deployment test-sam-local lint format check-wheel fuzz soak mutate \
@@ -22,7 +24,7 @@ dev: $(ENV) ## Run the embedded stack with its shop page
 
 # --- Check it
 
-test: $(ENV) ## Run the tests
+test: $(ENV) $(NODE_SHOP) ## Run the tests
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 test-deployment: $(ENV) .tools/ministack/.ready build ## Deploy to an emulator and pay through it
@@ -111,7 +113,7 @@ lock: $(UV) ## Rewrite the lock files (ARGS=--upgrade for newer versions)
 	UV=$(UV) requirements/lock.sh $(ARGS)
 
 clean: ## Remove all that the other targets made
-	rm -rf .venv .tools .aws-sam dist tests/typescript/node_modules
+	rm -rf .venv .tools .aws-sam dist tests/typescript/node_modules examples/node/node_modules
 
 # --- Environments
 
@@ -127,8 +129,8 @@ $(ENV): $(UV) requirements/dev.txt pyproject.toml
 	$(UV) pip install --quiet --python .venv --no-deps --no-build-isolation --editable .
 	@touch $@
 
-tests/typescript/node_modules/.ready: tests/typescript/package-lock.json
-	npm ci --silent --ignore-scripts --no-audit --no-fund --prefix tests/typescript
+%/node_modules/.ready: %/package-lock.json
+	npm ci --silent --ignore-scripts --no-audit --no-fund --prefix $*
 	@touch $@
 
 .tools/sam/.ready: $(UV) requirements/sam.txt
