@@ -1,11 +1,13 @@
 """A key that is limited to one service never sees or touches another's data."""
 
+import json
+import os
 import re
 from base64 import urlsafe_b64decode
 
 import pytest
 
-from autopay.adapters import secret
+from autopay.adapters import aws, secret
 from autopay.adapters.http import Caller
 from autopay.api.common.models import ServiceQuery, View
 from autopay.api.common.problems import ProblemError
@@ -98,6 +100,17 @@ def test_error_does_not_list_the_other_services(world, limited):
     assert list(reply.faults) == ["service_id"]
     assert "1" not in reply.body
     assert world.items() == []
+
+
+def test_error_does_not_describe_another_services_wrong_setting(world, limited):
+    services = [{"service_id": "1", "key": "k", "currency": "zloty!"}]
+    aws.client("secretsmanager").put_secret_value(
+        SecretId=os.environ["SERVICES_SECRET"], SecretString=json.dumps({"services": services})
+    )
+    secret.forget()
+    assert "currency" in world.link().body
+    reply = limited("POST", "/v1/links", {"amount": "1"})
+    assert (reply.json["code"], "currency" in reply.body) == ("services_unavailable", False)
 
 
 class Row(View):

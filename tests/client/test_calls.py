@@ -25,6 +25,7 @@ REPEATABLE = {
     "payout": lambda client: client.create_payout(payout_id="p", amount=1),
 }
 NOT_REPEATABLE = {
+    "replacing charge": lambda client: client.charge_mandate(1, amount=1, order_id=2, replace=True),
     "start": lambda client: client.start_payment("11", blik_code="123456"),
     "link with no id": lambda client: client.create_link(1),
     "link with a blank id": lambda client: client.create_link(1, order_id=" ", reference=None),

@@ -1,7 +1,7 @@
 """The API takes more spellings than its schemas publish. This checks how far that may go."""
 
 from contextlib import suppress
-from datetime import datetime
+from datetime import date
 from decimal import Decimal
 from functools import cache
 
@@ -90,6 +90,6 @@ def _as_json(value):
             return ",".join(value)
         case Decimal():
             return f"{value:.2f}"
-        case datetime():
+        case date():
             return value.isoformat()
     return value

@@ -24,13 +24,12 @@ def _name(_context: object, _argument: object, given: str) -> str:
 
 
 def _scopes(given: tuple[str, ...]) -> list[Scope]:
-    try:
-        scopes = [Scope(word) for word in " ".join(given).lower().replace(",", " ").split()]
-    except ValueError:
-        scopes = []
-    if not scopes:
-        raise click.BadParameter(f"give one or more of {', '.join(Scope)}", param_hint="--scope")
-    return scopes
+    words = " ".join(given).lower().replace(",", " ").split()
+    for word in words or [""]:
+        if word not in set(Scope):
+            why = f"{word[:20]!r} is not one of {', '.join(Scope)}"
+            raise click.BadParameter(why, param_hint="--scope")
+    return [Scope(word) for word in words]
 
 
 def _expiry(_context: object, _option: object, given: str | None) -> datetime | None:

@@ -157,7 +157,9 @@ class Client(BaseClient):
     ) -> results.ChargedOrder:
         """Charges it as a new order. The same `order_id` or `reference` never charges twice."""
         path = f"{self._path('mandates', service_id, mandate_order_id)}/charges"
-        body, repeatable = inputs.order_body(amount, terms), inputs.names_its_order(terms)
+        body = inputs.order_body(amount, terms)
+        # With `replace`, a retry would charge the card again if the first try was declined.
+        repeatable = inputs.names_its_order(terms) and not terms.get("replace")
         return results.ChargedOrder(self.transport.call("POST", path, body, repeatable=repeatable))
 
     def stop_mandate(self, order_id: Id, *, service_id: Id | None = None) -> results.Mandate:

@@ -21,6 +21,7 @@ _OTHER_NAMES = {
     "reference": "id idempotency_key order_number external_id ext_order_id client_reference_id",
     "return_url": "success_url redirect_url continue_url url_return",
     "validity_time": "valid_until expires expires_at due_date",
+    "mandate": "subscription recurring plan",
     "language": "lang locale",
     "gateway_id": "channel channel_id method payment_method",
     "blik_code": "code blik authorization_code",

@@ -119,10 +119,12 @@ def _run(route: Route, request: Request) -> tuple[int, BaseModel]:
         _require_single(request.event.get("rawQueryString") or "")
     try:
         status, reply = route.view(service_limit.confine(request, route.query, route.body))
-    except _UnknownServiceError:
+    except (_UnknownServiceError, ServicesUnavailableError) as error:
         if request.caller.service_id is None:
             raise
-        # The usual text lists all services, which a limited caller must not see.
+        # The usual texts can name other services, which a limited caller must not see.
+        if isinstance(error, ServicesUnavailableError):
+            raise ServicesUnavailableError("The list of services is empty or unreadable.") from None
         raise InvalidValuesError({"service_id": "no longer exists"}) from None
     service_limit.check_reply(request.caller, reply)
     return status, reply
