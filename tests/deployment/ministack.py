@@ -15,7 +15,7 @@ from tests.support import http
 from tests.support.contracts import ROOT
 from tests.support.processes import eventually
 
-_SERVICES = ("COGNITO_IDENTITY_PROVIDER", "DYNAMODB", "SECRETS_MANAGER", "SNS", "SQS")
+_SERVICES = ("COGNITO_IDENTITY_PROVIDER", "DYNAMODB", "LAMBDA", "SECRETS_MANAGER", "SNS", "SQS")
 
 
 @contextmanager

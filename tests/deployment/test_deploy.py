@@ -9,12 +9,15 @@ import pytest
 import yaml
 from botocore.exceptions import ClientError
 from lxml import html
+from werkzeug import Request, Response
 
 from autopay.adapters import clock
+from autopay.client import ApiError, Client, parse_webhook
 from autopay.local import template
+from autopay.local.servers import serve
 from autopay.orders.structs import replace
 from tests.deployment import ministack
-from tests.deployment.stack import SERVICES, sam
+from tests.deployment.stack import SERVICES, by_id, sam
 from tests.support import http, messages
 from tests.support.processes import eventually, run
 
@@ -65,9 +68,11 @@ def test_api_says_what_to_run_until_a_service_is_added(stack):
 
 def test_unsigned_call_to_each_merchant_route_is_refused(stack):
     for route in template.routes():
-        if route.needs_iam:
+        if route.needs_iam or route.path.startswith("/v1/"):
             path = route.path.format(service_id=1, order_id=11, payout_id="p")
-            assert http.request(route.method, stack.url + path).status == 403, route
+            wrong_key = {} if route.needs_iam else {"Authorization": "Bearer wrong"}
+            reply = http.request(route.method, stack.url + path, headers=wrong_key)
+            assert reply.status == (403 if route.needs_iam else 401), route
 
 
 def test_refused_notification_is_kept_on_request(stack):
@@ -170,6 +175,48 @@ def test_listing_pages_through_both_indexes(stack):
     first = stack.call("GET", "/orders?status=NEW,CANCELLED&limit=1")
     rest = stack.listed(urlencode({"status": "NEW,CANCELLED", "cursor": first["next_cursor"]}))
     assert sorted([first["orders"][0]["order_id"], *rest]) == ["gone", "open"]
+
+
+def test_order_is_paid_by_api_key_and_its_webhook_arrives(stack):
+    received = []
+
+    @Request.application
+    def shop(request):
+        received.append((request.get_data(), dict(request.headers)))
+        return Response(status=204)
+
+    made = stack.cli("api-keys", "create", "shop", "--scope", "payments", "--scope", "read")
+    client = Client(stack.url, api_key=made["key"])
+    with serve(shop) as port:
+        added = stack.cli(
+            "webhooks", "add", f"http://127.0.0.1:{port}/", "--type", "payment.succeeded"
+        )
+        link = client.create_link(order_id="keyed", amount="25.00")
+        stack.pay_in_browser(link.pay_url)
+        body, headers = eventually(lambda: received)[0]
+    event = parse_webhook(body, headers, added["secret"])
+    assert (event.type, event.data.order_id) == ("payment.succeeded", "keyed")
+    assert event.id in by_id(eventually(lambda: stack.types("keyed")[1:] and stack.events()))
+    # Each function that serves /v1 can read the keys under its own role.
+    for path in ("/orders/1/keyed", "/orders", "/channels", "/mandates/1/m"):
+        assert client.transport.send("GET", path, None, repeatable=True)[0] == 200
+    assert client.transport.send("POST", "/orders/1/keyed/sync", None, repeatable=True)[0] == 200
+    stack.cli("webhooks", "remove", added["id"])
+    stack.cli("api-keys", "revoke", made["id"])
+    with pytest.raises(ApiError) as refused:
+        client.create_link(order_id="revoked", amount="1.00")
+    assert refused.value.status == 401
+
+
+def test_order_is_found_by_search_and_is_in_the_ledger(stack):
+    assert eventually(lambda: stack.listed("amount=25,00")) == {"keyed"}
+
+    def booked():
+        entries = stack.call("GET", "/ledger?type=payment&limit=100")["entries"]
+        return [entry["amount"] for entry in entries if entry["order_id"] == "keyed"]
+
+    assert eventually(booked) == ["25.00"]
+    assert [found["order_id"] for found in stack.call("GET", "/mandates")["mandates"]] == ["m"]
 
 
 def test_payouts_are_off(stack):
