@@ -9,6 +9,7 @@ from autopay.adapters.table import items, maintenance
 from autopay.local import emulator, template
 from autopay.orders.events import cloud_events
 from tests.support.messages import itn
+from tests.support.scripts import RATE_LIMITED, REFUND, later
 
 pytestmark = pytest.mark.moto
 
@@ -75,6 +76,20 @@ def test_payments_that_the_backup_missed_are_found_under_the_ids_that_they_had(w
     world.link("12")
     world.act("sync", "12")
     assert [event["id"] for event in world.events("payment.succeeded")] == ids * 2
+
+
+def test_unsent_requests_are_listed_and_not_sent(world, cli):
+    world.paid()
+    world.gateway.script(REFUND, RATE_LIMITED)
+    world.act("refunds", refund_id="r1", amount="1")
+    back_up(world)
+    assert cli.json("table", "restore", "backup")["unsent"] == []
+    lose_all(world)
+    listed = {"key": KEY, "kind": "refund", "id": "r1", "amount": "1.00"}
+    assert cli.json("table", "restore", "backup", "--dry-run")["unsent"] == [listed]
+    assert cli("table", "restore", "backup").stdout.split()[-4:] == list(listed.values())
+    later(world, hours=1)
+    assert len(world.gateway.sent(REFUND)) == 1
 
 
 def test_order_that_moved_on_is_kept(world, cli):

@@ -11,15 +11,20 @@ from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.mandates.records import Mandate
 from autopay.orders.records import Order
+from autopay.orders.structs import replace
 from autopay.protocol.messages import Activation, Payment
 
 
 def activate(store: Store, order: Order, activation: Activation) -> Mandate:
     """Writes the record alone. Writing it again changes nothing."""
     blank = Mandate(service_id=order.service_id, client_hash=activation.client_hash)
-    return store.update(
-        blank, lambda m: mandate_notifications.activate(m, order.order_id, activation, clock.now())
-    )
+
+    def rule(mandate: Mandate) -> Mandate:
+        mandate = mandate_notifications.activate(mandate, order.order_id, activation, clock.now())
+        erased = order.erased_at and mandate.order_id == order.order_id
+        return replace(mandate, card={}) if erased else mandate
+
+    return store.update(blank, rule)
 
 
 def deactivate(store: Store, service_id: str, client_hash: str, source: str) -> Decision[Mandate]:
@@ -33,9 +38,12 @@ def deactivate(store: Store, service_id: str, client_hash: str, source: str) -> 
 
 def renew_if_reported(store: Store, order: Order, payment: Payment) -> None:
     """Gives a mandate the later expiry that the ITN of one of its charges brings."""
-    if order.charge and payment.client_hash and expiry.is_renewed_by(order.charge, payment):
-        blank = Mandate(service_id=order.service_id, client_hash=payment.client_hash)
-        mirror(store, store.update(blank, lambda m: expiry.renew(m, payment) if m.order_id else m))
+    if not (order.charge and payment.client_hash and expiry.is_renewed_by(order.charge, payment)):
+        return
+    activating = store.order(order.service_id, order.charge.mandate_order_id)
+    for copy in activating.mandates if activating and not activating.erased_at else ():
+        if copy.client_hash == payment.client_hash:
+            mirror(store, store.update(copy, lambda mandate: expiry.renew(mandate, payment)))
 
 
 def mirror(store: Store, mandate: Mandate) -> None:

@@ -1,0 +1,68 @@
+"""What `autopay orders refund` prints, and the flags that override a 409."""
+
+import pytest
+
+from autopay.client import ApiError, Client
+from autopay.client.transport import Transport
+from tests.support.messages import istn, rpan
+from tests.support.scripts import RATE_LIMITED, REFUND, START, error
+
+LEFT = "Left to refund: {} of 100.00 PLN (payment {}).\n"
+
+
+@pytest.fixture(autouse=True)
+def api_of_world(world, monkeypatch):
+    def send(_self, method, path, body=None, **_options):
+        given = {name: value for name, value in (body or {}).items() if value is not None}
+        reply = world.request(method, path, given if body else b"")
+        if reply.status >= 300:
+            raise ApiError(reply.status, reply.json)
+        return reply.status, reply.json
+
+    monkeypatch.setattr(Transport, "send", send)
+
+
+def refund(cli, *more, refund_id="r1", code=0):
+    arguments = ("11", "--service", "1", "--refund-id", refund_id, "--amount", "30")
+    return cli("orders", "refund", *arguments, *more, code=code)
+
+
+def test_it_says_what_went_back_and_what_is_left(world, cli):
+    left = LEFT.format("70.00", world.paid(amount="100"))
+    assert refund(cli).stdout == f"Refund r1: 30.00 PLN is on its way back to the payer.\n{left}"
+    world.deliver()
+    assert refund(cli).stdout == f"Refund r1: 30.00 PLN went back to the payer.\n{left}"
+
+
+def test_it_says_why_nothing_went_back(world, cli):
+    left = LEFT.format("100.00", world.paid(amount="100"))
+    world.gateway.script(REFUND, RATE_LIMITED, error("BALANCE_ERROR"))
+    assert "not yet accepted by Autopay (HTTP_429)" in refund(cli).stdout
+    world.act("sync")
+    failed = "Refund r1: 30.00 PLN did not go back (BALANCE_ERROR).\n"
+    assert refund(cli, code=1).stdout == failed + left
+
+
+def test_refund_is_reported_even_if_the_order_cannot_be_read(world, cli, monkeypatch):
+    def forbidden(*_arguments):
+        raise ApiError(403, {})
+
+    world.paid(amount="100")
+    monkeypatch.setattr(Client, "get_order", forbidden)
+    assert refund(cli).stdout == "Refund r1: 30.00 is on its way back to the payer.\n"
+
+
+def test_force_overrides_an_unconfirmed_failure(world, cli):
+    world.paid(amount="100")
+    world.notify(istn("FAILURE", isRefund="true", orderID="11"))
+    assert "force" in refund(cli, code=1).stderr
+    assert '"status": "PENDING"' in refund(cli, "--force", "--json").stdout
+
+
+def test_replace_charges_again_on_other_terms(world, cli):
+    world.link()
+    world.notify(rpan())
+    world.gateway.script(START, RATE_LIMITED)
+    charge = ("mandates", "charge", "11", "--service", "1", "--order-id", "c1", "--amount")
+    cli(*charge, "10", code=1)
+    assert cli.json(*charge, "9", "--replace")["amount"] == "9.00"
