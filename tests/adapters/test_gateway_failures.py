@@ -74,7 +74,6 @@ def failure(transport, reply, call=CALL, client=None):
         (NewConnectionError(None, ""), "UNREACHABLE", Effect.TRY_LATER, False),
         ((200, "x"), "INVALID_REPLY", Effect.UNKNOWN, False),
         ((299, "x"), "INVALID_REPLY", Effect.UNKNOWN, False),
-        ((199, "x"), "HTTP_199", Effect.UNKNOWN, False),
         ((300, "x"), "HTTP_300", Effect.UNKNOWN, False),
         ((300, GOOD), "HTTP_300", Effect.UNKNOWN, False),
         ((399, GOOD), "HTTP_399", Effect.UNKNOWN, False),

@@ -181,8 +181,8 @@ def charge_itn(year="2031", month="12", expires=None, client_hash=CLIENT_HASH, *
     ("fields", "valid_until", "expires_on"),
     [
         ({"year": "2034", "month": "03"}, "2034-03", "2034-04-01"),
-        ({"year": "2034", "expires": "20330101000000"}, "2034-12", "2033-01-01"),
-        ({"expires": "20330101000000"}, "2031-12", "2033-01-01"),
+        ({"year": "2034", "expires": "20330101120000"}, "2034-12", "2033-01-01"),
+        ({"expires": "20330101120000"}, "2031-12", "2033-01-01"),
         ({"year": "2030", "expires": "20300101000000"}, "2031-12", "2032-01-01"),
         ({"year": "2034", "client_hash": "unknown"}, "2031-12", "2032-01-01"),
         ({"year": "2034", "amount": "1.00"}, "2031-12", "2032-01-01"),
@@ -196,7 +196,7 @@ def test_later_expiry_in_a_charges_itn_counts(world, fields, valid_until, expire
     assert sum(item["pk"]["S"].startswith("MANDATE") for item in world.items()) == 2
 
 
-@pytest.mark.parametrize("fields", [{"year": "2034"}, {"expires": "20350101000000"}])
+@pytest.mark.parametrize("fields", [{"year": "2034"}, {"expires": "20350101120000"}])
 def test_renewed_mandate_outlives_its_old_date_a_crash_and_a_late_rpan(world, monkeypatch, fields):
     charge(world, mode="one_click")
     with monkeypatch.context() as patch:
