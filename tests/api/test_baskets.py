@@ -144,3 +144,23 @@ def test_any_basket_within_rounding_starts_a_payment(world):
         given = lines(*(str(Decimal(cent) / 100) for cent in cents))
         products = sent(world, world.link(f"o{number}", str(total), products=given))
         assert sum(product.amount for product in products) == total
+
+
+@pytest.mark.parametrize(
+    ("currency", "given", "amount", "expected", "fractions"),
+    [
+        ("HUF", ["1000", "2000", "-100"], "2900", ["967.00", "1933.00"], []),
+        ("EUR", ["1000", "2000", "-100"], "2900", ["966.67", "1933.33"], []),
+        ("HUF", ["12990.50"], "12990.50", ["12990.50"], ["amount", "products"]),
+        ("HUF", ["10.50", "9.50"], "20", ["10.50", "9.50"], ["products"]),
+        ("HUF", ["10", "10", "-0.50"], "19.50", ["9.75", "9.75"], ["amount", "products"]),
+    ],
+)
+def test_forints_are_spread_whole_and_a_fraction_gets_a_warning(
+    world, currency, given, amount, expected, fractions
+):
+    world.configure(currency=currency)
+    reply = world.link(amount=amount, products=lines(*given))
+    assert [str(product.amount) for product in sent(world, reply)] == expected
+    warned = [text.partition(":")[0] for text in reply.json["warnings"] if "forint" in text]
+    assert warned == fractions

@@ -60,6 +60,39 @@ def test_list_is_cached_for_a_minute_and_the_last_good_copy_outlives_a_failure(w
     assert (listed(world).json["stale"], len(world.gateway.calls)) == (False, 3)
 
 
+def test_list_gives_what_a_page_needs_to_choose_and_arrange_channels(world):
+    (entry,) = [c for c in listed(world).json["channels"] if c["gateway_id"] == "706"]
+    cost = "Zapłać w ciągu 60 dni. Prowizja 2%."
+    expected = {
+        "name": "Odroczona płatność dla firm",
+        "available_for": "B2B",
+        "required_params": ["nip"],
+        "min_validity_minutes": 60,
+        "short_description": cost,
+        "description": f"<p>Koszt</p><p>{cost}</p>",
+        "description_url": "https://gateway.invalid/terms/706",
+        "order": 8,
+        "group_title": "Kup teraz, zapłać później",
+        "group_order": 7,
+        "button_title": "Płacę",
+        "in_balance_allowed": False,
+    }
+    assert {name: entry[name] for name in expected} == expected
+
+
+def test_odd_value_in_an_optional_field_does_not_lose_the_list(world):
+    odd = {
+        "order": "x",
+        "minValidityTime": -1,
+        "description": "x" * 10_001,
+        "buttonTitle": "\ud800",
+    }
+    world.gateway.script("/v3", having(channel(1, "x", descriptionUrl="javascript:x", **odd)))
+    (entry,) = listed(world).json["channels"]
+    names = ("order", "min_validity_minutes", "description", "description_url")
+    assert [entry[name] for name in names] == [None] * 4
+
+
 def test_without_a_copy_the_failure_is_passed_on(world):
     world.gateway.script("/v3", '{"result": "ERROR", "errorStatus": "X_1", "description": "Why"}')
     problem = listed(world).json
@@ -87,29 +120,29 @@ def test_amount_leaves_out_the_channels_whose_limits_exclude_it(world, amount, k
 
 
 def test_amount_that_is_no_amount_is_refused(world):
-    assert list(listed(world, "&amount=1,234").faults) == ["amount"]
+    assert list(listed(world, "&amount=1,234").changes) == ["amount"]
 
 
 def balance(world, key="1test1", **fields):
     def reply(_real):
         (sent,) = world.gateway.sent("/webapi/balanceGet")
         assert sent["Hash"] == digest("1", sent["MessageID"], "1test1")
-        said = {"serviceID": "1", "messageID": sent["MessageID"], "balance": "1.00"}
-        return document("balanceGet", {**said, "currency": "PLN", **fields}, key)
+        answer = {"serviceID": "1", "messageID": sent["MessageID"], "balance": "1.00"}
+        return document("balanceGet", {**answer, "currency": "PLN", **fields}, key)
 
     world.gateway.script("/balanceGet", reply)
     return world.request("GET", "/balance?service_id=1").json
 
 
-@pytest.mark.parametrize(("said", "read"), [("1250.10", "1250.10"), ("-3.5", "-3.50")])
-def test_balance_is_read_exactly(world, said, read):
-    assert balance(world, balance=said) == {"service_id": "1", "balance": read, "currency": "PLN"}
+@pytest.mark.parametrize(("given", "read"), [("1250.10", "1250.10"), ("-3.5", "-3.50")])
+def test_balance_is_read_exactly(world, given, read):
+    assert balance(world, balance=given) == {"service_id": "1", "balance": read, "currency": "PLN"}
 
 
 @pytest.mark.parametrize(
-    ("fault", "cause"),
+    ("change", "cause"),
     [({"key": "x"}, "hash"), ({"messageID": "0"}, "messageID"), ({"balance": "1e3"}, "<balance>")],
 )
-def test_balance_that_cannot_be_trusted_is_an_error(world, fault, cause):
-    problem = balance(world, **fault)
+def test_balance_that_cannot_be_trusted_is_an_error(world, change, cause):
+    problem = balance(world, **change)
     assert (problem["status"], cause in problem["detail"]) == (502, True)

@@ -5,8 +5,10 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
+from autopay.api.common import link_warnings
 from autopay.local.emulator import DEFAULT_SERVICES
-from tests.api.support import signed
+from autopay.orders.structs import replace
+from tests.api.support import ORDER, signed
 from tests.support.messages import digest, itn
 
 
@@ -21,6 +23,7 @@ def test_the_specifications_request_gives_the_specifications_link(world):
         "amount": "1.50",
         "currency": "PLN",
         "status": "NEW",
+        "expires_at": "2026-06-26T10:00:00Z",
         "gateway_url": f"https://gateway.invalid/payment?ServiceID=2&OrderID=100&Amount=1.50&Hash={hash}",
         "form": {
             "action": "https://gateway.invalid/payment",
@@ -171,7 +174,6 @@ def test_times_are_signed_as_warsaw_time(world, given, expected, warned):
         ({"amount": "50000.01", "gateway_id": 509}, "usual limits"),
         ({"amount": "0.09", "gateway_id": 1500}, "usual limits"),
         ({"description": "FV 1/2026"}, "may refuse"),
-        ({"order_id": "a" * 32}, "MessageID"),
     ],
 )
 def test_doubtful_values_get_a_warning(world, fields, warning):
@@ -204,7 +206,7 @@ def test_doubtful_values_get_a_warning(world, fields, warning):
         ({"validity_time": "2026-06-20T09:59Z"}, "validity_time", "in the past"),
         ({"link_validity_time": "2020-01-01 00:00"}, "link_validity_time", "in the past"),
         ({"validity_time": "01/07/2026"}, "validity_time", "such as"),
-        ({"validity_time": "2026-07-01"}, "validity_time", "date and time"),
+        ({"validity_time": "2026-02-30"}, "validity_time", "date and time"),
         ({"validity_time": "9999-12-31T23:59-12:00"}, "validity_time", "date and time"),
         ({"products": [{"amount": "11.09"}]}, "products", "add up to 11.09"),
         ({"products": [{"amount": "x"}]}, "products[0].amount", "must be a number"),
@@ -292,3 +294,23 @@ def test_without_a_service_the_api_says_what_to_run(world):
     reply = world.link()
     assert reply.status == 503
     assert "autopay services add ID --stack autopay-dev" in reply.json["detail"]
+
+
+def test_id_like_a_message_id_gets_a_warning_only_if_the_gateway_is_given_it(world):
+    link = world.link("a" * 32).json
+    assert (link["warnings"], link["form"]["fields"]["OrderID"] == "a" * 32) == ([], False)
+    (warning,) = link_warnings.warnings(replace(ORDER, order_id="a" * 32))
+    assert "MessageID" in warning
+
+
+@pytest.mark.parametrize("field", ["validity_time", "link_validity_time"])
+@pytest.mark.parametrize(
+    ("day", "expires_at"),
+    [
+        ("2026-06-20", "2026-06-20T21:59:59Z"),
+        (" 1.7.2026", "2026-07-01T21:59:59Z"),
+        ("2026-10-25", "2026-10-25T22:59:59Z"),
+    ],
+)
+def test_date_as_a_validity_means_its_end_in_warsaw(world, field, day, expires_at):
+    assert world.link(**{field: day}).json["expires_at"] == expires_at

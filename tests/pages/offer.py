@@ -14,8 +14,8 @@ def channel(gateway_id, name, group="PBL", low=None, high=None, **fields):
 
 
 def label(html="I accept the terms", placement="ABOVE_BUTTON", box=True, required=True):
-    said = {"labelID": 1, "inputLabel": html, "placement": placement}
-    return {**said, "showCheckbox": box, "checkboxRequired": required}
+    clause = {"labelID": 1, "inputLabel": html, "placement": placement}
+    return {**clause, "showCheckbox": box, "checkboxRequired": required}
 
 
 def notice(html="We use cookies", placement="BOTTOM_OF_PAGE"):

@@ -51,9 +51,9 @@ class Tab:
         """Submits the open channel's form."""
         return self._submit(self.document.get_element_by_id("pay"), typed)
 
-    def choose(self, gateway_id):
+    def choose(self, gateway_id, **typed):
         (form,) = self.all(f"//form[button/@value='{gateway_id}']")
-        return self._submit(form, {"gateway_id": gateway_id})
+        return self._submit(form, {"gateway_id": gateway_id, **typed})
 
     def _submit(self, form, typed):
         fields = {n: v for n, v in {**dict(form.form_values()), **typed}.items() if v is not None}

@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders.errors import ConflictError
-from autopay.orders.payments import checkout
+from autopay.orders.payments import checkout, checkout_channels
 from autopay.orders.payments.checkout import LimitError
 from autopay.orders.payments.checkout_records import PageStart
 from autopay.orders.payments.records import Entry
@@ -54,7 +54,7 @@ def test_channels_suit_the_order_s_terms(params, kept):
         listed("6", max_amount=Decimal("9.99")),
         listed("7", required_params=("Nip",)),
     ]
-    suitable = checkout.suitable(replace(ORDER, params=params), channels)
+    suitable = checkout_channels.suitable(replace(ORDER, params=params), channels, NOW)
     assert [channel.gateway_id for channel in suitable] == kept.split()
 
 
@@ -77,7 +77,7 @@ def test_repeat_is_known_even_at_the_limit_or_once_paid():
         {"params": {"LinkValidityTime": "2026-06-20 12:00:00"}},
     ],
 )
-def test_order_that_has_moved_on_is_not_started(change):
+def test_order_that_has_changed_is_not_started(change):
     with pytest.raises(ConflictError):
         checkout.claim(replace(ORDER, **change), start())
 
@@ -127,9 +127,9 @@ def test_answer_takes_the_place_of_its_own_claim_only():
     ],
 )
 def test_progress_is_that_of_the_start_s_own_attempt(made, progress):
-    heard = {"amount": ORDER.amount, "payment_date": "20260620120000", "received_at": NOW}
+    reported = {"amount": ORDER.amount, "payment_date": "20260620120000", "received_at": NOW}
     history = (
-        Entry(remote_id="OPEN", status="PENDING", **heard),
-        Entry(remote_id="DEAD", status="FAILURE", details="REJECTED", **heard),
+        Entry(remote_id="OPEN", status="PENDING", **reported),
+        Entry(remote_id="DEAD", status="FAILURE", details="REJECTED", **reported),
     )
     assert checkout.progress(replace(ORDER, history=history), made, NOW) == progress

@@ -31,7 +31,7 @@ def test_link_outranks_the_service_s_default(world, offer, default, own, state):
     assert (hosted(world, checkout=own).state, bool(offer.asked)) == (state, state == "checkout")
 
 
-def test_page_shows_the_shop_s_own_words_as_text_and_has_no_effect(world, offer):
+def test_page_shows_the_shop_s_own_wording_as_text_and_has_no_effect(world, offer):
     evil = '"><script>alert(1)</script> Żak & Co'
     world.configure(merchant_name=evil)
     offer.channels.append(channel(2, evil + "\ud800"))
@@ -67,7 +67,7 @@ def test_page_and_the_gateway_s_lists_are_in_the_payer_s_language(world, offer, 
     assert tab.pay(blik_code="123456").document.get("lang") == language
 
 
-def test_channels_stand_blik_first_then_cards_and_wallets_then_banks(world, offer):
+def test_channels_are_listed_blik_first_then_cards_and_wallets_then_banks(world, offer):
     offer.channels += [
         channel(1512, "Google Pay", None),
         channel(1600, "Wallet", "Portfel elektroniczny"),
@@ -118,14 +118,14 @@ def test_payer_waits_for_the_lists_no_more_than_four_seconds(world, offer):
     assert 0 < offer.seconds <= 4
 
 
-def test_legal_texts_stand_where_the_gateway_says(world, offer):
+def test_legal_texts_are_placed_where_the_gateway_says(world, offer):
     places = ("BOTTOM_OF_PAGE", "NEAR_PAYWALL", "ABOVE_BUTTON", "TOP_OF_PAGE")
     offer.texts[509] = [text(7, *(label(f"<b>{place}</b>", place) for place in places))]
     tab = hosted(world)
     marks = tab.all("//b/text() | //h2//text() | //button[@type='submit']/text()")
     assert [mark.split()[0] for mark in marks] == [
         *("TOP_OF_PAGE", "BLIK", "ABOVE_BUTTON", "Pay", "NEAR_PAYWALL"),
-        *("Cards", "Bank", "Other", "BOTTOM_OF_PAGE"),
+        *("Cards", "Bank", "Pay", "BOTTOM_OF_PAGE"),
     ]
     assert len(tab.all("//input[@type='checkbox'][@form='pay'][@required][not(@checked)]")) == 4
 
@@ -173,3 +173,12 @@ def test_full_page_is_under_30_kb_and_its_lines_add_up(world, offer, language, b
     assert len(tab.reply.body.encode()) < 30_000
     assert (len(tab.channels), len(tab.all("//img"))) == (banks + 5, icons)
     assert sum(int(price.split(",")[0]) for price in tab.all("//details//dd/text()")) == 200
+
+
+def test_blik_field_follows_blik_s_checklist_also_after_an_error(world):
+    form = hosted(world)
+    for tab in (form, form.pay(blik_code="111121")):
+        (field,) = tab.all("//input[@name='blik_code']")
+        assert (field.get("inputmode"), field.get("autocomplete")) == ("numeric", "off")
+        assert (field.get("placeholder"), tab.all("//*[@autofocus]")) == (None, [])
+        assert (tab.text("(//h2)[1]"), len(tab.all("(//h2)[1]/img"))) == ("BLIK code", 1)

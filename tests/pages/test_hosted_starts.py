@@ -99,7 +99,7 @@ def test_failure_of_its_own_attempt_brings_the_form_back(world, details, words):
     assert again.pay(blik_code="111112").state == "confirm"
 
 
-def test_attempt_is_followed_after_its_link_has_run_out_but_no_other_starts(world):
+def test_attempt_is_followed_after_its_link_has_expired_but_no_other_starts(world):
     form = hosted(world, link_validity_time="2026-06-20T10:01Z")
     waiting = form.pay(blik_code=CODE)
     world.clock.advance(minutes=1)
@@ -183,6 +183,15 @@ def test_fast_transfer_shows_its_details_to_copy(world):
     ]
     assert details.all("//dd/span/text()")[2].split()[:2] == [account[:2], account[2:6]]
     assert (details.state, details.all("//meta[@http-equiv]")) == ("transfer", [])
+
+
+def test_fast_transfer_shows_the_gateway_s_amount_and_not_the_order_s(world, monkeypatch):
+    transfer = {"receiverNRB": "1" * 26, "receiverName": "Autopay", "title": "R1"}
+    started = Started("R1", transfer=transfer | {"amount": "12.10", "currency": "PLN"})
+    monkeypatch.setattr(start_flows, "start", lambda *_: started)
+    details = hosted(world).choose("9")
+    assert details.all("//div[dt='Amount']/dd/span/text()") == ["PLN\xa012.10"]
+    assert details.all("//div[dt='Amount']//@data-copy") == ["12.10"]
 
 
 def test_texts_are_shown_before_the_start_and_their_acceptance_goes_with_it(world, offer):
@@ -301,13 +310,18 @@ def test_click_that_overtakes_the_first_waits_for_its_answer(world):
 
 def test_another_channel_code_or_form_is_another_attempt(world):
     form = hosted(world)
-    form.choose("106"), form.choose("9"), form.reload().choose("9")
-    form.pay(blik_code="111121"), form.pay(blik_code="111122")
-    form.pay(gateway_id="106")
+
+    def warned():
+        """The same form, as if its payer had been told of the starts so far."""
+        return {"seen": form.reload().text("//*[@name='seen']/@value")}
+
+    form.choose("106"), form.choose("9", **warned()), form.reload().choose("9")
+    form.pay(blik_code="111121", **warned()), form.pay(blik_code="111122", **warned())
+    form.pay(gateway_id="106", **warned())
     assert len(sent(world)) == 6
 
 
-def test_stored_mark_of_a_code_depends_on_the_key(world):
+def test_stored_fingerprint_of_a_code_depends_on_the_key(world):
     marks = []
     for service_id in "12":
         hosted(world, service_id=service_id).pay(blik_code=CODE, nonce=None)
@@ -316,9 +330,15 @@ def test_stored_mark_of_a_code_depends_on_the_key(world):
 
 
 def test_concurrent_requests_get_ten_starts_and_then_429(world, logs):
+    def insist(form):
+        """A payer who is asked about another tab's start goes on all the same."""
+        while "do not pay again" in (form := form.pay(blik_code="111121")).problem:
+            pass
+        return form.reply
+
     forms = [hosted(world) for _ in range(16)]
     with ThreadPoolExecutor(16) as pool:
-        replies = list(pool.map(lambda form: form.pay(blik_code="111121").reply, forms))
+        replies = list(pool.map(insist, forms))
     assert sorted(reply.status for reply in replies) == [200] * 10 + [429] * 6
     assert (len(sent(world)), logs.outcomes.count("CheckoutLimited")) == (10, 6)
     world.clock.advance(minutes=30, seconds=30)
@@ -330,6 +350,6 @@ def test_concurrent_requests_get_ten_starts_and_then_429(world, logs):
 def test_order_gets_thirty_starts_in_all(world):
     form = hosted(world)
     for _ in range(31):
-        last = form.choose("106")
+        last = form.reload().choose("106")
         world.clock.advance(minutes=6)
     assert (len(sent(world)), last.reply.status, last.state) == (30, 429, "exhausted")

@@ -34,9 +34,12 @@ def site(world, offer, monkeypatch):
     with serve(application) as port:
         url = f"http://127.0.0.1:{port}"
         monkeypatch.setenv("GATEWAY_URL", url)
+        monkeypatch.setenv("PUBLIC_URL", url)
         world.gateway.ledger.url = url
         world.configure(merchant_name="Żuk", logo_url=f"{url}/logo.svg", accent_color="#ffd500")
-        offer.channels.append(channel(2, "Bank Łąka"))
+        offer.channels[1] |= {"shortDescription": "APR 0%", "descriptionUrl": f"{url}/cost"}
+        offer.channels += [channel(2, "Bank Łąka"), channel(1513, "Apple Pay", "APPLE_PAY")]
+        offer.channels += [channel(n, "BLIK", "BLIK") for n in (522, 524)]
         offer.channels = [{**entry, "iconUrl": f"{url}/icon.svg"} for entry in offer.channels]
         terms = label('I accept the <a href="https://a.invalid/">terms</a>')
         offer.texts = {n: [text(7, terms), text(1, notice(), type="PRIVACY")] for n in (509, 1500)}
@@ -51,7 +54,7 @@ def window(browser):  # noqa: F811
     def opened(**options):
         page = browser.new_page(**options)
         page.on("pageerror", lambda error: complaints.append(error))
-        page.on("console", lambda said: "Policy" in said.text and complaints.append(said.text))
+        page.on("console", lambda line: "Policy" in line.text and complaints.append(line.text))
         return page
 
     yield opened
@@ -82,7 +85,7 @@ def test_payer_pays_with_blik_by_keyboard_alone(world, site, window, scripts, vi
     page.goto(site + hosted(world, return_url=f"{site}/shop").target)
     enter_code(page, "111 121")
     expect(page.get_by_role("alert")).to_contain_text("is not right")
-    expect(page.get_by_label("BLIK code")).to_be_focused()
+    expect(page.get_by_label("BLIK code")).not_to_be_focused()
     enter_code(page, "123 456")
     expect(page.get_by_role("heading", name="Confirm in your bank's app")).to_be_visible()
     world.deliver()
@@ -113,6 +116,57 @@ def test_double_click_on_a_transfer_starts_one_whose_details_can_be_copied(world
     assert len(world.gateway.sent("/payment")) == 1
     world.notify(itn())
     expect(page.get_by_role("heading", name="This order is paid")).to_be_visible()
+
+
+def start_again(page):
+    expect(page.get_by_text("do not pay again")).to_be_visible()
+    expect(page.get_by_label("BLIK code")).to_be_hidden()
+    page.get_by_text("I have not paid").click()
+
+
+@pytest.mark.parametrize("scripts", [True, False])
+def test_second_tab_asks_before_it_starts_another_payment(world, site, window, scripts):
+    first, second = window(java_script_enabled=scripts), window(java_script_enabled=scripts)
+    for page in (first, second):
+        page.goto(site + hosted(world).target)
+    enter_code(first, "123456")
+    expect(first.get_by_role("heading", name="Confirm in your bank's app")).to_be_visible()
+    enter_code(second, "654321")
+    start_again(second)
+    assert len(world.gateway.sent("/payment")) == 1
+    enter_code(second, "654321")
+    expect(second.get_by_role("heading", name="Confirm in your bank's app")).to_be_visible()
+    assert len(world.gateway.sent("/payment")) == 2
+
+
+def test_back_button_asks_before_another_start_and_the_address_goes_along(world, site, window):
+    page = window()
+    page.goto(site + hosted(world).target)
+    page.get_by_label("E-mail").fill("jan@shop.invalid")
+    page.get_by_role("button", name="Bank Żubr").click()
+    page.wait_for_url(f"{site}/attempts/*")
+    page.go_back()
+    start_again(page)
+    assert [s["CustomerEmail"] for s in world.gateway.sent("/payment")] == ["jan@shop.invalid"]
+
+
+@pytest.mark.parametrize("checkout", ["hosted", "redirect"])
+def test_link_opened_before_a_late_itn_warns_and_then_shows_paid(world, site, window, checkout):
+    page, path = window(), hosted(world, checkout=checkout, return_url=f"{site}/shop").target
+    page.goto(site + RETURN)
+    page.goto(site + path)
+    expect(page.get_by_text("do not pay again")).to_be_visible()
+    world.notify(itn())
+    expect(page.get_by_role("heading", name="This order is paid")).to_be_visible()
+
+
+def test_apple_pay_shows_only_in_a_browser_that_has_it(world, site, window):
+    page = window()
+    page.goto(site + hosted(world).target)
+    expect(page.get_by_role("button", name="Apple Pay")).to_be_hidden()
+    page.add_init_script("ApplePaySession = { canMakePayments: () => true }")
+    page.reload()
+    expect(page.get_by_role("button", name="Apple Pay")).to_be_visible()
 
 
 def every_state(world, page, site, monkeypatch):
@@ -156,16 +210,31 @@ def every_state(world, page, site, monkeypatch):
     page.reload()
     yield "starting"
     at(path)
+    yield "checkout"
+    start_again(page)
     press("Fast transfer")
     yield "transfer"
-    at(path)
-    press("Card")
-    yield "channel"
+    for name in ("Card", "Pay later"):
+        at(path)
+        start_again(page)
+        press(name)
+        yield "channel"
     for count, state in ((10, "limited"), (30, "exhausted")):
         started(count)
         at(path)
+        start_again(page)
         press("Bank Żubr")
         yield state
+    at(pay_path(world.link("12")))
+    yield "pay"
+    world.configure(commission="payer")
+    at(hosted(world, "14", mandate={"name": "W" * 100, "interval": "month"}).target)
+    page.get_by_label("BLIK code").fill("123456")
+    page.get_by_label("E-mail").fill("jan")
+    page.get_by_role("checkbox").check()
+    press("Pay PLN")
+    yield "checkout"
+    world.act("start", "12")
     at(pay_path(world.link("12")))
     yield "pay"
     at(RETURN)
@@ -179,6 +248,9 @@ def every_state(world, page, site, monkeypatch):
         world.notify(itn(status, state.replace("_", ""), amount=amount))
         at(RETURN)
         yield state
+    world.notify(itn("SUCCESS", "twice", amount="5.00"))
+    at(RETURN)
+    yield "paid"
     cancelled, expired = (pay_path(world.link(order_id)) for order_id in ("12", "13"))
     world.act("cancel", "12")
     world.clock.advance(days=7)
@@ -194,7 +266,7 @@ def every_state(world, page, site, monkeypatch):
 @pytest.mark.parametrize(("scheme", "viewport"), [("light", PHONE), ("dark", DESK)])
 def test_every_state_fits_and_axe_finds_nothing(world, site, window, monkeypatch, scheme, viewport):
     page, axe = window(color_scheme=scheme, viewport=viewport), Axe()
-    # A page that looks for news or sends its own form would move on under the test.
+    # A page that polls or sends its own form would move on under the test.
     page.add_init_script("fetch = HTMLFormElement.prototype.submit = () => new Promise(() => {})")
     for state in every_state(world, page, site, monkeypatch):
         assert page.evaluate("document.querySelector('main').dataset.state") == state

@@ -81,24 +81,24 @@ def test_link_outlives_a_change_of_key(world):
 @pytest.mark.parametrize(
     ("language", "accepted", "query", "expected"),
     [
-        (None, "", "", ("pl", "1\u00a0234,50")),
-        (None, "fr,en-GB;q=0.9,pl;q=0.8", "", ("en", "1,234.50")),
-        (None, "en;q=0.5, de-AT, cs", "", ("de", "1.234,50")),
-        (None, "en-UK;q=0, *", "", ("pl", "1\u00a0234,50")),
-        ("FR", "pl", "", ("en", "1,234.50")),
-        ("CS", "pl", "", ("cs", "1\u00a0234,50")),
-        ("uk", "pl", "", ("uk", "1\u00a0234,50")),
-        ("PL", "pl", "?lang=../en", ("en", "1,234.50")),
-        ("EN", "en", "?lang=pl", ("pl", "1\u00a0234,50")),
+        (None, "", "", ("pl", "1\xa0234,50\xa0zł")),
+        (None, "fr,en-GB;q=0.9,pl;q=0.8", "", ("en", "PLN\xa01,234.50")),
+        (None, "en;q=0.5, de-AT, cs", "", ("de", "1.234,50\xa0PLN")),
+        (None, "en-UK;q=0, *", "", ("pl", "1\xa0234,50\xa0zł")),
+        ("FR", "pl", "", ("en", "PLN\xa01,234.50")),
+        ("CS", "pl", "", ("cs", "1\xa0234,50\xa0PLN")),
+        ("uk", "pl", "", ("uk", "1\xa0234,50\xa0PLN")),
+        ("PL", "pl", "?lang=../en", ("en", "PLN\xa01,234.50")),
+        ("EN", "en", "?lang=pl", ("pl", "1\xa0234,50\xa0zł")),
     ],
 )
 def test_language(world, language, accepted, query, expected):
     path = pay_path(world.link(amount="1234.5", language=language))
     document = page(world, path + query, **{"Accept-Language": accepted})
-    assert (document.get("lang"), document.find_class("total")[0].text[:-4]) == expected
+    assert (document.get("lang"), document.find_class("total")[0].text) == expected
 
 
-def test_pages_show_the_shop_s_own_words(world):
+def test_pages_show_the_shop_s_own_wording(world):
     words = "Zamówienie <b>#415</b> – Café & Co"
     link = world.link(None, reference="ZAM/2026/<415>", description=words)
     assert Tab(world, pay_path(link)).all("//dd/text()")[:2] == ["ZAM/2026/<415>", words]
@@ -151,3 +151,13 @@ def test_outage_shows_a_page_and_logs_no_token(world, monkeypatch, logs):
     assert state(page(world, path)) == "unavailable"
     assert logs.outcomes[-1] == "PageFailed"
     assert path not in logs.getvalue()
+
+
+def test_paid_page_shows_what_was_captured(world):
+    world.paid(amount="95", hold="card", language="EN")
+    path = world.order()["pay_url"].removeprefix("https://api.invalid")
+    assert Tab(world, path).text("//*[@class='total']") == "PLN\xa095.00"
+    world.act("capture", amount="60")
+    world.deliver()
+    for tab in (Tab(world, path), Tab(world, RETURN)):
+        assert (tab.state, tab.text("//*[@class='total']")) == ("paid", "PLN\xa060.00")

@@ -98,7 +98,7 @@ def test_return_finds_a_replaced_order_by_each_id_that_it_has_had(world):
     assert [back(world, each).location for each in ids] == [f"https://shop.invalid/?{OURS}"] * 2
 
 
-def test_return_keeps_waiting_when_only_the_link_has_run_out(world):
+def test_return_keeps_waiting_when_only_the_link_has_expired(world):
     world.link(link_validity_time="2026-06-20T10:01Z")
     world.clock.advance(minutes=2)
     assert Tab(world, RETURN).state == "waiting"

@@ -32,6 +32,11 @@ def test_settings_as_people_type_them():
         ("accent_color", "0A7D55", "#0a7d55"),
         ("accent_color", "#F80", "#ff8800"),
         ("accent_color", " ", None),
+        ("legal_texts", "Unsigned ", "unsigned"),
+        ("commission", "PAYER", "payer"),
+        ("gateway_languages", "en; de,EN", "EN,DE"),
+        ("gateway_languages", ["en", "cs"], "EN,CS"),
+        ("gateway_languages", [], None),
         ("return_url", "myshop://paid", "myshop://paid"),
     ],
 )
@@ -43,6 +48,9 @@ def test_page_settings_as_people_type_them(name, typed, clean):
     ("name", "value"),
     [
         ("checkout", "own"),
+        ("legal_texts", False),
+        ("commission", "2%"),
+        ("gateway_languages", "EN,UK"),
         ("merchant_name", "x" * 81),
         ("accent_color", "red"),
         ("accent_color", "#fff;}*{display:none"),

@@ -1,6 +1,6 @@
-"""The channels and their legal texts, each asked for about once a minute.
+"""The channels and their legal texts, each fetched about once a minute.
 
-The last good copy outlives any failure, and a failure is never kept in place of one.
+After a failure, the last good copy is served. If there is none, the failure itself is cached.
 """
 
 import uuid
@@ -39,39 +39,59 @@ class ChannelList(Copy[Channel]):
         return self.entries
 
 
-_copies: dict[tuple[object, ...], Copy[Any]] = {}
+@dataclass(frozen=True)
+class _Failure:
+    error: GatewayError
+    asked_at: datetime
 
 
-def channels(gateway: Gateway, service: Service, language: str = "PL") -> ChannelList:
-    return ChannelList(**vars(_ask(gateway, list_channels, service, language)))
+_copies: dict[tuple[object, ...], Copy[Any] | _Failure] = {}
+
+
+def channels(
+    gateway: Gateway, service: Service, language: str = "PL", *, retry_failure: bool = True
+) -> ChannelList:
+    """The page turns `retry_failure` off, so that not every payer waits for a gateway outage."""
+    copy = _cached(gateway, list_channels, service, language, retry_failure=retry_failure)
+    return ChannelList(**vars(copy))
 
 
 def legal_texts(
     gateway: Gateway, service: Service, gateway_id: str, language: str
 ) -> Copy[LegalText]:
-    return _ask(gateway, list_texts, service, gateway_id, language)
+    return _cached(gateway, list_texts, service, gateway_id, language, retry_failure=False)
 
 
 def forget() -> None:
     _copies.clear()
 
 
-def _ask(
-    gateway: Gateway, call: Callable[..., Call[list[T]]], service: Service, *about: str
+def _cached(
+    gateway: Gateway,
+    call: Callable[..., Call[list[T]]],
+    service: Service,
+    *arguments: str,
+    retry_failure: bool,
 ) -> Copy[T]:
-    key = (call, service, *about)
-    now, copy = clock.now(), _copies.get(key)
-    if copy and now < copy.asked_at + _LIFETIME:
-        return copy
-    try:
-        copy = Copy(gateway.send(call(service, uuid.uuid4().hex, *about)), now, now)
-    except GatewayError:
-        if copy is None:
-            raise
-        copy = replace(copy, asked_at=now)
-    # Put last, so that the copy to make room is the one that was asked for longest ago.
+    key = (call, service, *arguments)
+    now, result = clock.now(), _copies.get(key)
+    retries = retry_failure and isinstance(result, _Failure)
+    if result is None or retries or now >= result.asked_at + _LIFETIME:
+        try:
+            result = Copy(gateway.send(call(service, uuid.uuid4().hex, *arguments)), now, now)
+        except GatewayError as error:
+            result = (
+                replace(result, asked_at=now) if isinstance(result, Copy) else _Failure(error, now)
+            )
+        _store(key, result)
+    if isinstance(result, _Failure):
+        raise result.error.with_traceback(None)
+    return result
+
+
+def _store(key: tuple[object, ...], result: Copy[Any] | _Failure) -> None:
+    # Stored last, so that the entries evicted are those fetched longest ago.
     _copies.pop(key, None)
-    _copies[key] = copy
+    _copies[key] = result
     for old in list(_copies)[:-MAX_COPIES]:
         _copies.pop(old, None)
-    return copy

@@ -15,6 +15,7 @@ from autopay.api.common.routing import Routes, find_service, validate
 from autopay.protocol import legal
 
 _STALE = "The gateway failed, and this is the last good copy."
+_DESCRIPTION = "Sanitised HTML. For pay-later and instalments, it states the cost of the credit."
 
 
 class ChannelsQuery(ServiceQuery):
@@ -36,7 +37,19 @@ class ChannelView(View):
     state: str = Field(description="OK, TEMPORARY_DISABLED or DISABLED.")
     min_amount: Money | None
     max_amount: Money | None
-    required_params: list[str]
+    required_params: list[str] = Field(description="Start parameters, named in any letter case.")
+    available_for: str = Field(description="B2C, B2B (firms, which send a Nip) or BOTH.")
+    min_validity_minutes: int | None = Field(description="The shortest validity that it takes.")
+    short_description: str | None = Field(description=_DESCRIPTION)
+    description: str | None = Field(description=_DESCRIPTION)
+    description_url: str | None
+    order: int | None = Field(description="Its recommended place in a list.")
+    group_title: str | None
+    group_order: int | None = Field(description="Its group's recommended place in a list.")
+    button_title: str | None = Field(description="The recommended text of the pay button.")
+    in_balance_allowed: bool | None = Field(description="Whether it can top up a balance.")
+    allowed_mcc: list[int] = Field(description="Merchant category codes. Empty allows all.")
+    disallowed_mcc: list[int]
 
 
 class Channels(View):

@@ -1,5 +1,7 @@
 """POST /links: creates an order and its signed link."""
 
+from collections.abc import Mapping
+from datetime import datetime
 from typing import Annotated, Any, Literal
 from urllib.parse import quote, urlencode
 
@@ -10,6 +12,7 @@ from autopay.adapters.http import Request
 from autopay.adapters.settings import Settings
 from autopay.adapters.table.store import Store
 from autopay.api.common import drafts, link_warnings, values
+from autopay.api.common.mandate_terms import MandateRequest
 from autopay.api.common.models import Input, Money, View
 from autopay.api.common.order_terms import OrderTerms
 from autopay.api.common.routing import Routes, find_service, read_body
@@ -28,7 +31,10 @@ from autopay.orders.errors import (
 from autopay.orders.mandates.errors import ChargeInProgressError, MandateStoppedError
 from autopay.orders.records import Order, Status
 from autopay.orders.structs import replace
+from autopay.orders.terms import payable_until
+from autopay.protocol.money import to_cents
 from autopay.protocol.start import sign_start
+from autopay.protocol.times import WARSAW
 
 _CHECKOUTS = ("hosted", "redirect")
 
@@ -63,7 +69,9 @@ class LinkRequest(OrderTerms):
     gateway_id: Annotated[Text | None, Sets("GatewayID")] = Field(
         None, description="A channel; 0 or absent lets the payer pick."
     )
-    link_validity_time: Annotated[Text | None, Sets("LinkValidityTime")] = None
+    link_validity_time: Annotated[Text | None, Sets("LinkValidityTime")] = Field(
+        None, description="The last moment to start paying. Written like `validity_time`."
+    )
     replace: values.Flag = Field(False, description="Gives an unpaid order these terms.")
     verification: Verification | None = None
     checkout: Annotated[
@@ -72,9 +80,34 @@ class LinkRequest(OrderTerms):
         values.choice_schema(*_CHECKOUTS),
     ] = Field(None, description="What `pay_url` shows. Default: the service's setting.")
     cancel_url: values.ReturnAddress | None = Field(None, description="The way back to the shop.")
+    mandate: MandateRequest | None = Field(
+        None,
+        description="Starts a subscription: the hosted page at `pay_url` states these terms and "
+        "asks the payer to accept them. `amount` is the first payment, and 0.00 is a trial. "
+        "Nothing is charged by itself: your own job makes each later charge.",
+    )
+
+    def implied_params(self) -> dict[str, str]:
+        if self.mandate is None:
+            return {}
+        is_trial = to_cents(self.amount) == 0
+        return {"RecurringAction": "INIT_WITHOUT_PAYMENT" if is_trial else "INIT_WITH_PAYMENT"}
+
+    def errors(self, params: Mapping[str, str], now: datetime) -> dict[str, str]:
+        if self.mandate is None:
+            return {}
+        errors = self.mandate.errors(params, now.astimezone(WARSAW).date())
+        if self.checkout == "redirect":
+            errors["checkout"] = "must be hosted with mandate, since that page states the terms"
+        return errors
 
     def applied_to(self, draft: Order) -> Order:
-        return replace(draft, cancel_url=self.cancel_url, checkout=self.checkout)
+        return replace(
+            draft,
+            cancel_url=self.cancel_url,
+            checkout="hosted" if self.mandate else self.checkout,
+            mandate_terms=self.mandate.terms() if self.mandate else None,
+        )
 
 
 class Form(View):
@@ -90,6 +123,7 @@ class Link(View):
     currency: str
     status: Status
     pay_url: str = Field(description="The link to give the payer. It closes with the order.")
+    expires_at: datetime = Field(description="When `pay_url` stops taking payments.")
     gateway_url: str = Field(description="The specification's GET link. It cannot be closed.")
     form: Form = Field(description="The same start, to post from a page of your own.")
     warnings: list[str]
@@ -136,6 +170,7 @@ def create_link(request: Request) -> tuple[int, Link]:
         currency=order.currency,
         status=order.status,
         pay_url=f"{request.public_url}{order.pay_path}",
+        expires_at=payable_until(order),
         gateway_url=f"{Settings.current().start_url}?{urlencode(fields, quote_via=quote)}",
         form=Form(action=Settings.current().start_url, fields=fields),
         warnings=[*adapted, *link_warnings.warnings(order)],

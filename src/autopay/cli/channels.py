@@ -7,6 +7,7 @@ import click
 from autopay.cli import options, output
 from autopay.cli.target import Target, targeted
 
+_COLUMNS = ("gateway_id", "name", "group", "state", "min_amount", "max_amount", "available_for")
 _language = click.option("--language", help="Default: PL.")
 
 
@@ -22,8 +23,7 @@ def channels(target: Target, as_json: bool, **query: Any) -> None:
     if as_json:
         output.print_json(listed)
     else:
-        columns = ("gateway_id", "name", "group", "state", "min_amount", "max_amount")
-        output.print_table(listed["channels"], columns)
+        output.print_table(listed["channels"], _COLUMNS)
 
 
 @click.command("legal-texts")

@@ -1,6 +1,7 @@
 """autopay link."""
 
 import io
+from collections.abc import Mapping
 from typing import Any
 
 import click
@@ -8,8 +9,13 @@ import segno
 
 from autopay.cli import options, output
 from autopay.cli.target import Target, targeted
+from autopay.protocol.times import parse_time, to_gateway
 
-_SHOWN = ("service_id", "order_id", "reference", "amount", "currency", "status", "pay_url")
+_SHOWN = (
+    *("service_id", "order_id", "reference", "amount", "currency", "status"),
+    *("expires", "pay_url"),
+)
+_MANDATE_FIELDS = ("name", "amount", "interval", "interval_count", "until")
 
 
 @click.command()
@@ -32,15 +38,38 @@ _SHOWN = ("service_id", "order_id", "reference", "amount", "currency", "status",
     help="Hold the money until `orders capture`.",
 )
 @options.pairs("--verify", "verification", "The payer's data to check, such as last_name=Nowak.")
+@click.option("--mandate", "mandate_name", metavar="NAME", help="Start a subscription to NAME.")
+@click.option("--mandate-amount", metavar="AMOUNT", help="Of each charge. Omit if it varies.")
+@click.option(
+    "--mandate-interval",
+    type=click.Choice(["day", "week", "month", "year"], case_sensitive=False),
+    help="How often you will charge. Your own job makes each charge.",
+)
+@click.option("--mandate-interval-count", metavar="N", help="Charge every N intervals. Default: 1.")
+@click.option("--mandate-until", metavar="DATE", help="The last day for a charge.")
 @click.option("--replace", is_flag=True, default=None, help="Give an unpaid order these terms.")
 @click.option("--qr", is_flag=True, help="Also draw the link as a QR code.")
 @options.as_json
 @targeted
 def link(target: Target, qr: bool, as_json: bool, **terms: Any) -> None:
-    """Create a payment link for AMOUNT."""
+    """Create a payment link for AMOUNT.
+
+    With --mandate, AMOUNT is the first payment, and 0 is a trial.
+    """
+    mandate = {name: terms.pop(f"mandate_{name}") for name in _MANDATE_FIELDS}
+    if any(value is not None for value in mandate.values()):
+        if not (mandate["name"] and mandate["interval"]):
+            raise click.UsageError("A mandate needs both --mandate and --mandate-interval.")
+        terms["mandate"] = mandate
     created = target.api().create_link(**terms)
-    output.print_reply(created.raw, as_json, _SHOWN)
+    output.print_reply(created.raw if as_json else _with_expiry(created.raw), as_json, _SHOWN)
     if qr:
         drawing = io.StringIO()
         segno.make_qr(created.pay_url).terminal(drawing, compact=True)
         click.echo(drawing.getvalue(), err=as_json)
+
+
+def _with_expiry(reply: Mapping[str, Any]) -> Mapping[str, Any]:
+    # A stack that runs an earlier release does not send it.
+    moment = reply.get("expires_at")
+    return {**reply, "expires": moment and f"{to_gateway(parse_time(moment))} Warsaw time"}

@@ -9,16 +9,25 @@ from typing import Any
 import click
 
 from autopay.adapters import secret
-from autopay.cli import options, output
+from autopay.cli import options, output, service_advice
 from autopay.cli.target import Target, targeted
 from autopay.protocol.services import Service, Services, read_service
 
 _SETTINGS = ("algorithm", "currency", "status_model", "channel_list", "return_url")
-_PAGE_SETTINGS = ("checkout", "merchant_name", "logo_url", "accent_color")
+_PAGE_SETTINGS = (
+    *("checkout", "merchant_name", "logo_url", "accent_color"),
+    *("legal_texts", "commission", "gateway_languages"),
+)
 
 
 def _setting_options(command: Any) -> Any:
     for name, text in (
+        ("--gateway-languages", "Languages that Autopay enabled for its pages, such as EN,DE."),
+        ("--commission", "Who bears it: merchant (default), or payer, who is then told of a fee."),
+        (
+            "--legal-texts",
+            "signed (default), or unsigned if Autopay's hash on them never verifies.",
+        ),
         ("--accent-color", "The colour of buttons on the payer's pages, such as '#0a7d55'."),
         ("--logo-url", "The https address of a logo for the hosted page."),
         ("--merchant-name", "The shop's name, as payers know it."),
@@ -46,7 +55,7 @@ def services() -> None:
 def add(target: Target, service_id: str, as_json: bool, **settings: str | None) -> None:
     """Add a service. Asks for its key, or reads it from standard input."""
     given = {"service_id": service_id, **settings}
-    # Checked before the key is asked for, so that nobody types it in vain.
+    # Checked before the key is asked for, so that a mistake does not waste the typing.
     service_id = read_service({**given, "key": "-"}).service_id
     if service_id in target.services():
         raise click.ClickException(f"Service {service_id} exists. Use `rotate` or `update`.")
@@ -140,6 +149,8 @@ def _save(target: Target, service: Service, done: str, as_json: bool, *, keep: b
     if not keep:
         del known[service.service_id]
     secret.save_services(target.client("secretsmanager"), target.outputs["SecretArn"], known)
+    for advice in service_advice.on_settings(service) if keep else ():
+        click.secho(f"Warning: {advice.problem}.", fg="yellow", err=True)
     if as_json:
         output.print_json(_public(service))
     else:

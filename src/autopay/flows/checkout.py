@@ -2,7 +2,7 @@
 
 import hmac
 import secrets
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from autopay.adapters import channel_cache, clock, telemetry
 from autopay.adapters.aws import error_code
@@ -12,7 +12,7 @@ from autopay.flows import legal
 from autopay.flows import orders as order_flows
 from autopay.flows import starts as start_flows
 from autopay.orders.errors import ConflictError
-from autopay.orders.payments import checkout
+from autopay.orders.payments import checkout, checkout_channels, in_progress
 from autopay.orders.payments.checkout_records import PageStart
 from autopay.orders.records import Order
 from autopay.orders.structs import replace
@@ -23,19 +23,19 @@ from autopay.protocol.services import Service
 
 
 def offer(gateway: Gateway, service: Service, order: Order, language: str) -> list[Channel]:
-    """Empty if the list cannot be had, so that the gateway's own page takes over."""
+    """Empty if the gateway gives no list, so that the gateway's own page takes over."""
     try:
-        listed = channel_cache.channels(gateway, service, language.upper())
+        listed = channel_cache.channels(gateway, service, language.upper(), retry_failure=False)
     except GatewayError as error:
         telemetry.report_order("CheckoutWithoutChannels", order, reason=error.reason)
         return []
-    return checkout.suitable(order, listed.channels)
+    return checkout_channels.suitable(order, listed.channels, clock.now())
 
 
 def texts(
     gateway: Gateway, service: Service, gateway_id: str, language: str
 ) -> list[LegalText] | None:
-    """None if they cannot be had: the gateway's own page must then ask for any consent."""
+    """None if the gateway does not give them: its own page must then ask for any consent."""
     # Languages other than Polish are by agreement with Autopay.
     for asked in dict.fromkeys((language, "pl")):
         try:
@@ -47,11 +47,17 @@ def texts(
 
 
 def start(
-    store: Store, service: Service, order: Order, form_id: str, attempt: Mapping[str, str]
+    store: Store,
+    service: Service,
+    order: Order,
+    form_id: str,
+    attempt: Mapping[str, str],
+    seen_signs: Collection[str],
 ) -> PageStart:
-    """Starts once for each form, and gives a repeat the first one's start as it stands.
+    """Starts once for each form. A repeat of the form gets the first request's start.
 
-    Raises LimitError, or ConflictError if the order has closed or changed its amount.
+    Raises LimitError; ConflictError if the order has closed or changed its terms; and
+    UnconfirmedError if there is a sign of a payment in progress that is not in `seen_signs`.
     """
     wanted = PageStart(
         at=clock.now(),
@@ -59,7 +65,18 @@ def start(
         sender=secrets.token_hex(6),
         gateway_id=attempt["GatewayID"],
     )
-    order = order_flows.update(store, order, lambda stored: checkout.claim(stored, wanted))
+    shown = order
+
+    # One conditional write, so that of two tabs that submit together, one is asked first.
+    def claim(stored: Order) -> Order:
+        claimed = checkout.claim(stored, wanted)
+        if claimed is stored:
+            return stored
+        if not in_progress.is_confirmed(stored, seen_signs, wanted.at):
+            raise in_progress.UnconfirmedError(stored)
+        return checkout.accept_mandate(claimed, shown, wanted.at)
+
+    order = order_flows.update(store, order, claim)
     first = checkout.repeated(order, wanted)
     if first and first.sender != wanted.sender:
         return first
@@ -67,9 +84,16 @@ def start(
     try:
         order_flows.update(store, order, lambda stored: checkout.record(stored, answered))
     except OUTAGES as error:
-        # The payment is under way, and an error page would ask the payer to start another.
+        # The payment is in progress, and an error page would ask the payer to start another.
         telemetry.report_order("CheckoutNotRecorded", order, error=error_code(error))
     return answered
+
+
+def accept_mandate(store: Store, order: Order) -> None:
+    """For a payer who ticked the box, and goes on through the gateway's own page."""
+    order_flows.update(
+        store, order, lambda stored: checkout.accept_mandate(stored, order, clock.now())
+    )
 
 
 def _send(
@@ -91,7 +115,7 @@ def _send(
             reason=started.failure,
         )
     telemetry.report_order("CheckoutStartFailed", order, reason=cause)
-    # Only a code moves money by itself. Any other start is dead without its answer.
+    # Only a code moves money by itself. Any other start cannot go on without its reply.
     if "AuthorizationCode" in attempt and not no_effect:
         return claimed
     return replace(claimed, reason=cause if refused else checkout.NOT_STARTED)

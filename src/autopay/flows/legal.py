@@ -14,8 +14,8 @@ def texts(
 ) -> list[LegalText]:
     """In Polish by default, and in English for a language that the gateway has no texts in."""
     wanted = (language or "PL").upper()
-    spoken = wanted if legal.LANGUAGES.accepts(wanted) else "EN"
-    return channel_cache.legal_texts(gateway, service, gateway_id, spoken).entries
+    available = wanted if legal.LANGUAGES.accepts(wanted) else "EN"
+    return channel_cache.legal_texts(gateway, service, gateway_id, available).entries
 
 
 def acceptance(

@@ -1,4 +1,4 @@
-"""GET /return: the payer's way back from the gateway. It proves nothing about a payment."""
+"""GET /return: where the gateway sends the payer back. It proves nothing about a payment."""
 
 from autopay.adapters import aws, clock, secret, telemetry
 from autopay.adapters.http import Request, Response
@@ -25,13 +25,13 @@ def handler(request: Request) -> Response:
     if order is None:
         return status.show(Visit(request), "not_found", 404)
     if request.method == "GET" and layout.REFRESHES not in request.query:
-        _note_arrival(store, order)
+        _record_return(store, order)
     if address := urls.return_url(order, service):
         return layout.redirect(address)
     return returns.show(OrderVisit(request, order, service), clock.now())
 
 
-def _note_arrival(store: Store, order: Order) -> None:
+def _record_return(store: Store, order: Order) -> None:
     # An alarm compares this count with the ITNs, so a page's own refreshes stay out of it.
     if order.status is Status.NEW:
         telemetry.report_order("ReturnBeforeItn", order)

@@ -3,7 +3,8 @@
 checkout    the hosted page: which step a request leads to
 form        its channels and its payment form; `submission` reads the form when it is posted
 progress    its steps after a start
-status      the small pages: an order's status, and the forward to the gateway
+forward     the page that sends the payer on to the gateway's own
+status      the small pages that say how an order stands
 returns     the page for a payer who is back from the gateway
 layout      what all pages share; their HTML is in templates/
 i18n        the languages; their texts are in catalogues/

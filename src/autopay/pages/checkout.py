@@ -13,79 +13,149 @@ from autopay.flows import checkout as flow
 from autopay.orders import lifecycle
 from autopay.orders.errors import ConflictError
 from autopay.orders.payments import checkout as rules
+from autopay.orders.payments import in_progress
 from autopay.orders.payments.checkout import LimitError, Stage
 from autopay.orders.payments.checkout_records import PageStart
-from autopay.pages import form, layout, progress, reasons, status, visits
+from autopay.pages import form, forward, layout, progress, reasons, start_params, status, visits
 from autopay.pages.form import Step
-from autopay.pages.layout import ATTEMPT, CHANNEL
-from autopay.pages.submission import Submission
+from autopay.pages.layout import ATTEMPT, CHANNEL, SEEN
+from autopay.pages.submission import Submission, asks_email
 from autopay.pages.visits import OrderVisit
 from autopay.protocol import channel_ids, legal
-from autopay.protocol.channels import Channel
+from autopay.protocol.channels import Channel, Family
 
-# The payer waits for the lists, and the gateway's own page is there to fall back on.
+# Short, because the payer is waiting and the gateway's own page is there to fall back on.
 _LIST_SECONDS = 4
-_MAX_BYTES = 30_000
 
 
 def show(visit: OrderVisit) -> Response:
-    """The attempt that the address names, while it is under way. Otherwise the form."""
+    """The attempt that the URL names, while it is in progress. Otherwise the form."""
     order, query, now = visit.order, visit.request.query, clock.now()
     start = next((s for s in rules.followed(order) if s.sender == query.get(ATTEMPT)), None)
     problem = None
     if start:
         stage, reason = rules.progress(order, start, now)
         if stage is not Stage.FAILED:
-            return _follow(visit, start, stage)
+            return _show_progress(visit, start, stage)
         problem = reasons.key_for(reason)
     if why := lifecycle.why_not_payable(order, now):
         return status.show(visit, why)
     if not visits.is_hosted(order, visit.service):
-        return status.to_gateway(visit, order.start_params)
-    return _ask(visit, replace(_step(visit, query.get(CHANNEL)), problem=problem))
+        return forward.show(visit)
+    # After a failure, a BLIK form stays on the recurring channel that the payer chose.
+    retried = start.gateway_id if start and start.gateway_id in channel_ids.BLIK else None
+    return _show_form(visit, replace(_step(visit, query.get(CHANNEL, retried)), problem=problem))
 
 
 def submit(visit: OrderVisit, store: Store) -> Response:
-    posted = Submission.read(visit.request)
-    if lifecycle.why_not_payable(visit.order, clock.now()):
-        return _look_again(visit)
+    order, posted = visit.order, Submission.read(visit.request)
+    if lifecycle.why_not_payable(order, clock.now()):
+        return _reload(visit)
     step = replace(_step(visit, posted.gateway_id), posted=posted)
-    if not step.offered:
-        return _ask(visit, step)
-    if not posted.saw_total(visit.order):
-        return _ask(visit, replace(step, problem="problem.changed"))
-    if step.channel is None or posted.gateway_id not in (None, step.channel.gateway_id):
-        return _ask(visit, replace(step, problem="problem.channel"))
-    attempt = {"GatewayID": step.channel.gateway_id}
-    if step.texts is None:
-        return status.to_gateway(visit, visit.order.start_params | attempt)
-    if not posted.saw(step.texts) or (step.takes_code and "blik_code" not in posted.fields):
-        return layout.redirect(visit.pay_link(**{CHANNEL: step.channel.gateway_id}))
-    accepted = [text.id for text in step.texts if posted.accepts(text)]
+    if problem := _outdated(visit, step):
+        return _show_form(visit, replace(step, problem=problem))
+    if step.channel and _needs_own_form(visit, step, step.channel):
+        return _open_channel(visit, step, step.channel)
+    if problem := _invalid(visit, step):
+        return _show_form(visit, replace(step, problem=problem))
+    try:
+        if step.channel is None or step.texts is None:
+            return _leave_to_gateway(visit, store, step)
+        return _start(visit, store, step, _attempt(visit, step, step.channel, step.texts))
+    except in_progress.UnconfirmedError as error:
+        return form.show(OrderVisit(visit.request, error.order, visit.service), step)
+    except ConflictError:
+        return _reload(visit)
+    except LimitError as limit:
+        return _limited(visit, limit.wait)
+
+
+def _outdated(visit: OrderVisit, step: Step) -> str | None:
+    """What has changed since the form was shown, as a key of the catalogue."""
+    if not step.posted.saw_total(visit.order):
+        return "problem.changed"
+    if not step.posted.saw_terms(visit.order):
+        return "problem.changed_terms"
+    is_offered = step.channel and step.posted.gateway_id in (None, step.channel.gateway_id)
+    return "problem.channel" if step.offered and not is_offered else None
+
+
+def _needs_own_form(visit: OrderVisit, step: Step, channel: Channel) -> bool:
+    """Whether the payer has yet to see something that the channel's own form shows."""
+    posted = step.posted
+    if not posted.saw(step.texts or ()) or (step.takes_code and "blik_code" not in posted.fields):
+        return True
+    # The list has an e-mail field only in BLIK's form.
+    list_has_email = any(other.family is Family.BLIK for other in step.offered)
+    has_cost = channel.family is Family.CREDIT and (
+        channel.description or channel.short_description
+    )
+    has_more = (
+        visit.order.mandate_terms or has_cost or (asks_email(visit.order) and not list_has_email)
+    )
+    return bool(has_more) and not posted.is_channel_form
+
+
+def _open_channel(visit: OrderVisit, step: Step, channel: Channel) -> Response:
+    # A redirect would lose the e-mail address, which must not go in a URL.
+    if step.posted.typed_email:
+        return form.show(visit, step)
+    seen = {SEEN: ".".join(step.posted.seen_signs)} if step.posted.seen_signs else {}
+    return layout.redirect(visit.pay_link(**{CHANNEL: channel.gateway_id}, **seen))
+
+
+def _invalid(visit: OrderVisit, step: Step) -> str | None:
+    """What the payer has to correct, as a key of the catalogue."""
+    posted = step.posted
     if step.takes_code and not posted.blik_code:
-        return _ask(visit, replace(step, problem="problem.code_format"))
-    if any(text.required and text.id not in accepted for text in step.texts):
-        return _ask(visit, replace(step, problem="problem.consent"))
-    attempt |= legal.acceptance_fields(step.texts, accepted, clock.now())
-    if step.takes_code and posted.blik_code:
-        attempt["AuthorizationCode"] = posted.blik_code
-    return _start(visit, store, step, attempt | {"CustomerIP": visit.request.source_ip})
+        return "problem.code_format"
+    if asks_email(visit.order) and posted.typed_email and not posted.email:
+        return "problem.email"
+    missing = any(text.required and not posted.accepts(text) for text in step.texts or ())
+    if missing or (visit.order.mandate_terms and not posted.accepts_mandate):
+        return "problem.consent"
+    return None
+
+
+def _attempt(
+    visit: OrderVisit, step: Step, channel: Channel, texts: Sequence[legal.LegalText]
+) -> dict[str, str]:
+    posted, now = step.posted, clock.now()
+    has_text = any(text.type == "RECURRING" for text in texts)
+    code = posted.blik_code if step.takes_code else None
+    return {
+        **start_params.base(visit),
+        **start_params.recurring(visit.order, channel.gateway_id, now, has_gateway_text=has_text),
+        **legal.acceptance_fields(texts, [text.id for text in texts if posted.accepts(text)], now),
+        **_chosen(visit, step),
+        **({"AuthorizationCode": code} if code else {}),
+        "CustomerIP": visit.request.source_ip,
+    }
+
+
+def _chosen(visit: OrderVisit, step: Step) -> dict[str, str]:
+    email = step.posted.email if asks_email(visit.order) else None
+    chosen = {"GatewayID": step.channel and step.channel.gateway_id, "CustomerEmail": email}
+    return {name: value for name, value in chosen.items() if value}
+
+
+def _leave_to_gateway(visit: OrderVisit, store: Store, step: Step) -> Response:
+    """Without the channels or their texts, the gateway's own page asks for its consents."""
+    if visit.order.mandate_terms:
+        flow.accept_mandate(store, visit.order)
+    return forward.show(visit, _chosen(visit, step), step.posted.seen_signs)
 
 
 def _start(visit: OrderVisit, store: Store, step: Step, attempt: Mapping[str, str]) -> Response:
-    try:
-        start = flow.start(store, visit.service, visit.order, step.posted.nonce, attempt)
-    except ConflictError:
-        return _look_again(visit)
-    except LimitError as limit:
-        return _limited(visit, limit.wait)
+    posted = step.posted
+    start = flow.start(store, visit.service, visit.order, posted.nonce, attempt, posted.seen_signs)
     stage, reason = rules.progress(visit.order, start, clock.now())
     if stage is Stage.FAILED:
-        return _ask(visit, replace(step, problem=reasons.key_for(reason)))
+        return _show_form(visit, replace(step, problem=reasons.key_for(reason)))
     return layout.redirect(start.redirect_url or visit.pay_link(**{ATTEMPT: start.sender}))
 
 
-def _follow(visit: OrderVisit, start: PageStart, stage: Stage) -> Response:
+def _show_progress(visit: OrderVisit, start: PageStart, stage: Stage) -> Response:
     if start.redirect_url:
         return layout.redirect(start.redirect_url)
     return layout.render(visit, progress.page(visit, start, stage))
@@ -94,32 +164,28 @@ def _follow(visit: OrderVisit, start: PageStart, stage: Stage) -> Response:
 def _step(visit: OrderVisit, gateway_id: str | None) -> Step:
     gateway, language = Gateway(_LIST_SECONDS), visit.translator.language
     offered = flow.offer(gateway, visit.service, visit.order, language)
-    channel = _open_channel(offered, gateway_id)
+    channel = _selected(offered, gateway_id)
     if channel is None:
         return Step(offered)
     return Step(offered, channel, flow.texts(gateway, visit.service, channel.gateway_id, language))
 
 
-def _open_channel(offered: Sequence[Channel], gateway_id: str | None) -> Channel | None:
+def _selected(offered: Sequence[Channel], gateway_id: str | None) -> Channel | None:
     """The channel whose form is shown: the one asked for, else BLIK, else the only one."""
     by_id = {channel.gateway_id: channel for channel in offered}
     first = next((by_id[key] for key in (gateway_id, *channel_ids.BLIK) if key in by_id), None)
     return first or (offered[0] if len(offered) == 1 else None)
 
 
-def _ask(visit: OrderVisit, step: Step) -> Response:
-    if not step.offered:
-        return status.to_gateway(visit, visit.order.start_params)
-    response = layout.render(visit, form.page(visit, step))
-    if len(response["body"].encode()) < _MAX_BYTES:
-        return response
-    # The icons' addresses are about half of a long list.
-    bare = [replace(channel, icon_url=None) for channel in step.offered]
-    return layout.render(visit, form.page(visit, replace(step, offered=bare)))
+def _show_form(visit: OrderVisit, step: Step) -> Response:
+    # Even with no channel to offer, a payer must first be told that the payment recurs.
+    if step.offered or "RecurringAction" in visit.order.params:
+        return form.show(visit, step)
+    return forward.show(visit)
 
 
-def _look_again(visit: OrderVisit) -> Response:
-    """The order has moved on. As an attempt's page, the link takes a payer who paid to the shop."""
+def _reload(visit: OrderVisit) -> Response:
+    """The order has changed. The `attempt` parameter sends a payer who has paid on to the shop."""
     return layout.redirect(visit.pay_link(**{ATTEMPT: "last"}))
 
 
@@ -128,8 +194,7 @@ def _limited(visit: OrderVisit, wait: timedelta | None) -> Response:
     if wait is None:
         return status.show(visit, "exhausted", 429)
     text = visit.translator("limited.text", minutes=math.ceil(wait / timedelta(minutes=1)))
-    retry = status.Button("action.retry", visit.pay_link())
-    page = status.page(visit, "limited", retry, status.shop_button(visit, "limited"), text=text)
-    response = layout.render(visit, page, 429)
+    buttons = status.Button("action.retry", visit.pay_link()), status.shop_button(visit, "limited")
+    response = layout.render(visit, status.page(visit, "limited", *buttons, text=text), 429)
     response["headers"]["Retry-After"] = str(int(wait.total_seconds()))
     return response

@@ -1,14 +1,14 @@
 """The hosted page's first step: the channels, and the selected one's form with its legal texts."""
 
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from autopay.adapters import clock
-from autopay.orders.payments import checkout
+from autopay.adapters.http import Response
+from autopay.orders.payments import checkout, in_progress
 from autopay.orders.payments.checkout import Stage
-from autopay.pages import layout, status, submission, summary, urls
+from autopay.pages import channel_list, forward, layout, submission, subscription, summary, urls
 from autopay.pages.layout import Page
 from autopay.pages.submission import Submission
 from autopay.pages.visits import OrderVisit
@@ -16,8 +16,11 @@ from autopay.protocol import channel_ids
 from autopay.protocol.channels import Channel, Family
 from autopay.protocol.legal import Label, LegalText
 
+MAX_BYTES = 30_000
 _MAX_SEARCH = 50
-_IN_PROGRESS = (Stage.CONFIRM, Stage.OVERDUE, Stage.TRANSFER)
+# What a page that is too large gives up, one more at each try. A credit's cost is still shown
+# on that channel's own page, before it can be started.
+_ECONOMIES = ("icons", "costs", "basket")
 
 
 @dataclass(frozen=True)
@@ -45,43 +48,72 @@ class Clause(NamedTuple):
     url: str | None
 
 
-class Section(NamedTuple):
-    id: str
-    title: str
-    channels: list[Channel]
-    matches: list[Channel]
+def show(visit: OrderVisit, step: Step) -> Response:
+    for count in range(len(_ECONOMIES) + 1):
+        response = layout.render(visit, _page(visit, step, without=_ECONOMIES[:count]))
+        if len(response["body"].encode()) < MAX_BYTES:
+            break
+    return response
 
 
-def page(visit: OrderVisit, step: Step) -> Page:
+def _page(visit: OrderVisit, step: Step, without: Sequence[str]) -> Page:
+    order, t, channel = visit.order, visit.translator, step.channel
     # BLIK's form is shown above the list. Any other channel gets a page of its own.
-    alone = step.channel is not None and step.channel.family is not Family.BLIK
-    selected = step.channel.gateway_id if step.channel else ""
-    others = [channel for channel in step.offered if channel.gateway_id != selected]
+    alone = channel is not None and channel.family is not Family.BLIK
+    selected = channel.gateway_id if channel else ""
+    others = [] if alone else [c for c in step.offered if c.gateway_id != selected]
+    listed = [_trimmed(visit, other, without) for other in others]
+    channel = channel and _trimmed(visit, channel, ())
     search = visit.request.query.get("q", "")[:_MAX_SEARCH].strip()
+    signs = in_progress.signs(order, clock.now())
+    seen = {layout.SEEN: ".".join(signs)} if signs else {}
+    is_default = selected in ("", channel_ids.PLAIN_BLIK)
     context = {
         "step": step,
-        "action": visit.pay_link(**({} if step.takes_code else {layout.CHANNEL: selected})),
-        "form_fields": submission.hidden_fields(visit.order, step.texts or ())
-        | {"gateway_id": selected},
-        "list_fields": submission.hidden_fields(visit.order),
+        "channel": channel,
+        "channel_name": channel and channel_list.name(channel, t),
+        "action": visit.pay_link(**({} if is_default else {layout.CHANNEL: selected})),
+        "form_fields": submission.hidden_fields(order, step.texts or (), is_channel_form=True)
+        | ({"gateway_id": selected} if channel else {})
+        | seen,
+        "list_fields": submission.hidden_fields(order) | seen,
         "clauses": list(_clauses(step)),
-        "sections": list(_sections(visit, others, search)),
+        "sections": channel_list.sections(listed, t, search),
         "search": search,
+        "seen": seen,
+        "asks_first": not (step.problem or set(signs) <= _seen_signs(visit, step)),
         "started_url": _started_url(visit),
+        "asks_email": submission.asks_email(order),
+        "blik_banks_url": subscription.BLIK_BANKS_URL,
+        **({"basket": summary.basket(visit, max_bytes=0)} if "basket" in without else {}),
     }
-    title = visit.translator("checkout.title", amount=summary.total(visit))
+    title = t("checkout.title", amount=summary.total(visit))
     # The form's redirects end at the shop if the order is paid by then.
-    shop = filter(None, [urls.return_url(visit.order, visit.service)])
+    shop = filter(None, [urls.return_url(order, visit.service)])
     return replace(
         summary.page(visit, "channel" if alone else "checkout", title, "form.html", context),
-        images=[c.icon_url for c in (*others, step.channel) if c and c.icon_url],
-        form_targets=["'self'", *status.gateway_targets(), *map(urls.policy_source, shop)],
+        images=[shown.icon_url for shown in (*listed, channel) if shown and shown.icon_url],
+        form_targets=["'self'", *forward.gateway_targets(), *map(urls.policy_source, shop)],
+        poll=bool(signs),
     )
 
 
+def _trimmed(visit: OrderVisit, channel: Channel, without: Sequence[str]) -> Channel:
+    if "costs" in without:
+        channel = replace(channel, short_description=None, description=None)
+    icon_url = None if "icons" in without else layout.loadable(visit, channel.icon_url)
+    return replace(channel, icon_url=icon_url)
+
+
+def _seen_signs(visit: OrderVisit, step: Step) -> set[str]:
+    """From the posted form, or from the link that led here."""
+    return {*step.posted.seen_signs, *visit.request.query.get(layout.SEEN, "").split(".")}
+
+
 def _started_url(visit: OrderVisit) -> str | None:
+    """The newest start from this page that has not failed."""
     for start in checkout.followed(visit.order):
-        if checkout.progress(visit.order, start, clock.now()).stage in _IN_PROGRESS:
+        if checkout.progress(visit.order, start, clock.now()).stage is not Stage.FAILED:
             return visit.pay_link(**{layout.ATTEMPT: start.sender})
     return None
 
@@ -90,22 +122,5 @@ def _clauses(step: Step) -> Iterator[Clause]:
     for text in step.texts or ():
         linked = any("href=" in label.html for label in text.labels)
         for index, label in enumerate(text.labels):
-            url = None if linked or index else text.url
-            yield Clause(
-                label, submission.box_name(text, index), step.posted.ticked(text, index), url
-            )
-
-
-def _sections(visit: OrderVisit, offered: Sequence[Channel], search: str) -> Iterator[Section]:
-    for family in (Family.CARD, Family.BANK, Family.OTHER):
-        members = [channel for channel in offered if channel.family is family]
-        wanted = _folded(search) if family is Family.BANK else ""
-        matches = [channel for channel in members if wanted in _folded(channel.name)]
-        if members:
-            yield Section(family, visit.translator(f"family.{family}"), members, matches)
-
-
-def _folded(text: str) -> str:
-    """Lower case without accents, as hosted.js does it."""
-    parts = unicodedata.normalize("NFD", text.lower()).replace("ł", "l")
-    return "".join(part for part in parts if part.isalnum())
+            name, url = submission.box_name(text, index), None if linked or index else text.url
+            yield Clause(label, name, step.posted.ticked(text, index), url)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from datetime import date
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,17 @@ class Translator:
     def __call__(self, key: str, **values: object) -> str:
         return self._texts[key].format(**values)
 
+    def get(self, key: str) -> str | None:
+        return self._texts.get(key)
+
+    def plural(self, key: str, count: int) -> str:
+        """The text lists its forms with "|" between them. See `_plural_form` for their order."""
+        forms = self(key, count=count).split("|")
+        return forms[min(_plural_form(self.language, count), len(forms) - 1)]
+
+    def date(self, day: date) -> str:
+        return self("date", year=day.year, month=f"{day.month:02}", day=f"{day.day:02}")
+
     def number(self, amount: Decimal, *, grouped: bool = True) -> str:
         marks = {",": self("number.group") if grouped else "", ".": self("number.decimal")}
         return "".join(marks.get(character, character) for character in f"{amount:,}")
@@ -34,6 +46,15 @@ class Translator:
 
 
 translator = cache(Translator)
+
+
+def _plural_form(language: str, count: int) -> int:
+    """For a count above one: 0 is CLDR's "few", 1 its "many", and 2 Ukrainian's form for 21."""
+    if language == "cs":
+        return 0 if count <= 4 else 1
+    if 11 <= count % 100 <= 14:
+        return 1
+    return 0 if 2 <= count % 10 <= 4 else 2 if count % 10 == 1 else 1
 
 
 def choose(named: str | None, accept_language: str) -> str:

@@ -12,11 +12,13 @@ from urllib.parse import urlencode
 from markupsafe import Markup
 
 from autopay.adapters.http import Response, respond
-from autopay.pages import colours, i18n, templating, urls
+from autopay.pages import colours, i18n, subscription, templating, urls
 from autopay.pages.visits import Visit
 
 # The query parameters that say which step of the hosted page is meant, and count refreshes.
 ATTEMPT, CHANNEL, REFRESHES = "attempt", "channel", "n"
+# In a query or a form: the signs of a payment in progress that the payer was warned of.
+SEEN = "seen"
 
 _PAGE_PARAMS = ("ServiceID", "OrderID", "Hash", ATTEMPT, CHANNEL)
 _MAX_REFRESHES = 40
@@ -57,6 +59,11 @@ def render(visit: Visit, page: Page, status: int = 200) -> Response:
         t=visit.translator,
         merchant=service and service.merchant_name,
         logo=_logo(visit),
+        subscription=visit.order and subscription.describe(visit.order, visit.translator),
+        payer_bears_fee=service
+        and service.commission == "payer"
+        and visit.order
+        and visit.order.amount,
         style=Markup(style),
         script=Markup(script),
         poll_url=poll_url(visit),
@@ -82,6 +89,14 @@ def poll_url(visit: Visit, refreshes: int = 1) -> str:
     return _own_url(visit, **visit.language_query, **{REFRESHES: str(refreshes)})
 
 
+def loadable(visit: Visit, image_url: str | None) -> str | None:
+    """None for an http image on an https page, which a browser would block or warn of."""
+    is_mixed = visit.request.public_url.startswith("https:") and not re.match(
+        "(?i)https:", image_url or ""
+    )
+    return None if is_mixed else image_url
+
+
 @cache
 def asset(name: str) -> str:
     """A style or a script, without its indents and comment lines."""
@@ -104,7 +119,7 @@ def _refresh(visit: Visit) -> str | None:
 
 
 def _logo(visit: Visit) -> str | None:
-    return visit.service.logo_url if visit.service else None
+    return loadable(visit, visit.service.logo_url) if visit.service else None
 
 
 def _policy(visit: Visit, page: Page, style: str, script: str) -> str:

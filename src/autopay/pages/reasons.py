@@ -11,6 +11,8 @@ _REASONS = {
     "too_late": ("TIMEOUT", "AM_TIMEOUT", "USER_TIMEOUT", "EXPIRED"),
     "bank": ("ISSUER_DECLINED", "SEC_DECLINED", "REJECTED", "DO_NOT_HONOR", "FRAUD_SUSPECT"),
     "card": ("CARD_EXPIRED", "INCORRECT_CARD_NUMBER", "THREEDS_NEGATIVE", "SECURITY_ERROR"),
+    "no_recurring": ("RECURRENCY_NOT_SUPPORTED",),
+    "email": ("INVALID_EMAIL",),
     "already_paid": ("BLOCK_PAID_TRANSACTIONS", "MULTIPLY_PAID_TRANSACTION"),
     "not_started": ("NOT_STARTED",),
 }

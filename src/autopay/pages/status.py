@@ -1,16 +1,16 @@
-"""The small pages: an order's status, and the forward to the gateway."""
+"""The small pages that say how an order stands, or why there is none to show."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable
+from decimal import Decimal
 from typing import NamedTuple
 
 from autopay.adapters import telemetry
 from autopay.adapters.http import LambdaEvent, Request, Response
-from autopay.adapters.settings import Settings
+from autopay.orders.payments import attempts, in_progress
+from autopay.orders.records import Order
 from autopay.pages import layout, urls
 from autopay.pages.layout import Page
-from autopay.pages.visits import OrderVisit, Visit
-from autopay.protocol.start import sign_start
+from autopay.pages.visits import Visit
 
 _TONES = {
     "busy": ("pay", "waiting"),
@@ -53,7 +53,8 @@ def page(visit: Visit, state: str, *buttons: Button | None, text: str | None = N
     context = {
         "tone": next((tone for tone, states in _TONES.items() if state in states), "notice"),
         "text": text or t(f"{state}.text"),
-        "amount": order and f"{t.number(order.amount)}\xa0{order.currency}",
+        "amount": order and t.price(_amount(order), order.currency),
+        "paid_twice": order and in_progress.paid_twice(order),
         "buttons": list(filter(None, buttons)),
     }
     return Page(state=state, title=t(f"{state}.title"), template="status.html", context=context)
@@ -67,20 +68,7 @@ def shop_button(visit: Visit, state: str) -> Button | None:
     return Button("action.back_to_shop", urls.in_ascii(url), quiet=not done) if url else None
 
 
-def to_gateway(visit: OrderVisit, params: Mapping[str, str]) -> Response:
-    # Signed now and not when the link was made, so the link outlives a change of key.
-    fields = sign_start(params, visit.service.signer)
-    card = page(visit, "pay")
-    forward = replace(
-        card,
-        template="forward.html",
-        context={**card.context, "fields": fields, "start_url": Settings.current().start_url},
-        assets=["forward.js"],
-        form_targets=gateway_targets(),
-    )
-    return layout.render(visit, forward)
-
-
-def gateway_targets() -> list[str]:
-    """Browsers apply form-action to redirects too, and the gateway redirects to any bank."""
-    return [urls.policy_source(Settings.current().start_url), "https:"]
+def _amount(order: Order) -> Decimal:
+    """What was taken, once the order is paid: a capture may take less than was held."""
+    paying = attempts.paying(order)
+    return (paying and paying.brought) or order.amount

@@ -1,5 +1,6 @@
 """The hosted page's form: the fields that go out with it, and what is read when it comes back."""
 
+import hashlib
 import re
 import secrets
 import unicodedata
@@ -7,20 +8,45 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from urllib.parse import parse_qsl
 
+import msgspec
+
 from autopay.adapters.http import Request, TooLargeError
 from autopay.orders.records import Order
+from autopay.pages.layout import SEEN
 from autopay.protocol.legal import LegalText
+from autopay.protocol.parameters import RULES
+from autopay.protocol.spelling import respell
 
 _MAX_FIELDS = 200
+# Longer than any valid address, so that cutting one never makes it valid.
+_MAX_TYPED_EMAIL = 300
 
 
-def hidden_fields(order: Order, texts: Sequence[LegalText] = ()) -> dict[str, str]:
+def hidden_fields(
+    order: Order, texts: Sequence[LegalText] = (), *, is_channel_form: bool = False
+) -> dict[str, str]:
     """Identify this copy of the form, and record what the payer saw on it."""
-    return {
+    fields = {
         "nonce": secrets.token_urlsafe(9),
         "shown_total": str(order.amount),
+        "shown_terms": _terms_digest(order),
         "shown_texts": ",".join(text.id for text in texts),
+        "shown_form": "yes" if is_channel_form else "",
     }
+    return {name: value for name, value in fields.items() if value}
+
+
+def asks_email(order: Order) -> bool:
+    """Autopay sends its confirmation of the payment to that address."""
+    return "CustomerEmail" not in order.params
+
+
+def _terms_digest(order: Order) -> str:
+    if (action := order.params.get("RecurringAction")) is None:
+        return ""
+    return hashlib.sha256(action.encode() + msgspec.json.encode(order.mandate_terms)).hexdigest()[
+        :8
+    ]
 
 
 def box_name(text: LegalText, index: int) -> str:
@@ -55,6 +81,36 @@ class Submission:
         code = "".join(sign for sign in typed if unicodedata.category(sign) not in spacing)
         return code if re.fullmatch("[0-9]{6}", code) else None
 
+    @property
+    def typed_email(self) -> str:
+        return self.fields.get("email", "").strip()[:_MAX_TYPED_EMAIL]
+
+    @property
+    def email(self) -> str | None:
+        """None unless what was typed holds an address that the gateway takes."""
+        try:
+            return respell(RULES["CustomerEmail"], self.typed_email)
+        except ValueError:
+            return None
+
+    @property
+    def is_channel_form(self) -> bool:
+        """False for a button of the list."""
+        return "shown_form" in self.fields
+
+    @property
+    def accepts_mandate(self) -> bool:
+        return bool(self.fields.get("accept_mandate"))
+
+    @property
+    def seen_signs(self) -> list[str]:
+        """The signs of a payment in progress that the form's page warned of."""
+        return re.findall("[0-9a-f]{6}", self.fields.get(SEEN, "")[:100])
+
+    def saw_terms(self, order: Order) -> bool:
+        """False once the shop has changed whether, or on what terms, the payment recurs."""
+        return self.fields.get("shown_terms", "") == _terms_digest(order)
+
     def saw_total(self, order: Order) -> bool:
         """False once the shop has changed the amount. The field never sets one."""
         return self.fields.get("shown_total", str(order.amount)) == str(order.amount)
@@ -67,7 +123,7 @@ class Submission:
         return bool(self.fields.get(box_name(text, index)))
 
     def accepts(self, text: LegalText) -> bool:
-        """By its required boxes; with none, by all its boxes; with no box, by being shown."""
+        """Its required boxes decide, or else all its boxes. With no box, showing it is enough."""
         return all(
             self.ticked(text, index)
             for index, label in enumerate(text.labels)

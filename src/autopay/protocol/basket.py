@@ -13,7 +13,7 @@ from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.money import ZERO, parse_amount
 
 MAX_LENGTH = 10_000
-# More cannot fit even with no text, so they need not be encoded to know.
+# More lines cannot fit even with no text, so a longer basket is refused without encoding it.
 _MAX_PRODUCTS = 150
 PARAM = formats.text(1, 7500)
 # The amount of a line with one of these decides a refund or a settlement.
@@ -28,8 +28,8 @@ class Product(NamedTuple):
 
 
 def encode_basket(products: Sequence[Product], total: Decimal) -> str:
-    if faults := _faults(products, total):
-        raise InvalidValuesError(faults)
+    if errors := _errors(products, total):
+        raise InvalidValuesError(errors)
     encoded = _encode(products)
     if len(encoded) > MAX_LENGTH:
         why = f"is {len(encoded)} characters once encoded; the gateway takes {MAX_LENGTH}"
@@ -66,20 +66,20 @@ def decode_basket(encoded: str) -> list[Product]:
     ]
 
 
-def _faults(products: Sequence[Product], total: Decimal) -> dict[str, str]:
-    faults = {}
+def _errors(products: Sequence[Product], total: Decimal) -> dict[str, str]:
+    errors = {}
     for index, product in enumerate(products):
         if product.amount <= 0:
-            faults[f"products[{index}].amount"] = "must be more than zero"
+            errors[f"products[{index}].amount"] = "must be more than zero"
         for name, value in (*product.params.items(), *(product.titles or {}).items()):
             value_format = formats.PRODUCT_ID if name == "productID" else PARAM
-            if fault := PARAM.fault(name):
-                faults[f"products[{index}].params"] = f"a name is wrong: {fault}"
-            elif fault := value_format.fault(value):
-                faults[f"products[{index}].params.{name}"] = fault
+            if error := PARAM.fault(name):
+                errors[f"products[{index}].params"] = f"a name is wrong: {error}"
+            elif error := value_format.fault(value):
+                errors[f"products[{index}].params.{name}"] = error
     ids = [product.params["productID"] for product in products if "productID" in product.params]
     if len(ids) != len(set(ids)):
-        faults["products"] = "each productID must be unique"
+        errors["products"] = "each productID must be unique"
     if (added := sum((product.amount for product in products), ZERO)) != total:
-        faults["products"] = f"add up to {added}, but the amount is {total}"
-    return faults
+        errors["products"] = f"add up to {added}, but the amount is {total}"
+    return errors

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-import nh3
-
-from autopay.protocol import formats, replies
+from autopay.protocol import formats, replies, safe_html
 from autopay.protocol.calls import Call
 from autopay.protocol.errors import InvalidValuesError, MalformedError
 from autopay.protocol.services import Service
@@ -27,19 +25,12 @@ _REQUIRED = ("checkboxRequired", "isCheckboxRequired")
 _LABEL = ("labelID", "inputLabel", "placement", "showCheckbox", *_REQUIRED)
 
 _ID = formats.digits(1, 10)
-# The table allows a label 500 characters, and the samples have more.
+# The documentation allows a label 500 characters, and the samples have more.
 _VALUE = formats.text(0, 10_000, r"[^\ud800-\udfff]")
-# The types of text that a start reports, and how its fields for each begin.
-_REPORTED = {"DEFAULT": "DefaultRegulationAcceptance", "RECURRING": "RecurringAcceptance"}
+# The types of text whose acceptance a start reports, and the prefix of its fields for each.
+REPORTED = {"DEFAULT": "DefaultRegulationAcceptance", "RECURRING": "RecurringAcceptance"}
 
-_SANITISER = nh3.Cleaner(
-    tags={"a", "b", "br", "em", "i", "li", "ol", "p", "strong", "u", "ul"},
-    attributes={"*": set(), "a": {"href"}},
-    # A document opens beside the payment, so that what the payer has typed is kept.
-    set_tag_attribute_values={"a": {"target": "_blank"}},
-    url_schemes={"http", "https", "mailto"},
-    url_relative="deny",
-)
+HASH_MISMATCH = "the reply's hash is missing or wrong"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,8 +68,10 @@ def list_texts(
         values = list(_hashed(reply))
         if not all(map(_VALUE.accepts, values)):
             raise MalformedError("the reply has a value in an unknown format")
-        if not service.key_that_signed(values, str(reply.get("hash"))):
-            raise MalformedError("the reply's hash is missing or wrong")
+        # The order of the hashed values is our guess, so a service may rely on TLS instead.
+        checks_hash = service.legal_texts != "unsigned"
+        if checks_hash and not service.key_that_signed(values, str(reply.get("hash"))):
+            raise MalformedError(f'{HASH_MISMATCH} (the setting legal_texts: "unsigned" skips it)')
         replies.require_echo(reply, echoes)
         return [_text(entry) for entry in _entries(reply, "regulationList")]
 
@@ -101,18 +94,18 @@ def acceptance_fields(
     fields: dict[str, str] = {}
     # A start has room for one text of each type, and the first in the list takes it.
     for text in reversed(texts):
-        if text.id in accepted and (start := _REPORTED.get(text.type)):
+        if text.id in accepted and (start := REPORTED.get(text.type)):
             report = {"State": "ACCEPTED", "ID": text.id, "Time": to_gateway(now)}
             fields |= {start + name: value for name, value in report.items()}
     return fields
 
 
 def _hashed(reply: Mapping[str, Any]) -> Iterator[str]:
-    yield from (_spelt(reply, name) for name in _HEAD)
+    yield from (_as_text(reply, name) for name in _HEAD)
     for text in _entries(reply, "regulationList"):
-        yield from (_spelt(text, name) for name in _TEXT)
+        yield from (_as_text(text, name) for name in _TEXT)
         for label in _entries(text, "labelList"):
-            yield from (_spelt(label, name) for name in _LABEL)
+            yield from (_as_text(label, name) for name in _LABEL)
 
 
 def _entries(parent: Mapping[str, Any], name: str) -> list[Mapping[str, Any]]:
@@ -122,7 +115,7 @@ def _entries(parent: Mapping[str, Any], name: str) -> list[Mapping[str, Any]]:
     return entries
 
 
-def _spelt(entry: Mapping[str, Any], name: str) -> str:
+def _as_text(entry: Mapping[str, Any], name: str) -> str:
     value = entry.get(name)
     if isinstance(value, bool):
         return str(value).lower()
@@ -130,7 +123,7 @@ def _spelt(entry: Mapping[str, Any], name: str) -> str:
 
 
 def _text(entry: Mapping[str, Any]) -> LegalText:
-    text_id, kind, url = (_spelt(entry, name) for name in _TEXT)
+    text_id, kind, url = (_as_text(entry, name) for name in _TEXT)
     if not _ID.accepts(text_id):
         raise MalformedError("a text has no valid regulationID")
     return LegalText(
@@ -142,11 +135,11 @@ def _text(entry: Mapping[str, Any]) -> LegalText:
 
 
 def _label(entry: Mapping[str, Any]) -> Label:
-    required = any(_spelt(entry, name) == "true" for name in _REQUIRED)
-    placement = _spelt(entry, "placement")
+    required = any(_as_text(entry, name) == "true" for name in _REQUIRED)
+    placement = _as_text(entry, "placement")
     return Label(
-        html=_SANITISER.clean(_spelt(entry, "inputLabel")).strip(),
+        html=safe_html.sanitise(_as_text(entry, "inputLabel")),
         placement=placement if placement in _PLACEMENTS else "ABOVE_BUTTON",
-        checkbox=required or _spelt(entry, "showCheckbox") == "true",
+        checkbox=required or _as_text(entry, "showCheckbox") == "true",
         required=required,
     )

@@ -7,6 +7,7 @@ from decimal import ROUND_HALF_UP, Decimal
 ZERO = Decimal("0.00")
 CENT = Decimal("0.01")
 TOO_LARGE = Decimal(10) ** 14
+FRACTION_WARNING = "has a fraction of a forint, which banks may round or refuse; sent as it is"
 # What a shop's floating-point sum is off by, as in 3.3000000000000003.
 _NOISE = Decimal("0.000001")
 
@@ -27,7 +28,7 @@ def parse_amount(value: object) -> Decimal:
 
 
 def read_amount(value: object) -> Decimal:
-    """As `parse_amount`, but any float noise is still there to be seen."""
+    """As `parse_amount`, but without rounding away any float noise."""
     if isinstance(value, str) and re.fullmatch(_ONE_OR_A_THOUSAND, value.strip()):
         raise ValueError(f"{_TWO_DECIMALS}; three digits after one mark could also be thousands")
     number = read_number(value)
@@ -51,7 +52,7 @@ def read_number(value: object) -> Decimal:
 
 
 def is_whole_cents(number: Decimal) -> bool:
-    """But for float noise."""
+    """Ignores float noise."""
     return abs(number - to_cents(number)) < _NOISE
 
 
@@ -60,13 +61,22 @@ def to_cents(number: Decimal) -> Decimal:
     return number.quantize(CENT, ROUND_HALF_UP) + ZERO
 
 
-def apportion(total: Decimal, weights: Sequence[Decimal]) -> list[Decimal]:
-    """Splits an amount in proportion to positive amounts, so that the parts add up to it."""
-    cents, whole = int(total / CENT), int(sum(weights, ZERO) / CENT)
-    shares = [divmod(cents * int(weight / CENT), whole) for weight in weights]
-    left = cents - sum(share for share, _ in shares)
+def smallest_unit(currency: str) -> Decimal:
+    """The forint has two decimals in ISO 4217 and at the gateway, but nobody pays in them."""
+    return Decimal("1.00") if currency == "HUF" else CENT
+
+
+def has_fraction(amount: Decimal, currency: str) -> bool:
+    return amount % smallest_unit(currency) != 0
+
+
+def apportion(total: Decimal, weights: Sequence[Decimal], unit: Decimal = CENT) -> list[Decimal]:
+    """Splits a whole number of units in proportion to the weights. The parts add up to it."""
+    units, whole = int(total / unit), int(sum(weights, ZERO) / CENT)
+    shares = [divmod(units * int(weight / CENT), whole) for weight in weights]
+    left = units - sum(share for share, _ in shares)
     rounded_up = set(sorted(range(len(shares)), key=lambda index: -shares[index][1])[:left])
-    return [(share + (index in rounded_up)) * CENT for index, (share, _) in enumerate(shares)]
+    return [(share + (index in rounded_up)) * unit for index, (share, _) in enumerate(shares)]
 
 
 def _from_text(text: str) -> Decimal:

@@ -1,6 +1,6 @@
 """The parameters of a start, in hash order, and the one rule that each follows.
 
-A value in its format is signed as it is. Any other is respelled. If it is still wrong, a
+A value in its format is signed as it is. Any other is normalised. If it is still wrong, a
 parameter that decides money or identity is refused, and one that is only shown is left out.
 
 The gateway's editions number the parameters differently but order them alike, so this is a list
@@ -15,7 +15,7 @@ from autopay.protocol.formats import BOOLEAN, Format, digits, one_of, text
 
 
 class Spelling(Enum):
-    """How a value that is not in its format is brought there. Warnings quote these words."""
+    """How a value that is not in its format is normalised. Warnings quote these texts."""
 
     EXACT = "trimmed"
     LINE = "put on one line, with plain quotes and hyphens"
@@ -30,7 +30,8 @@ class Spelling(Enum):
     IP_ADDRESS = "reduced to the first address, without brackets or zone"
     DATE = "read as a date"
     TIME = "read as a time, and written in Warsaw's"
-    # The rest lose or change something, so only presentation takes them.
+    DEADLINE = "read as a time, or a date's end, and written in Warsaw's"
+    # The rest lose or change something, so they are only for values that are just shown.
     EMAIL = "reduced to the first bare address"
     PHONE = "reduced to the digits of the first number"
     LOCALE = "reduced to the language's code"
@@ -43,7 +44,7 @@ class Rule(NamedTuple):
     spelling: Spelling
     # It decides money or identity, and is never guessed. Otherwise it never blocks a sale.
     decides: bool
-    # Presentation that describes the payer, which no warning may quote.
+    # It is shown only, but describes the payer, so no warning may quote it.
     personal: bool = False
 
 
@@ -71,7 +72,7 @@ def _line(low: int, high: int) -> Rule:
     return _decides(text(low, high), Spelling.LINE)
 
 
-def _words(high: int, marks: str) -> Rule:
+def _letters(high: int, marks: str) -> Rule:
     """Polish and Latin letters, digits, spaces and the given marks."""
     escaped = "".join(f"\\{mark}" if mark in "-[]" else mark for mark in marks)
     alphabet = f"[A-Za-zĄĆĘŁŃÓŚŹŻąćęłńóśźż0-9 {escaped}]"
@@ -100,7 +101,7 @@ _EMAIL = Format(
 )
 # A tax office's title ends in this literal, which the gateway fills in.
 _TAX_ENDING = "{idtransremote_out}"
-_PLAIN_TITLE = _words(95, '.-/,!()"').format
+_PLAIN_TITLE = _letters(95, '.-/,!()"').format
 _TITLE = Format(
     rf"(?=.{{1,95}}\Z){_PLAIN_TITLE.alphabet}+(?:\{_TAX_ENDING})?",
     f"{_PLAIN_TITLE.meaning}, which may end in {_TAX_ENDING}",
@@ -108,9 +109,10 @@ _TITLE = Format(
 )
 
 _MOMENT = _decides(TIME, Spelling.TIME)
+_DEADLINE = _decides(TIME, Spelling.DEADLINE)
 _FLAG = _decides(BOOLEAN, Spelling.WORD)
 # Real names and addresses hold spaces, hyphens and dots, which the gateway's table omits.
-_ADDRESS = _words(64, "-./'")
+_ADDRESS = _letters(64, "-./'")
 
 RULES: dict[str, Rule] = {
     "ServiceID": _decides(formats.SERVICE_ID),
@@ -127,9 +129,9 @@ RULES: dict[str, Rule] = {
     "TaxCountry": _line(1, 64),
     "CustomerIP": _decides(_IP_ADDRESS, Spelling.IP_ADDRESS),
     "Title": _decides(_TITLE, Spelling.LINE),
-    "ReceiverName": _words(35, ".-/,!()=[]{};:?"),
+    "ReceiverName": _letters(35, ".-/,!()=[]{};:?"),
     "ReceiverCountryCode": _decides(_COUNTRY, Spelling.CAPITALS),
-    "ReceiverCity": _words(35, ".,'-()"),
+    "ReceiverCity": _letters(35, ".,'-()"),
     "ReceiverPostalCode": _line(2, 16),
     "ReceiverStreet": _line(1, 70),
     "ReceiverBuildingNumber": _line(1, 16),
@@ -137,14 +139,14 @@ RULES: dict[str, Rule] = {
     "Products": _base64(10_000),
     "CustomerPhone": _personal(digits(9, 15), Spelling.PHONE),
     "CustomerPesel": _number(11, 11),
-    "ValidityTime": _MOMENT,
+    "ValidityTime": _DEADLINE,
     "CustomerNumber": _line(1, 35),
     "InvoiceNumber": _line(1, 100),
     "CompanyName": _line(1, 150),
     "Nip": _decides(digits(1, 10), Spelling.NIP),
     "Regon": _number(9, 14),
-    "VerificationFName": _words(32, "-'"),
-    "VerificationLName": _words(64, "-'"),
+    "VerificationFName": _letters(32, "-'"),
+    "VerificationLName": _letters(64, "-'"),
     "VerificationStreet": _ADDRESS,
     "VerificationStreetHouseNo": _ADDRESS,
     "VerificationStreetStaircaseNo": _ADDRESS,
@@ -152,7 +154,7 @@ RULES: dict[str, Rule] = {
     "VerificationPostalCode": _decides(_POSTAL_CODE, Spelling.POSTAL_CODE),
     "VerificationCity": _ADDRESS,
     "VerificationNRB": _decides(digits(1, 26), Spelling.NRB),
-    "LinkValidityTime": _MOMENT,
+    "LinkValidityTime": _DEADLINE,
     "RecurringAcceptanceState": _choice("NOT_APPLICABLE", "ACCEPTED", "PROMPT", "FORCE"),
     "RecurringAction": _choice(
         *("INIT_WITH_PAYMENT", "INIT_WITH_REFUND", "INIT_WITHOUT_PAYMENT"),
@@ -197,7 +199,7 @@ RULES: dict[str, Rule] = {
     "PayerPostCode": _personal(text(2, 16)),
     "PayerCountryCode": _personal(_COUNTRY, Spelling.CAPITALS),
     "IPKSeFTransaction": _FLAG,
-    "IPKSeFLinkValidityTime": _MOMENT,
+    "IPKSeFLinkValidityTime": _DEADLINE,
     "PlatformName": _shown(text(1, 100)),
     "PlatformVersion": _shown(text(1, 100)),
     "PlatformPluginVersion": _shown(text(1, 100)),

@@ -22,11 +22,17 @@ class Service:
     return_url: str | None = None
     status_model: str = "full"
     channel_list: str = "json"
-    # The rest is for the payer's pages. None is not written, so an earlier release reads on.
+    # The rest is for the payer's pages. None is not written, so older code can read it.
     checkout: str | None = None
     merchant_name: str | None = None
     logo_url: str | None = None
     accent_color: str | None = None
+    # "unsigned" reads legal texts without checking their hash.
+    legal_texts: str | None = None
+    # "payer" if the gateway adds its commission to what the payer pays.
+    commission: str | None = None
+    # The languages besides Polish that Autopay has enabled for its own pages, such as "EN,DE".
+    gateway_languages: str | None = None
 
     @property
     def signer(self) -> Key:
@@ -53,20 +59,26 @@ _SETTINGS = {
     "merchant_name": formats.text(1, 80, r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]"),
     "logo_url": formats.WEB_ADDRESS,
     "accent_color": formats.Format("#[0-9a-f]{6}", "a colour such as #0a7d55"),
+    "legal_texts": formats.one_of("signed", "unsigned"),
+    "commission": formats.one_of("merchant", "payer"),
+    "gateway_languages": formats.Format(
+        "(?:PL|EN|DE|CS|ES|FR|IT)(?:,(?:PL|EN|DE|CS|ES|FR|IT)){0,6}",
+        "languages among PL, EN, DE, CS, ES, FR and IT, such as EN,DE",
+    ),
 }
 
 
 def read_service(settings: Mapping[str, Any]) -> Service:
-    tidied = {name: _tidy(name, value) for name, value in settings.items()}
-    given = {name: value for name, value in tidied.items() if value not in (None, "")}
-    faults = {name: "is required" for name in ("service_id", "key") if name not in given}
+    normalised = {name: _normalised(name, value) for name, value in settings.items()}
+    given = {name: value for name, value in normalised.items() if value not in (None, "")}
+    errors = {name: "is required" for name in ("service_id", "key") if name not in given}
     for name, value in given.items():
         if name not in _SETTINGS:
-            faults[name] = "is not a setting; the settings are " + ", ".join(_SETTINGS)
+            errors[name] = "is not a setting; the settings are " + ", ".join(_SETTINGS)
         elif not isinstance(value, str) or not _SETTINGS[name].accepts(value):
-            faults[name] = f"must be {_SETTINGS[name].meaning}"
-    if faults:
-        raise InvalidValuesError(faults)
+            errors[name] = f"must be {_SETTINGS[name].meaning}"
+    if errors:
+        raise InvalidValuesError(errors)
     return Service(**given)
 
 
@@ -91,13 +103,17 @@ def write_services(services: Iterable[Service]) -> str:
     return json.dumps({"services": entries}, indent=2)
 
 
-def _tidy(name: str, value: Any) -> Any:
+def _normalised(name: str, value: Any) -> Any:
+    if name == "gateway_languages" and isinstance(value, list):
+        value = ",".join(map(str, value))
     if isinstance(value, bool) or not isinstance(value, str | int):
         return value
     text = str(value).strip()
     if name == "currency":
         return text.upper()
-    if name in ("algorithm", "status_model", "channel_list", "checkout"):
+    if name == "gateway_languages":
+        return ",".join(dict.fromkeys(text.upper().replace(",", " ").replace(";", " ").split()))
+    if name in _SETTINGS and _SETTINGS[name].words:
         return text.lower().replace("-", "")
     if name == "merchant_name":
         return unicodedata.normalize("NFC", " ".join(text.split()))

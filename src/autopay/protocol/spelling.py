@@ -1,4 +1,4 @@
-"""Brings a value as people spell it into its parameter's format."""
+"""Normalises a value, as people type it, to its parameter's format."""
 
 import re
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from autopay.protocol.formats import Format
 from autopay.protocol.parameters import Rule, Spelling
 from autopay.protocol.plain_text import one_line, trimmed
 from autopay.protocol.start import without_diacritics
-from autopay.protocol.times import parse_time, to_gateway, with_iso_date
+from autopay.protocol.times import parse_deadline, parse_time, to_gateway, with_iso_date
 
 # Other ways to write a listed word, in lower case.
 SYNONYMS = {"true": ("1", "yes"), "false": ("0", "no")}
@@ -35,12 +35,12 @@ _TYPOGRAPHY = str.maketrans(
 
 def respell(rule: Rule, text: str) -> str:
     """Returns the value to sign, or raises ValueError that says what is wrong with the text."""
-    # Only reading a time shows that it exists.
-    if rule.spelling is not Spelling.TIME and rule.format.accepts(text):
+    # A time is always parsed, since its format alone would let 30 February through.
+    if rule.spelling not in (Spelling.TIME, Spelling.DEADLINE) and rule.format.accepts(text):
         return text
     respelled = _RESPELLERS[rule.spelling](trimmed(text), rule.format)
-    if fault := rule.format.fault(respelled):
-        raise ValueError(fault)
+    if error := rule.format.fault(respelled):
+        raise ValueError(error)
     return respelled
 
 
@@ -129,6 +129,7 @@ _RESPELLERS: dict[Spelling, Callable[[str, Format], str]] = {
     Spelling.IP_ADDRESS: _ip_address,
     Spelling.DATE: lambda text, expected: with_iso_date(_line(text, expected)),
     Spelling.TIME: lambda text, _: to_gateway(parse_time(text)),
+    Spelling.DEADLINE: lambda text, _: to_gateway(parse_deadline(text)),
     Spelling.EMAIL: _email,
     Spelling.PHONE: _phone,
     Spelling.LOCALE: lambda text, _: language_code(text) or "",

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 WARSAW = ZoneInfo("Europe/Warsaw")
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-# Dates with one reading. 01/07/2026 has two, and taking 15/07/2026 would hide that for a fortnight.
+# Unambiguous forms only. 01/07/2026 is ambiguous, so that form is refused even for 15/07/2026.
 _DATES = (
     r"(?P<year>[0-9]{4})[-./](?P<month>[0-9]{1,2})[-./](?P<day>[0-9]{1,2})",
     r"(?P<day>[0-9]{1,2})\.(?P<month>[0-9]{1,2})\.(?P<year>[0-9]{4})",
@@ -30,6 +30,16 @@ def parse_time(text: str) -> datetime:
         # One autumn hour occurs twice. Its later reading never ends a validity early.
         moment = max(moment.replace(tzinfo=WARSAW, fold=fold).astimezone(UTC) for fold in (0, 1))
     return moment.astimezone(UTC).replace(microsecond=0)
+
+
+def parse_deadline(text: str) -> datetime:
+    """As `parse_time`, and a date alone means the last second of that day in Warsaw."""
+    day = with_iso_date(text.strip())
+    try:
+        return parse_time(f"{day}T23:59:59" if re.fullmatch("[0-9]{4}-[0-9-]{5}", day) else text)
+    except ValueError:
+        why = "must be a date, or a date and time such as 2026-07-01T12:00:00+02:00"
+        raise ValueError(why) from None
 
 
 def with_iso_date(text: str) -> str:

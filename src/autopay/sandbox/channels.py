@@ -17,6 +17,12 @@ class Channel(NamedTuple):
     least: Decimal = Decimal("0.01")
     most: Decimal = Decimal("100000.00")
     state: str = "OK"
+    polish_name: str | None = None
+    available_for: str = "BOTH"
+    required_params: tuple[str, ...] = ()
+    min_validity_minutes: int | None = None
+    # What a credit costs, in Polish and in English.
+    cost: tuple[str, str] | None = None
 
 
 def _bank(gateway_id: str, name: str, shape: str, colour: str, state: str = "OK") -> Channel:
@@ -24,16 +30,60 @@ def _bank(gateway_id: str, name: str, shape: str, colour: str, state: str = "OK"
     return Channel(gateway_id, name, "PBL", shape, colour, label, state=state)
 
 
+def _card(gateway_id: str, name: str, polish_name: str) -> Channel:
+    card = Channel(gateway_id, name, "CARD", "card", "#1d4ed8", least=_CARD_MINIMUM)
+    return card._replace(polish_name=polish_name)
+
+
+def _blik(gateway_id: str, name: str, polish_name: str, most: str) -> Channel:
+    blik = Channel(gateway_id, name, "BLIK", "word", "#111111", "BLIK", most=Decimal(most))
+    return blik._replace(polish_name=polish_name)
+
+
 _CARD_MINIMUM = Decimal("0.10")
-_PAY_LATER_LIMITS = Decimal("49.99"), Decimal("7000.00")
+_PAY_LATER = Channel(
+    *("701", "Pay later", "BNPL", "clock", "#7c3aed", "", Decimal("49.99"), Decimal("7000.00")),
+    polish_name="Zapłać później",
+    available_for="B2C",
+    min_validity_minutes=60,
+    cost=("Zapłać w ciągu 30 dni bez kosztów. RRSO 0%.", "Pay within 30 days at no cost. APR 0%."),
+)
+_INSTALMENTS = _PAY_LATER._replace(
+    gateway_id="1506",
+    name="Instalments",
+    polish_name="Raty",
+    group="INSTALLMENTS",
+    colour="#be185d",
+    least=Decimal("300.00"),
+    most=Decimal("30000.00"),
+    min_validity_minutes=1440,
+    cost=("Od 3 do 24 rat miesięcznych. RRSO 14,9%.", "3 to 24 monthly instalments. APR 14.9%."),
+)
+_PAY_LATER_FOR_FIRMS = _PAY_LATER._replace(
+    gateway_id="706",
+    name="Pay later for firms",
+    polish_name="Odroczona płatność dla firm",
+    colour="#0f766e",
+    most=Decimal("50000.00"),
+    available_for="B2B",
+    required_params=("nip",),
+    cost=("Zapłać w ciągu 60 dni. Prowizja 2%.", "Pay within 60 days, for a fee of 2%."),
+)
 CHANNELS = (
-    Channel("106", "Test transfer", "PBL", "bank", "#475569", "Test"),
-    Channel("509", "BLIK", "BLIK", "word", "#111111", "BLIK", most=Decimal("50000.00")),
-    Channel("1500", "Card", "CARD", "card", "#1d4ed8", least=_CARD_MINIMUM),
-    Channel("9", "Fast transfer", "FR", "arrows", "#0f766e"),
+    Channel(
+        "106", "Test transfer", "PBL", "bank", "#475569", "Test", polish_name="Przelew testowy"
+    ),
+    _blik("509", "BLIK", "BLIK", "50000.00"),
+    _card("1500", "Card", "Karta"),
+    Channel("9", "Fast transfer", "FR", "arrows", "#0f766e", polish_name="Szybki przelew"),
     Channel("1512", "Google Pay", "GOOGLE_PAY", "word", "#3c4043", "G Pay", _CARD_MINIMUM),
     Channel("1513", "Apple Pay", "APPLE_PAY", "word", "#000000", "Apple Pay", _CARD_MINIMUM),
-    Channel("701", "Pay later", "BNPL", "clock", "#7c3aed", "", *_PAY_LATER_LIMITS),
+    _PAY_LATER,
+    _PAY_LATER_FOR_FIRMS,
+    _INSTALMENTS,
+    _blik("522", "BLIK recurring, model M", "BLIK powtarzalny, model M", "50000.00"),
+    _blik("524", "BLIK recurring, model O", "BLIK powtarzalny, model O", "2000.00"),
+    _card("1503", "Card, recurring", "Karta, płatność cykliczna"),
     _bank("8001", "Bank Bursztynowy", "diamond", "#b45309"),
     _bank("8002", "Bank Latarnia", "sun", "#b91c1c"),
     _bank("8003", "Żuraw Bank", "peak", "#0369a1"),
@@ -56,6 +106,7 @@ _GROUPS = {
     "PBL": ("Przelew internetowy", "Online transfer"),
     "FR": ("Dane do przelewu", "Transfer details"),
     "BNPL": ("Kup teraz, zapłać później", "Buy now, pay later"),
+    "INSTALLMENTS": ("Zakupy na raty", "Pay in instalments"),
 }
 _STATE_DATE = "2026-01-01 00:00:00"
 
@@ -71,14 +122,18 @@ def as_json(url: str, currency: str, language: str) -> list[Content]:
     return [
         {
             "gatewayID": int(channel.gateway_id),
-            "name": channel.name,
+            "name": _name(channel, language),
             "groupType": channel.group,
             "bankName": _bank_name(channel),
             "iconUrl": _icon(url, channel),
             "state": channel.state,
             "stateDate": _STATE_DATE,
-            "availableFor": "BOTH",
-            "requiredParams": [],
+            **_descriptions(url, channel, language),
+            "availableFor": channel.available_for,
+            "requiredParams": list(channel.required_params),
+            "mcc": None,
+            "inBalanceAllowed": channel.cost is None,
+            "minValidityTime": channel.min_validity_minutes,
             "order": order,
             "currencies": [
                 {"currency": currency, "minAmount": channel.least, "maxAmount": channel.most}
@@ -103,6 +158,21 @@ def as_xml(url: str) -> list[Content]:
         for channel in CHANNELS
         if channel.state == "OK"
     ]
+
+
+def _name(channel: Channel, language: str) -> str:
+    return (channel.polish_name if language == "PL" else None) or channel.name
+
+
+def _descriptions(url: str, channel: Channel, language: str) -> dict[str, str | None]:
+    if channel.cost is None:
+        return dict.fromkeys(("shortDescription", "description", "descriptionUrl"))
+    heading, cost = ("Koszt", channel.cost[0]) if language == "PL" else ("Cost", channel.cost[1])
+    return {
+        "shortDescription": cost,
+        "description": f"<div><h1>{heading}</h1><p>{cost}</p></div>",
+        "descriptionUrl": f"{url}/terms/{channel.gateway_id}",
+    }
 
 
 def _bank_name(channel: Channel) -> str:

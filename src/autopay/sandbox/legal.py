@@ -9,7 +9,7 @@ class _Text(NamedTuple):
     regulation_id: int
     type: str
     needs_tick: bool
-    # Each has one link, whose words stand in brackets.
+    # Each has one link, whose text is in brackets.
     polish: str
     english: str
 
@@ -43,7 +43,7 @@ _PRIVACY = _Text(
     "The gateway handles your data under its [privacy policy].",
 )
 _SPECIAL = {
-    **dict.fromkeys(("701", "8002"), _CONSENT),
+    **dict.fromkeys(("701", "706", "1506", "8002"), _CONSENT),
     **dict.fromkeys(("522", "524", "1503"), _RECURRING),
 }
 
@@ -54,11 +54,11 @@ def regulations(url: str, gateway_id: str, language: str) -> list[Content]:
 
 
 def _regulation(text: _Text, address: str, language: str) -> Content:
-    words = text.polish if language == "PL" else text.english
+    wording = text.polish if language == "PL" else text.english
     link = {ord("["): f'<a href="{address}" target="_blank">', ord("]"): "</a>"}
     label = {
         "labelID": text.regulation_id + 1000,
-        "inputLabel": words.translate(link),
+        "inputLabel": wording.translate(link),
         "placement": "BOTTOM_OF_PAGE" if text is _PRIVACY else "ABOVE_BUTTON",
         "showCheckbox": text.needs_tick,
         "checkboxRequired": text.needs_tick,

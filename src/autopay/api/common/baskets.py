@@ -1,8 +1,8 @@
 """Turns a shop's basket into one that the gateway takes, and into lines for our pages.
 
-A basket binds if a line has a productID or an idBalancePoint: its amounts then decide refunds and
-settlement, and only its names and labels are presentation. Any other basket is presentation
-whole, except that its sum is a check on the order's amount.
+A basket is binding if a line has a productID or an idBalancePoint. Its amounts then decide refunds
+and settlement, so only its names and labels may be adapted. Any other basket is only shown, and
+may be adapted freely, though its sum must still match the order's amount.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,7 +23,7 @@ _SHOWN = Rule(basket.PARAM, Spelling.PLAIN, decides=False)
 _DECIDING = Rule(basket.PARAM, Spelling.LINE, decides=True)
 # Ever shorter cuts of the text that is only shown, tried until the basket fits.
 _CUTS = (120, 60, 30, 15)
-_BINDS = "with productID or idBalancePoint, the amounts decide refunds and settlement"
+_WHY_BINDING = "with productID or idBalancePoint, the amounts decide refunds and settlement"
 # The lines share one item with the order's history.
 _MAX_LINES_BYTES = 16 * 1024
 _BYTES_BESIDE_NAME = 40
@@ -36,25 +36,27 @@ class Basket(NamedTuple):
     warnings: list[str]
 
 
-def for_gateway(given: Sequence[BasketProduct], total: Decimal) -> Basket:
+def for_gateway(given: Sequence[BasketProduct], total: Decimal, currency: str = "PLN") -> Basket:
     """Raises InvalidValuesError, by the request's fields."""
-    binds = any(name in line.params for line in given for name in BINDING_PARAMS)
-    amounts = _binding_amounts(given, total) if binds else _shown_amounts(given, total)
+    binding = any(name in line.params for line in given for name in BINDING_PARAMS)
+    amounts = _binding_amounts(given, total) if binding else _shown_amounts(given, total, currency)
     products = [
         Product(
             amount,
-            _texts(line.params, f"products[{index}].params", binds),
-            _texts(line.titles, f"products[{index}].titles", binds=False),
+            _texts(line.params, f"products[{index}].params", binding),
+            _texts(line.titles, f"products[{index}].titles", binding=False),
         )
         for index, (line, amount) in enumerate(zip(given, amounts, strict=True))
     ]
     warnings = list(_changes(given, products, total))
+    if any(money.has_fraction(amount, currency) for amount in amounts):
+        warnings.append(f"products: a line {money.FRACTION_WARNING}")
     products = [product for product in products if product.amount]
     if products and basket.fits(products):
         return Basket(basket.encode_basket(products, total), warnings)
     too_long = f"products: over the gateway's {basket.MAX_LENGTH} characters once encoded"
-    for limit in (*_CUTS, 0) if binds else _CUTS:
-        cut = [_cut(product, limit, binds) for product in products]
+    for limit in (*_CUTS, 0) if binding else _CUTS:
+        cut = [_cut(product, limit, binding) for product in products]
         if cut and (limit == 0 or basket.fits(cut)):
             how = (
                 f"sent with texts of at most {limit} characters" if limit else "sent without names"
@@ -76,42 +78,45 @@ def for_pages(given: Sequence[BasketProduct]) -> tuple[Line, ...]:
 
 
 def _binding_amounts(given: Sequence[BasketProduct], total: Decimal) -> list[Decimal]:
-    amounts, faults = [money.to_cents(line.amount) for line in given], {}
+    amounts, errors = [money.to_cents(line.amount) for line in given], {}
     for index, line in enumerate(given):
         if amounts[index] <= 0:
-            faults[f"products[{index}].amount"] = f"must be more than zero; {_BINDS}"
+            errors[f"products[{index}].amount"] = f"must be more than zero; {_WHY_BINDING}"
         elif not money.is_whole_cents(line.amount):
-            faults[f"products[{index}].amount"] = f"must have at most two decimals; {_BINDS}"
+            errors[f"products[{index}].amount"] = f"must have at most two decimals; {_WHY_BINDING}"
     if (added := sum(amounts, money.ZERO)) != total:
-        faults["products"] = f"add up to {added}, but the amount is {total}; {_BINDS}"
-    if faults:
-        raise InvalidValuesError(faults)
+        errors["products"] = f"add up to {added}, but the amount is {total}; {_WHY_BINDING}"
+    if errors:
+        raise InvalidValuesError(errors)
     return amounts
 
 
-def _shown_amounts(given: Sequence[BasketProduct], total: Decimal) -> list[Decimal]:
+def _shown_amounts(given: Sequence[BasketProduct], total: Decimal, currency: str) -> list[Decimal]:
     """Coupons and rounding are spread over the lines that cost something. The others get zero."""
     added = money.to_cents(sum((line.amount for line in given), money.ZERO))
     if abs(added - total) > money.CENT * len(given):
         why = f"add up to {added}, but the amount is {total}; rounding explains only 0.01 a line"
         raise InvalidValuesError({"products": why})
     costs = [max(money.to_cents(line.amount), money.ZERO) for line in given]
-    return money.apportion(total, costs) if any(costs) else costs
+    if not any(costs) or sum(costs) == total:
+        return costs
+    unit = money.CENT if money.has_fraction(total, currency) else money.smallest_unit(currency)
+    return money.apportion(total, costs, unit)
 
 
-def _is_shown(name: str, binds: bool) -> bool:
-    return not binds or name.lower().replace("_", "") in _NAMES
+def _is_shown(name: str, binding: bool) -> bool:
+    return not binding or name.lower().replace("_", "") in _NAMES
 
 
-def _texts(given: Mapping[str, object], field: str, binds: bool) -> dict[str, str]:
+def _texts(given: Mapping[str, object], field: str, binding: bool) -> dict[str, str]:
     texts = {}
     for name, value in given.items():
-        rule = _SHOWN if _is_shown(name, binds) else _DECIDING
+        rule = _SHOWN if _is_shown(name, binding) else _DECIDING
         try:
             if not isinstance(value, str):
                 raise ValueError("must be text")
-            if fault := basket.PARAM.fault(name):
-                raise ValueError(f"its name is wrong: {fault}")
+            if error := basket.PARAM.fault(name):
+                raise ValueError(f"its name is wrong: {error}")
             texts[name] = respell(rule, value)
         except ValueError as error:
             if rule.decides:
@@ -119,12 +124,12 @@ def _texts(given: Mapping[str, object], field: str, binds: bool) -> dict[str, st
     return texts
 
 
-def _cut(product: Product, limit: int, binds: bool) -> Product:
-    def cut(texts: Mapping[str, str], binds: bool) -> dict[str, str]:
-        kept = {n: v[:limit].rstrip() if _is_shown(n, binds) else v for n, v in texts.items()}
+def _cut(product: Product, limit: int, binding: bool) -> Product:
+    def cut(texts: Mapping[str, str], binding: bool) -> dict[str, str]:
+        kept = {n: v[:limit].rstrip() if _is_shown(n, binding) else v for n, v in texts.items()}
         return {name: text for name, text in kept.items() if text}
 
-    return Product(product.amount, cut(product.params, binds), cut(product.titles or {}, False))
+    return Product(product.amount, cut(product.params, binding), cut(product.titles or {}, False))
 
 
 def _changes(
@@ -138,14 +143,14 @@ def _changes(
             "products: the gateway takes only whole cents above zero that add up exactly; "
             f"sent {count} of {len(given)} lines, with their amounts adjusted to make {total}"
         )
-    retold = [
+    changed = [
         index
         for index, (line, product) in enumerate(pairs)
         if product.amount and (line.params, line.titles) != (product.params, product.titles)
     ]
-    if retold:
-        others = f" and {len(retold) - 1} more" if retold[1:] else ""
-        yield f"products[{retold[0]}]{others}: sent with each text on one plain line, or without it"
+    if changed:
+        lines = f"products[{changed[0]}]" + (f" and {len(changed) - 1} more" if changed[1:] else "")
+        yield f"{lines}: sent with each text on one plain line, or without it"
 
 
 def _name(params: Mapping[str, object]) -> str:

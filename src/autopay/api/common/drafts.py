@@ -1,4 +1,4 @@
-"""Turns the API's fields into the gateway's start parameters, and its faults back."""
+"""Turns the API's fields into the gateway's start parameters, and maps errors back to fields."""
 
 import secrets
 import uuid
@@ -42,14 +42,17 @@ def draft_order(
         builder.warnings.append(
             f"amount: off by less than a millionth, as floats are; signed as: {amount}"
         )
+    if money.has_fraction(amount, service.currency):
+        builder.warnings.append(f"amount: {money.FRACTION_WARNING}")
     builder.add_fields(terms)
     if terms.hold:
         builder.add("hold", _HOLD_SWITCHES[terms.hold], "true")
     builder.add_gateway_params(terms.gateway_params)
     _add_defaults(builder, terms, service)
-    _add_basket(builder, terms, amount)
-    builder.faults |= _id_faults(terms, builder.faults)
-    builder.faults |= _order_faults(terms, amount, service, {**builder.params, **fixed})
+    _add_basket(builder, terms, amount, service.currency)
+    builder.faults |= _id_errors(terms, builder.faults)
+    builder.faults |= _order_errors(terms, amount, service, {**builder.params, **fixed})
+    builder.faults |= terms.errors(builder.params, now)
     given = {**builder.finish(), **fixed, "ServiceID": service.service_id, "Amount": str(amount)}
     with errors_by_field():
         params = check_start(given)
@@ -74,7 +77,7 @@ def draft_order(
 
 @contextmanager
 def errors_by_field() -> Iterator[None]:
-    """Renames faults from the gateway's parameters to the fields that the caller sent."""
+    """Reports errors under the fields that the caller sent, not the gateway's parameters."""
     try:
         yield
     except InvalidValuesError as error:
@@ -89,24 +92,27 @@ def _add_defaults(builder: StartParamsBuilder, terms: OrderTerms, service: Servi
         # Never 32 letters and digits, which would also be a valid MessageID.
         generated = order_id_for(terms.reference) if terms.reference else uuid.uuid4().hex[:24]
         builder.params["OrderID"] = generated
+    builder.params = terms.implied_params() | builder.params
     if service.currency != "PLN":
         builder.params.setdefault("Currency", service.currency)
     if terms.hold == "card":
-        # The kind for an estimate, since a capture may take less than was held.
+        # The hold type for an estimated amount, since a capture may take less than was held.
         builder.params.setdefault("HoldType", "PREAUTHORIZATION")
 
 
-def _add_basket(builder: StartParamsBuilder, terms: OrderTerms, amount: Decimal) -> None:
+def _add_basket(
+    builder: StartParamsBuilder, terms: OrderTerms, amount: Decimal, currency: str
+) -> None:
     if not terms.products:
         return
     try:
-        builder.params["Products"], warnings = baskets.for_gateway(terms.products, amount)
+        builder.params["Products"], warnings = baskets.for_gateway(terms.products, amount, currency)
         builder.warnings += warnings
     except InvalidValuesError as error:
         builder.faults |= error.faults
 
 
-def _id_faults(terms: OrderTerms, found: Mapping[str, str]) -> dict[str, str]:
+def _id_errors(terms: OrderTerms, found: Mapping[str, str]) -> dict[str, str]:
     if terms.order_id and terms.reference:
         return {"reference": "cannot be combined with order_id, which is derived from it"}
     if "order_id" in found:
@@ -116,20 +122,20 @@ def _id_faults(terms: OrderTerms, found: Mapping[str, str]) -> dict[str, str]:
     return {}
 
 
-def _order_faults(
+def _order_errors(
     terms: OrderTerms, amount: Decimal, service: Service, given: Mapping[str, str]
 ) -> dict[str, str]:
-    faults = {}
+    errors = {}
     if given.get("Currency", service.currency) != service.currency:
-        faults["currency"] = f"must be {service.currency}, the currency of this service"
+        errors["currency"] = f"must be {service.currency}, the currency of this service"
     if (amount == 0) != (given.get("RecurringAction") == "INIT_WITHOUT_PAYMENT"):
         zero = "must be 0.00 with RecurringAction INIT_WITHOUT_PAYMENT"
-        faults["amount"] = "must be more than zero" if amount == 0 else zero
+        errors["amount"] = "must be more than zero" if amount == 0 else zero
     if terms.hold and all(given.get(name) == "true" for name in _HOLD_SWITCHES.values()):
-        faults["hold"] = "cannot be combined with the other kind of hold in gateway_params"
+        errors["hold"] = "cannot be combined with the other kind of hold in gateway_params"
     if sum(len(value.encode()) for value in given.values()) > _MAX_STORED_BYTES:
-        faults["gateway_params"] = "exceed 32 KiB; send a token as payment_token to a start"
-    return faults
+        errors["gateway_params"] = "exceed 32 KiB; send a token as payment_token to a start"
+    return errors
 
 
 def _own_description(given: object, params: Mapping[str, str]) -> str | None:

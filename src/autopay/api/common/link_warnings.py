@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from autopay.orders.records import Order
 from autopay.orders.terms import LONGEST_VALIDITY, begun_at
-from autopay.protocol import channel_ids, formats
+from autopay.protocol import channel_ids, formats, money
 from autopay.protocol.times import parse_time
 
 
@@ -28,14 +28,24 @@ def warnings(order: Order) -> Iterator[str]:
     gateway_id = order.params.get("GatewayID", "0")
     if order.params.get("Hold") == "true" and gateway_id not in ("0", *channel_ids.HOLDING):
         yield f"gateway_id: {gateway_id} is no card channel, and may take the money without a hold"
+    yield from _on_mandate(order)
     low, high = _usual_limits(gateway_id)
     if order.currency == "PLN" and order.amount and not low <= order.amount <= high:
         yield f"amount: outside the gateway's usual limits of {low} to {high} PLN"
-    if formats.MESSAGE_ID.accepts(order.order_id):
+    # A new order with such an id gets another OrderID, so only an earlier release's can match.
+    if formats.MESSAGE_ID.accepts(order.gateway_order_id):
         yield (
             "order_id: 32 letters and digits are also a MessageID, so the hash in the payer's "
             "return would sign other calls to the gateway; prefer another shape"
         )
+
+
+def _on_mandate(order: Order) -> Iterator[str]:
+    mandate = order.mandate_terms
+    if mandate and mandate.amount and money.has_fraction(mandate.amount, order.currency):
+        yield f"mandate.amount: {money.FRACTION_WARNING}"
+    if mandate and order.amount == 0 and order.currency != "PLN":
+        yield "amount: only BLIK offers a trial, and BLIK takes only PLN"
 
 
 def _usual_limits(gateway_id: str) -> tuple[Decimal, Decimal]:

@@ -1,5 +1,7 @@
-"""What the routes that make and start orders take."""
+"""The request fields that links and charges share."""
 
+from collections.abc import Mapping
+from datetime import datetime
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, field_validator
@@ -38,7 +40,7 @@ ELSEWHERE = {
 
 
 class _ByRules:
-    """Describes `gateway_params`. Only the OpenAPI file asks, so no request pays for it."""
+    """Describes `gateway_params`. It runs only for the OpenAPI file, so requests stay fast."""
 
     def __get_pydantic_json_schema__(self, _core: object, _handler: object) -> schemas.Schema:
         taken = {
@@ -75,7 +77,7 @@ class OrderTerms(Input):
     customer_email: Annotated[Shown, Sets("CustomerEmail")] = None
     language: Annotated[Shown, Sets("Language")] = Field(None, description="A code or a locale.")
     validity_time: Annotated[Text | None, Sets("ValidityTime")] = Field(
-        None, description="ISO 8601; no offset means Warsaw."
+        None, description="ISO 8601; no offset means Warsaw. A date means its end there."
     )
     products: list[BasketProduct] = Field([], description="Must add up to the amount.")
     hold: Annotated[
@@ -96,6 +98,14 @@ class OrderTerms(Input):
         if len(metadata) > _MAX_METADATA_KEYS or size > _MAX_METADATA_BYTES:
             raise ValueError(f"must be at most {_MAX_METADATA_KEYS} keys and 4 KiB")
         return metadata
+
+    def implied_params(self) -> dict[str, str]:
+        """Start parameters that this kind of request sets, unless the caller did."""
+        return {}
+
+    def errors(self, params: Mapping[str, str], now: datetime) -> dict[str, str]:
+        """Validation errors, by field, that only this kind of request can have."""
+        return {}
 
     def applied_to(self, draft: Order) -> Order:
         """Adds what only this kind of request stores with its order."""

@@ -12,10 +12,10 @@ from autopay.protocol.start import notification_lookalikes
 
 
 class StartParamsBuilder:
-    """Faults and warnings go by the fields that the caller sent, and quote nothing personal."""
+    """Errors and warnings name the fields that the caller sent, and quote no personal data."""
 
     def __init__(self, settled: Mapping[str, str]) -> None:
-        # What the route or the order has set, which `gateway_params` cannot decide otherwise.
+        # What the route or the order has set, which `gateway_params` may not contradict.
         self._settled = settled
         self._fields: dict[str, str] = {}
         self.params: dict[str, str] = {}
@@ -60,7 +60,7 @@ class StartParamsBuilder:
             self._warn(name, rule.spelling.value)
 
     def finish(self) -> dict[str, str]:
-        """Returns the parameters, or raises InvalidValuesError with every fault."""
+        """Returns the parameters, or raises InvalidValuesError with every error."""
         if self.faults:
             raise InvalidValuesError(self.faults)
         # From the last, since the first is most often a description that the payer will read.

@@ -1,6 +1,5 @@
-"""The hosted page's rules: which channels suit an order, and how often it may be started."""
+"""The hosted page's rules: how often an order may be started, and where each start stands."""
 
-from collections.abc import Iterable
 from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import NamedTuple
@@ -12,16 +11,15 @@ from autopay.orders.payments.checkout_records import PageStart
 from autopay.orders.records import Order
 from autopay.orders.structs import replace
 from autopay.protocol import channel_ids
-from autopay.protocol.channels import Channel
 
 PER_HOUR = 10
 # Past 50 attempts the gateway answers no status query, and the shop's own starts count too.
 IN_ALL = 30
-# Our own reason, for a start that came to nothing without the gateway saying why.
+# Our own reason, for a start that failed with no reason from the gateway.
 NOT_STARTED = "NOT_STARTED"
 
 _HOUR = timedelta(hours=1)
-# The same form within this time is a double click. No request lives as long.
+# The same form within this time is a double click. No request takes as long.
 _REPEAT_WITHIN = timedelta(minutes=1)
 # A BLIK code lasts two minutes.
 _CONFIRM_WITHIN = timedelta(minutes=2)
@@ -50,20 +48,8 @@ class Progress(NamedTuple):
     reason: str | None = None
 
 
-def suitable(order: Order, listed: Iterable[Channel]) -> list[Channel]:
-    """The channels that are up, and that can take this order on its own terms."""
-    return [
-        channel
-        for channel in listed
-        if channel.state == "OK"
-        and channel.takes(order.amount)
-        and all(name in order.start_params for name in channel.required_params)
-        and _allows(order, channel.gateway_id)
-    ]
-
-
 def nonce_for(order: Order, digest: str) -> str:
-    """It names the amount, since a start for an earlier one must not be shown again."""
+    """It includes the amount, so that a start for an earlier amount is not shown again."""
     return f"{order.amount}/{digest}"
 
 
@@ -83,6 +69,19 @@ def claim(order: Order, start: PageStart) -> Order:
     return replace(order, page_starts=(*older, *starts[-_FOLLOWED:]))
 
 
+def accept_mandate(order: Order, shown: Order, now: datetime) -> Order:
+    """Notes that the payer accepted the terms that `shown` had. Raises if they have changed."""
+    action = "RecurringAction"
+    same_action = order.params.get(action) == shown.params.get(action)
+    if order.mandate_terms != shown.mandate_terms or not same_action:
+        raise ConflictError
+    # A repeat within a minute writes nothing, which bounds what a reloaded form can cost.
+    is_repeat = order.mandate_accepted_at and now < order.mandate_accepted_at + _REPEAT_WITHIN
+    return (
+        replace(order, mandate_accepted_at=now) if order.mandate_terms and not is_repeat else order
+    )
+
+
 def repeated(order: Order, start: PageStart) -> PageStart | None:
     """The stored start that the same form made a moment ago. It may be this very one."""
     recent = (made for made in order.page_starts if start.at < made.at + _REPEAT_WITHIN)
@@ -90,7 +89,7 @@ def repeated(order: Order, start: PageStart) -> PageStart | None:
 
 
 def record(order: Order, answered: PageStart) -> Order:
-    """Puts the gateway's answer in the place of its claim."""
+    """Replaces a claimed start with the same start as the gateway answered it."""
     starts = (answered if made.sender == answered.sender else made for made in order.page_starts)
     return replace(order, page_starts=tuple(starts))
 
@@ -101,7 +100,7 @@ def followed(order: Order) -> list[PageStart]:
 
 
 def progress(order: Order, start: PageStart, now: datetime) -> Progress:
-    """Where a start stands, while its order is unpaid. Other attempts' failures are not its own."""
+    """Where a start stands, while its order is unpaid. Other attempts' failures are ignored."""
     attempt = attempts.find(order, start.remote_id)
     if attempt and attempt.state is attempts.State.FAILED:
         return Progress(Stage.FAILED, attempt.details)
@@ -111,7 +110,7 @@ def progress(order: Order, start: PageStart, now: datetime) -> Progress:
         return Progress(Stage.REDIRECT)
     if start.transfer:
         return Progress(Stage.TRANSFER)
-    # A code may have reached the bank though no answer reached us, so silence is no failure.
+    # A code may have reached the bank though we got no reply, so a missing reply is no failure.
     if start.remote_id or start.gateway_id in channel_ids.BLIK:
         return Progress(Stage.CONFIRM if now < start.at + _CONFIRM_WITHIN else Stage.OVERDUE)
     if now < start.at + _REPEAT_WITHIN:
@@ -121,11 +120,3 @@ def progress(order: Order, start: PageStart, now: datetime) -> Progress:
 
 def _is_current(order: Order, start: PageStart) -> bool:
     return start.nonce.startswith(nonce_for(order, ""))
-
-
-def _allows(order: Order, gateway_id: str) -> bool:
-    if named := int(order.params.get("GatewayID", 0)):
-        return int(gateway_id) == named
-    if order.params.get("Hold") == "true" and gateway_id not in channel_ids.HOLDING:
-        return False
-    return (gateway_id in channel_ids.RECURRING) == ("RecurringAction" in order.params)

@@ -18,9 +18,9 @@ class PageStart(Struct, frozen=True, kw_only=True):
     """A start from the hosted page. It is stored before it is sent."""
 
     at: datetime
-    # Names the form that was posted, so that posting it twice starts one attempt.
+    # Identifies the form that was posted, so that posting it twice starts one attempt.
     nonce: str
-    # Names the one request that may send it.
+    # Identifies the one request that may send it.
     sender: str
     gateway_id: str | None = None
     # The rest is what the gateway answered.

@@ -1,4 +1,4 @@
-// Comforts only. The page works without them.
+// Conveniences only. The page works without them.
 {
   const all = (selector) => [...document.querySelectorAll(selector)];
 
@@ -9,21 +9,31 @@
   };
   addEventListener("submit", (event) => {
     if (pressed || event.target.method !== "post") return event.preventDefault();
+    // The e-mail address goes with whichever channel is chosen.
+    const form = event.target, email = all("#email")[0];
+    if (email && email.form !== form) {
+      const copy = form.elements.email ?? form.appendChild(document.createElement("input"));
+      Object.assign(copy, { type: "hidden", name: "email", value: email.value });
+    }
     pressed = event.submitter;
     pressed?.classList.add("sending");
     setTimeout(release, 8000);
   });
-  // After "back", the same choice is a new attempt and no double click.
+  // After "back", the same choice is a new attempt, not a double click.
   addEventListener("pageshow", (event) => {
     release();
     if (event.persisted) for (const nonce of all("[name=nonce]")) nonce.value = Math.random();
   });
 
   for (const code of all("#blik_code")) code.oninput = () => {
-    // Not while the payer mends the middle, since the caret would jump.
+    // Not while the payer edits the middle, since the caret would jump.
     if (code.selectionStart < code.value.length) return;
     code.value = code.value.normalize("NFKC").replace(/\D/g, "").replace(/^.{3}(?=.)/, "$& ");
   };
+
+  for (const apple of all('button[value="1513"]')) {
+    if (window.ApplePaySession?.canMakePayments()) apple.hidden = apple.closest("section").hidden = false;
+  }
 
   const folded = (text) => text.toLowerCase().normalize("NFD").replace(/ł/g, "l").replace(/[^\p{L}\p{N}]/gu, "");
   for (const search of all("[name=q]")) {

@@ -11,8 +11,8 @@ def channels_v3(request: Request) -> Answer:
     offered = service.currency in form["Currencies"].split(",")
     listed = channels.as_json(ledger.url, service.currency, form["Language"]) if offered else []
     groups = channels.groups(form["Language"])
-    said = {**_OK, "gatewayGroups": groups, **request.echo, "gatewayList": listed}
-    return Answer(documents.json(said))
+    reply = {**_OK, "gatewayGroups": groups, **request.echo, "gatewayList": listed}
+    return Answer(documents.json(reply))
 
 
 def channels_xml(request: Request) -> Answer:
@@ -21,7 +21,7 @@ def channels_xml(request: Request) -> Answer:
 
 def legal_texts(request: Request) -> Answer:
     ledger, service, form = request
-    said = {
+    reply = {
         **_OK,
         **request.echo,
         "gatewayID": form["GatewayID"],
@@ -29,4 +29,4 @@ def legal_texts(request: Request) -> Answer:
         "serviceModel": "MERCHANT",
         "regulationList": legal.regulations(ledger.url, form["GatewayID"], form["Language"]),
     }
-    return Answer(documents.signed_json(service, said))
+    return Answer(documents.signed_json(service, reply))
