@@ -120,7 +120,7 @@ def test_amount_leaves_out_the_channels_whose_limits_exclude_it(world, amount, k
 
 
 def test_amount_that_is_no_amount_is_refused(world):
-    assert list(listed(world, "&amount=1,234").changes) == ["amount"]
+    assert list(listed(world, "&amount=1,234").faults) == ["amount"]
 
 
 def balance(world, key="1test1", **fields):

@@ -62,7 +62,7 @@ def test_credit_shows_its_cost_in_the_list_and_again_before_the_start(world, off
     full = '<div><h1>Cost</h1>APR 20%<script>alert(1)</script><img src="x"></div>'
     offer.channels[1] |= {"shortDescription": "In <b>45</b> days", "description": full}
     offer.channels[1] |= {"descriptionUrl": "https://a.invalid/cost"}
-    form = hosted(world)
+    form = hosted(world, amount="100")
     assert form.text("//section[.//button/@value=701]/h2") == "Pay later or in instalments"
     assert form.text("//*[@class='cost']") == "In 45 days"
     step = form.choose("701")

@@ -164,7 +164,8 @@ def test_second_payment_is_told_of_until_it_is_refunded(world):
     assert "second payment" not in link.text("//main")
     ledger = world.gateway.ledger
     ledger.pay_again(*ledger.attempts.values())
-    world.deliver()
+    while world.gateway.outbox:
+        world.request("POST", "/itn", world.gateway.outbox.pop(0).form.encode())
     for tab in (link.reload(), waiting.reload()):
         assert (tab.state, "second payment arrived" in tab.text("//main")) == ("paid", True)
     world.act("refund", refund_id="r", remote_id=list(ledger.attempts)[-1])

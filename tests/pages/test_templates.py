@@ -20,6 +20,8 @@ def test_compiled_templates_give_the_same_pages_without_parsing(world, tmp_path,
         bodies = (Tab(world, target).reply.body for target in targets)
         return [re.sub('name="nonce" value=".*?"', "", body) for body in bodies]
 
+    # The first visit to /return is recorded, and changes the form.
+    Tab(world, RETURN)
     from_files = pages()
     templating.compile_templates(tmp_path)
     compiled = templating.environment(tmp_path)

@@ -17,6 +17,7 @@ from autopay.protocol.plain_text import one_line
 _INTERVALS = ("day", "week", "month", "year")
 _MAX_NAME = 100
 _MAX_INTERVAL_COUNT = 365
+_COUNT_SCHEMA = {"type": "integer", "minimum": 1, "maximum": _MAX_INTERVAL_COUNT}
 _DATE = RULES["RecurringValidityTime"]
 
 
@@ -54,8 +55,8 @@ class MandateRequest(Input):
         values.choice(*_INTERVALS),
         values.choice_schema(*_INTERVALS),
     ]
-    interval_count: Annotated[int, BeforeValidator(_count), WithJsonSchema(schemas.ANY_TEXT)] = (
-        Field(1, description=f"3 with `month` is every three months. Up to {_MAX_INTERVAL_COUNT}.")
+    interval_count: Annotated[int, BeforeValidator(_count), WithJsonSchema(_COUNT_SCHEMA)] = Field(
+        1, description=f"3 with `month` is every three months. Up to {_MAX_INTERVAL_COUNT}."
     )
     until: (
         Annotated[date, BeforeValidator(_date), WithJsonSchema(schemas.of_rule(_DATE))] | None
