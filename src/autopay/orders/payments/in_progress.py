@@ -59,7 +59,7 @@ def _dated_signs(order: Order, now: datetime) -> Iterator[tuple[datetime, str]]:
             yield start.at, f"page {start.sender}"
     for attempt in attempts.of(order):
         if attempt.is_live and attempt.remote_id not in from_page:
-            yield attempt.heard_at, f"attempt {attempt.remote_id}"
+            yield attempt.learned_at, f"attempt {attempt.remote_id}"
     if _is_recent(order.started_at, now) and _has_unanswered_start(order):
         yield now, f"unanswered {order.unanswered}"
     if order.returned_at and _is_recent(order.returned_at, now) and _is_return_unexplained(order):
@@ -83,7 +83,7 @@ def _is_return_unexplained(order: Order) -> bool:
     """The payer is back from the gateway, and no failure accounts for that."""
     if not (order.returns and order.returned_at):
         return False
-    failed_at = [attempt.heard_at for attempt in attempts.in_state(order, State.FAILED)]
+    failed_at = [attempt.learned_at for attempt in attempts.in_state(order, State.FAILED)]
     if not failed_at:
         return True
     if max(failed_at) > order.returned_at:
