@@ -326,7 +326,7 @@ def test_stored_fingerprint_of_a_code_depends_on_the_key(world):
     for service_id in "12":
         hosted(world, service_id=service_id).pay(blik_code=CODE, nonce=None)
         marks += [start.nonce for start in world.store.order(service_id, "11").page_starts]
-    assert ([len(mark) for mark in set(marks)], len(starts(world)[0].sender)) == ([22, 22], 12)
+    assert ([len(mark) for mark in set(marks)], len(starts(world)[0].sender)) == ([22, 22], 16)
 
 
 def test_concurrent_requests_get_ten_starts_and_then_429(world, logs):

@@ -168,7 +168,7 @@ def test_second_payment_is_told_of_until_it_is_refunded(world):
         world.request("POST", "/itn", world.gateway.outbox.pop(0).form.encode())
     for tab in (link.reload(), waiting.reload()):
         assert (tab.state, "second payment arrived" in tab.text("//main")) == ("paid", True)
-    world.act("refund", refund_id="r", remote_id=list(ledger.attempts)[-1])
+    world.act("refunds", refund_id="r", remote_id=list(ledger.attempts)[-1])
     world.clock.advance(hours=1)
     world.deliver()
     assert "second payment" not in link.reload().text("//main")

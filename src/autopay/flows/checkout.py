@@ -1,14 +1,13 @@
 """The hosted page's work: finding what to offer, and starting what the payer chose."""
 
 import hmac
-import secrets
 from collections.abc import Collection, Mapping
 
 from autopay.adapters import channel_cache, clock, telemetry
 from autopay.adapters.aws import error_code
 from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import OUTAGES, Store
-from autopay.flows import legal
+from autopay.flows import leases, legal
 from autopay.flows import orders as order_flows
 from autopay.flows import starts as start_flows
 from autopay.orders.errors import ConflictError
@@ -62,25 +61,26 @@ def start(
     wanted = PageStart(
         at=clock.now(),
         nonce=checkout.nonce_for(order, _fingerprint(service, form_id, attempt)),
-        sender=secrets.token_hex(6),
+        sender="",
         gateway_id=attempt["GatewayID"],
     )
-    shown = order
 
     # One conditional write, so that of two tabs that submit together, one is asked first.
-    def claim(stored: Order) -> Order:
-        claimed = checkout.claim(stored, wanted)
+    def claim(stored: Order, sender: str) -> Order:
+        claimed = checkout.claim(stored, replace(wanted, sender=sender))
         if claimed is stored:
             return stored
         if not in_progress.is_confirmed(stored, seen_signs, wanted.at):
             raise in_progress.UnconfirmedError(stored)
-        return checkout.accept_mandate(claimed, shown, wanted.at)
+        return checkout.accept_mandate(claimed, order, wanted.at)
 
-    order = order_flows.update(store, order, claim)
-    first = checkout.repeated(order, wanted)
-    if first and first.sender != wanted.sender:
+    def holds(stored: Order, sender: str) -> bool:
+        return any(made.sender == sender for made in stored.page_starts)
+
+    lease = leases.request(store, order, claim, holds)
+    if not lease.granted and (first := checkout.repeated(lease.record, wanted)):
         return first
-    answered = _send(store, service, order, wanted, attempt)
+    answered = _send(store, service, lease.record, replace(wanted, sender=lease.sender), attempt)
     try:
         order_flows.update(store, order, lambda stored: checkout.record(stored, answered))
     except OUTAGES as error:

@@ -30,13 +30,13 @@ def _bank(gateway_id: str, name: str, shape: str, colour: str, state: str = "OK"
     return Channel(gateway_id, name, "PBL", shape, colour, label, state=state)
 
 
-def _card(gateway_id: str, name: str, polish_name: str) -> Channel:
-    card = Channel(gateway_id, name, "CARD", "card", "#1d4ed8", least=_CARD_MINIMUM)
+def _card(gateway_id: str, name: str, polish_name: str, label: str = "") -> Channel:
+    card = Channel(gateway_id, name, "CARD", "card", "#1d4ed8", label, least=_CARD_MINIMUM)
     return card._replace(polish_name=polish_name)
 
 
-def _blik(gateway_id: str, name: str, polish_name: str, most: str) -> Channel:
-    blik = Channel(gateway_id, name, "BLIK", "word", "#111111", "BLIK", most=Decimal(most))
+def _blik(gateway_id: str, name: str, polish_name: str, label: str, most: str) -> Channel:
+    blik = Channel(gateway_id, name, "BLIK", "word", "#111111", label, most=Decimal(most))
     return blik._replace(polish_name=polish_name)
 
 
@@ -73,7 +73,7 @@ CHANNELS = (
     Channel(
         "106", "Test transfer", "PBL", "bank", "#475569", "Test", polish_name="Przelew testowy"
     ),
-    _blik("509", "BLIK", "BLIK", "50000.00"),
+    _blik("509", "BLIK", "BLIK", "BLIK", "50000.00"),
     _card("1500", "Card", "Karta"),
     Channel("9", "Fast transfer", "FR", "arrows", "#0f766e", polish_name="Szybki przelew"),
     Channel("1512", "Google Pay", "GOOGLE_PAY", "word", "#3c4043", "G Pay", _CARD_MINIMUM),
@@ -81,9 +81,9 @@ CHANNELS = (
     _PAY_LATER,
     _PAY_LATER_FOR_FIRMS,
     _INSTALMENTS,
-    _blik("522", "BLIK recurring, model M", "BLIK powtarzalny, model M", "50000.00"),
-    _blik("524", "BLIK recurring, model O", "BLIK powtarzalny, model O", "2000.00"),
-    _card("1503", "Card, recurring", "Karta, płatność cykliczna"),
+    _blik("522", "BLIK recurring, model M", "BLIK powtarzalny, model M", "BLIK M", "50000.00"),
+    _blik("524", "BLIK recurring, model O", "BLIK powtarzalny, model O", "BLIK O", "2000.00"),
+    _card("1503", "Card, recurring", "Karta, płatność cykliczna", "Auto"),
     _bank("8001", "Bank Bursztynowy", "diamond", "#b45309"),
     _bank("8002", "Bank Latarnia", "sun", "#b91c1c"),
     _bank("8003", "Żuraw Bank", "peak", "#0369a1"),
