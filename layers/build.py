@@ -64,7 +64,22 @@ def build_function(target: Path) -> None:
         return ("__pycache__", "py.typed", *(NOT_DEPLOYED if Path(folder) == source else ()))
 
     shutil.copytree(source, target / "autopay", ignore=left_out)
+    compile_templates(target)
     compile_bytecode(target, "/var/task")
+
+
+def compile_templates(code: Path) -> None:
+    """Compiles the payer's pages with the layer's Jinja2, which is the one that will load them."""
+    locked = (HERE / "requirements.txt").read_text()
+    wanted = re.findall(r"^(?:jinja2|markupsafe)==.*(?:\n .*)*", locked, re.MULTILINE)
+    with tempfile.TemporaryDirectory() as scratch:
+        requirements = Path(scratch, "requirements.txt")
+        requirements.write_text("\n".join(wanted))
+        # Any architecture will do: MarkupSafe falls back to pure Python.
+        install(requirements, ARCHITECTURES[0], scratch)
+        script = "from autopay.pages.templating import compile_templates; compile_templates()"
+        command = [find_python() or sys.executable, "-B", "-S", "-c", script]
+        subprocess.run(command, cwd=code, env={**os.environ, "PYTHONPATH": scratch}, check=True)
 
 
 def install_for_both(requirements: Path, packages: Path) -> None:

@@ -81,9 +81,9 @@ def test_returns_that_keep_coming_are_checked_at_doubling_waits():
 def test_first_return_of_each_try_is_recorded_though_a_check_is_due_sooner():
     order = schedule.after_return(link(check_at=at(seconds=30)), NOW)
     assert (order.returns, order.returned_at, order.check_at) == (1, NOW, at(seconds=30))
-    for seconds, returns in ((0, 1), (1, 2)):
-        failed = after(said("FAILURE"), order=order, now=at(seconds=seconds))
-        assert schedule.after_return(failed, at(seconds=2)).returns == returns
+    assert schedule.after_return(order, at(seconds=2)).returns == 1
+    retried = schedule.after_return(after(said("FAILURE"), order=order), at(seconds=2))
+    assert (retried.returns, schedule.after_return(retried, at(seconds=3)).returns) == (2, 2)
 
 
 @pytest.mark.parametrize("order", [after(said()), after(said("ON_HOLD")), link(unlisted=True)])

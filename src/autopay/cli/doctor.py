@@ -9,7 +9,7 @@ import click
 
 from autopay.adapters import aws, clock
 from autopay.adapters.table import queries
-from autopay.cli import options, output, webhook_checks
+from autopay.cli import options, output, service_advice, webhook_checks
 from autopay.cli.target import Target, explain, fetch, targeted
 from autopay.protocol.errors import MalformedError
 
@@ -52,6 +52,7 @@ def _services(target: Target) -> Iterator[Finding]:
             f"The gateway did not list the channels of service {name}: {why}",
             "Check the service id, key and algorithm, and test against production.",
         )
+        yield from (Finding("warn", *advice) for advice in service_advice.on_stack(target, service))
 
 
 def _itn_address(target: Target) -> Iterator[Finding]:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from autopay.adapters import clock
+from autopay.cli import durations
 from autopay.protocol.times import parse_time, with_iso_date
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -33,7 +34,11 @@ def order_terms(command: F) -> F:
         click.option("--description", help="The title of the payment."),
         click.option("--email", "customer_email", help="The payer's e-mail address."),
         click.option(
-            "--valid-until", "validity_time", metavar="TIME", help="Such as 2026-07-01T12:00."
+            "--valid-until",
+            "validity_time",
+            metavar="TIME",
+            callback=durations.validity,
+            help="A time, a date (until its end in Warsaw), or a length such as 14d.",
         ),
         click.option(
             "--product",

@@ -39,7 +39,7 @@ def of_amount(*, signed: bool) -> Schema:
 
 def of_rule(rule: Rule) -> Schema:
     # The shop sends these as it has them, and the API converts them to the gateway's format.
-    if not rule.decides or rule.spelling in (Spelling.TIME, Spelling.DATE):
+    if not rule.decides or rule.spelling in (Spelling.TIME, Spelling.DEADLINE, Spelling.DATE):
         return dict(TEXT)
     return of_format(rule.format)
 

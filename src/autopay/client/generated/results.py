@@ -20,6 +20,8 @@ class Link(Result):
     status: str
     # The link to give the payer. It closes with the order.
     pay_url: str
+    # When `pay_url` stops taking payments.
+    expires_at: datetime
     # The specification's GET link. It cannot be closed.
     gateway_url: str
     # The same start, to post from a page of your own.
@@ -296,7 +298,29 @@ class Channel(Result):
     state: str
     min_amount: Decimal | None
     max_amount: Decimal | None
+    # Start parameters, named in any letter case.
     required_params: list[str]
+    # B2C, B2B (firms, which send a Nip) or BOTH.
+    available_for: str
+    # The shortest validity that it takes.
+    min_validity_minutes: int | None
+    # Sanitised HTML. For pay-later and instalments, it states the cost of the credit.
+    short_description: str | None
+    # Sanitised HTML. For pay-later and instalments, it states the cost of the credit.
+    description: str | None
+    description_url: str | None
+    # Its recommended place in a list.
+    order: int | None
+    group_title: str | None
+    # Its group's recommended place in a list.
+    group_order: int | None
+    # The recommended text of the pay button.
+    button_title: str | None
+    # Whether it can top up a balance.
+    in_balance_allowed: bool | None
+    # Merchant category codes. Empty allows all.
+    allowed_mcc: list[int]
+    disallowed_mcc: list[int]
 
 
 class Channels(Result):

@@ -53,8 +53,7 @@ def after_return(order: Order, now: datetime) -> Order:
     quiet_until = (order.returned_at or now) + backoff.wait(order.returns) / 2
     sooner = backoff.check_by(order, max(now + backoff.wait(0), quiet_until))
     # The pay page reads the first return of each try, even if a check is already due sooner.
-    failures = (attempt.learned_at for attempt in attempts.in_state(order, State.FAILED))
-    is_first = order.returned_at is None or any(order.returned_at < at for at in failures)
+    is_first = order.returns <= len(attempts.in_state(order, State.FAILED))
     if sooner == order and not is_first:
         return order
     return replace(sooner, returns=order.returns + 1, returned_at=now)
