@@ -1,25 +1,23 @@
-"""autopay orders list and export. They read the table, so they also show what the API does not."""
+"""autopay orders list, find and export. They read the table, and so can show unknown orders."""
 
-import csv
-import io
 import json
-import sys
-import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import click
 
 from autopay.adapters.table import queries
-from autopay.cli import options, output
+from autopay.cli import files, options, output, read_model
+from autopay.cli.lists import require_period
 from autopay.cli.target import Target, targeted
 from autopay.orders.money import refunds
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Status
 from autopay.protocol.times import to_iso
+from autopay.reporting import report, search, search_terms
 
 _LISTED = ("created_at", "service_id", "order_id", "amount", "currency", "status", "remote_id")
 # Programs read these by position, so a new one goes last.
@@ -53,15 +51,56 @@ def _filters(command: Any) -> Any:
 @_filters
 def list_orders(target: Target, limit: int, as_json: bool, **filters: Any) -> None:
     """List orders by status and time of creation, newest first."""
-    rows = list(islice(_rows(target, **filters), limit + 1))
-    if as_json:
-        output.print_json(rows[:limit])
-    elif rows:
-        output.print_table(rows[:limit], (*_LISTED, "reference"))
-    else:
-        click.echo("No orders match.")
-    if len(rows) > limit:
-        click.echo("There are more. Raise --limit, or use `export`.", err=True)
+    _print(_rows(target, **filters), limit, as_json, "use `export`")
+
+
+def _amount(_context: object, _option: object, text: str | None) -> Decimal | None:
+    try:
+        return None if text is None else search_terms.parse_amount(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+@click.command()
+@click.argument("words", metavar="TEXT", nargs=-1)
+@click.option("--amount", callback=_amount, help="What was asked or paid, such as 49,99.")
+@click.option("--limit", type=click.IntRange(1), default=50, show_default=True)
+@_filters
+def find(
+    target: Target,
+    words: tuple[str, ...],
+    amount: Decimal | None,
+    limit: int,
+    as_json: bool,
+    reference: str | None,
+    **filters: Any,
+) -> None:
+    """Find orders by whatever a caller knows, newest first.
+
+    TEXT is an e-mail address, a reference or its beginning, an order id, an OrderID or a remote id
+    from Autopay's panel, the title of a transfer, or an amount with decimals. Letter case does not
+    matter.
+    """
+    text = " ".join(words).strip() or None
+    if text is None and amount is None:
+        raise click.UsageError("Give TEXT or --amount.")
+    if text and len(text) > search_terms.MAX_TEXT_LENGTH:
+        raise click.UsageError(f"TEXT has at most {search_terms.MAX_TEXT_LENGTH} characters.")
+    wanted, model, services = _search(**filters), read_model.of(target), target.services()
+    read_model.warn_if_incomplete(target, model)
+    only_id = None if reference is None else options.order_id_of(reference)
+
+    def found() -> Iterator[Order]:
+        after = None
+        while True:
+            page = search.find_orders(
+                model, wanted, text=text, amount=amount, service_ids=services, after=after
+            )
+            yield from (order for order in page.records if only_id in (None, order.order_id))
+            if (after := page.last) is None:
+                return
+
+    _print(map(_row, found()), limit, as_json, "add a filter")
 
 
 @click.command()
@@ -71,31 +110,44 @@ def list_orders(target: Target, limit: int, as_json: bool, **filters: Any) -> No
 def export(target: Target, path: Path | None, polish: bool, as_json: bool, **filters: Any) -> None:
     """Write orders as CSV that is safe to open in a spreadsheet."""
     rows = _rows(target, **filters)
-    with _destination(path, "utf-8" if as_json or not (path or polish) else "utf-8-sig") as file:
+    with files.text_destination(
+        path, "utf-8" if as_json or not (path or polish) else "utf-8-sig"
+    ) as file:
         if as_json:
             json.dump(list(rows), file, indent=2, ensure_ascii=False)
             file.write("\n")
             return
-        # With every cell quoted, a separator that the spreadsheet prefers cannot open a new one.
-        writer = csv.writer(file, delimiter=";" if polish else ",", quoting=csv.QUOTE_ALL)
-        writer.writerow(_EXPORTED)
-        writer.writerows([_csv_cell(name, row[name], polish) for name in _EXPORTED] for row in rows)
+        cells = ([_csv_cell(name, row[name], polish) for name in _EXPORTED] for row in rows)
+        report.write_cells(file, _EXPORTED, cells, polish=polish)
 
 
-def _rows(
-    target: Target, statuses: tuple[str, ...], reference: str | None, **filters: Any
-) -> Iterator[dict[str, Any]]:
-    wanted = {Status(status) for status in statuses} or set(Status) - {Status.UNKNOWN}
-    search = queries.Search(frozenset(wanted), **filters)
-    if search.since and search.until and search.since >= search.until:
-        raise click.UsageError("--since must be before --until.")
+def _print(rows: Iterator[dict[str, Any]], limit: int, as_json: bool, if_more: str) -> None:
+    first = list(islice(rows, limit + 1))
+    if as_json:
+        output.print_json(first[:limit])
+    elif first:
+        output.print_table(first[:limit], (*_LISTED, "reference"))
+    else:
+        click.echo("No orders match.")
+    if len(first) > limit:
+        click.echo(f"There are more. Raise --limit, or {if_more}.", err=True)
+
+
+def _search(statuses: tuple[str, ...], **filters: Any) -> queries.Search:
+    wanted = frozenset(map(Status, statuses)) or queries.Search().statuses
+    require_period(filters["since"], filters["until"])
+    return queries.Search(wanted, **filters)
+
+
+def _rows(target: Target, reference: str | None, **filters: Any) -> Iterator[dict[str, Any]]:
+    wanted = _search(**filters)
     if reference is None:
-        found = (order for _, order in queries.walk(target.store(), search))
+        found = (order for _, order in queries.walk(target.store(), wanted))
     else:
         order_id, store = options.order_id_of(reference), target.store()
-        services = [search.service_id] if search.service_id else target.services()
+        services = [wanted.service_id] if wanted.service_id else target.services()
         found = (store.order(service_id, order_id) for service_id in services)
-    return map(_row, output.with_progress((o for o in found if o and search.finds(o)), "orders"))
+    return map(_row, output.with_progress((o for o in found if o and wanted.finds(o)), "orders"))
 
 
 def _row(order: Order) -> dict[str, Any]:
@@ -118,30 +170,6 @@ def _csv_cell(name: str, value: Any, polish: bool) -> str:
     if not value:
         return ""
     if name in _MONEY:
-        return str(value).replace(".", ",") if polish else str(value)
+        return report.money_cell(value, polish)
     text = json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else str(value)
-    # Spreadsheets skip blanks before a formula, and some read the full-width signs as plain ones.
-    runs = unicodedata.normalize("NFKC", text).lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{text}" if runs or text.startswith(("\t", "\r")) else text
-
-
-@contextmanager
-def _destination(path: Path | None, encoding: str) -> Iterator[TextIO]:
-    """A file takes its name only when it is whole, so a failure spoils no earlier export."""
-    if path is None:
-        stream = io.TextIOWrapper(sys.stdout.buffer, encoding, newline="")
-        try:
-            yield stream
-        finally:
-            stream.detach()
-        return
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        with partial.open("w", encoding=encoding, newline="") as file:
-            yield file
-        partial.replace(path)
-    except OSError as error:
-        raise click.ClickException(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        partial.unlink(missing_ok=True)
-    click.echo(f"Wrote {path}.", err=True)
+    return report.text_cell(text)

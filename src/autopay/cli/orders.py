@@ -1,5 +1,6 @@
 """autopay orders show, and what all commands on one order share."""
 
+import shlex
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import click
 
 from autopay.cli import options, output
-from autopay.cli.target import Target, targeted
-from autopay.client import Client, Order
+from autopay.cli.target import Target, explain, targeted
+from autopay.client import ApiError, Client, Order
 
 Command = Callable[..., None]
 
@@ -39,7 +40,16 @@ def for_order(reference_flag: str = "--reference") -> Callable[[Command], Comman
             if (named_id is None) == (named_reference is None):
                 raise click.UsageError(f"Give either ORDER_ID or {reference_flag}.")
             order_id = named_id if named_reference is None else options.order_id_of(named_reference)
-            command(target.api(target.service_id(service_id)), order_id, **rest)
+            try:
+                command(target.api(target.service_id(service_id)), order_id, **rest)
+            except ApiError as error:
+                if error.code != "order_not_found":
+                    raise
+                text = shlex.quote(output.cell(named_id or named_reference))
+                raise click.ClickException(
+                    f"{explain(error.status, error.raw)}\n"
+                    f"To search for it: autopay orders find {text} {target.flag}"
+                ) from None
 
         return by_id(by_reference(options.service(options.as_json(targeted(with_order)))))
 

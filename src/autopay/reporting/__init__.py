@@ -4,4 +4,5 @@ Writing:  `entries` and `search_terms` say what follows from a record, `rows` la
           and `indexer` (from the stream) and `rebuild` (from a scan) store it in `table`.
 Reading:  `search`, `ledger`, `lists` and `overview`, and the routes in `api`.
 Files:    `report` and `workbook`.
+Erasure:  `payers` finds all of one payer's orders.
 """

@@ -21,29 +21,35 @@ def apply(model: ReadModel, changes: Sequence[Change]) -> None:
     """Writes only the rows that the changes add or remove. Repeating a batch is safe."""
     put: set[Row] = set()
     delete: set[Row] = set()
-    needs_upgrade = False
+    incomplete = False
     for change in changes:
         old, new = change.get("OldImage"), change.get("NewImage")
         before, after = _rows_of(old), _rows_of(new)
         if after is None:
             # Reading it again would not help, and would hold up every later change.
             telemetry.report("RecordNotIndexed", key=change["Keys"]["pk"]["S"])
-            needs_upgrade = True
+            incomplete = True
             continue
-        needs_upgrade = needs_upgrade or _is_older(new)
+        incomplete = incomplete or _is_older(new)
         # An item from before the read model, or from another table, may have no rows here yet.
         stored = set() if _is_older(old) or (new and COPIED in new) else before or set()
         removed = (before or set()) - after
         put = (put - removed) | (after - stored)
         delete |= removed
     model.write(put, delete)
-    if needs_upgrade:
+    if incomplete:
         model.set_complete(False)
     elif any("OldImage" not in change for change in changes) and model.is_complete() is None:
         _look_at_first_items(model)
 
 
-def first_items(model: ReadModel) -> tuple[list[Item], bool]:
+def needs_upgrade(model: ReadModel) -> bool:
+    """Whether stored records may be missing from the read model."""
+    complete = model.is_complete()
+    return not (_first_items(model)[1] if complete is None else complete)
+
+
+def _first_items(model: ReadModel) -> tuple[list[Item], bool]:
     """The table's first items, and whether they are all of it and all in today's format."""
     store = model.store
     reply = store.client.scan(TableName=store.table, Limit=_FIRST_LOOK, ConsistentRead=True)
@@ -53,7 +59,7 @@ def first_items(model: ReadModel) -> tuple[list[Item], bool]:
 
 def _look_at_first_items(model: ReadModel) -> None:
     """A new stack needs no `autopay table upgrade`. It is known by its few, current items."""
-    items, is_new = first_items(model)
+    items, is_new = _first_items(model)
     if is_new:
         model.write(row for item in items for row in _rows_of(item) or ())
     model.set_complete(is_new)

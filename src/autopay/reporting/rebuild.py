@@ -29,23 +29,32 @@ class Rebuilt(NamedTuple):
     older: int
 
 
-def rebuild(model: ReadModel, progress: Progress = lambda _count: None) -> Rebuilt:
-    """Writes every record's rows, and then removes the rows that follow from no record.
+def rebuild(model: ReadModel) -> Rebuilt:
+    return finish(model, add_rows(model))
 
-    The second pass also removes any row that the first wrote for an order that changed meanwhile.
-    """
+
+def add_rows(model: ReadModel, progress: Progress = lambda _count: None) -> Rebuilt:
+    """The first pass, over the orders table: writes every record's rows."""
     records, older, unreadable = 0, 0, []
     for chunk, failed in _in_chunks(maintenance.all_items(model.store), lambda c: _add(model, c)):
         records += len(chunk) - len(failed)
         older += sum(int(i["format"]["N"]) < FORMAT for i in chunk if i["pk"]["S"] not in failed)
         unreadable += failed
         progress(len(chunk))
+    return Rebuilt(records, 0, unreadable, older)
+
+
+def finish(model: ReadModel, added: Rebuilt, progress: Progress = lambda _count: None) -> Rebuilt:
+    """The second pass, over the read model: removes the rows that follow from no record.
+
+    That includes any row that the first pass wrote for an order that was changing meanwhile.
+    """
     removed = 0
     for checked, count in _in_chunks(model.all_rows(), lambda c: _remove_stale(model, c)):
         removed += count
         progress(len(checked))
-    model.set_complete(older == 0)
-    return Rebuilt(records, removed, unreadable, older)
+    model.set_complete(added.older == 0)
+    return added._replace(removed_rows=removed)
 
 
 def _add(model: ReadModel, items: list[Item]) -> list[str]:

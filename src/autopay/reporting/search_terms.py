@@ -15,6 +15,8 @@ from autopay.orders.states import Status
 from autopay.protocol import formats, money
 from autopay.protocol.plain_text import one_line
 
+# Longer than any e-mail address or title.
+MAX_TEXT_LENGTH = 300
 # A transfer's title has at most 140 characters. Words past this many are not looked up.
 MAX_WORDS = 20
 # A reference in a title is looked for in runs of up to this many words.

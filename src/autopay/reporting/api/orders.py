@@ -13,8 +13,6 @@ from autopay.api.listing import OrderPage
 from autopay.reporting import search, search_terms
 from autopay.reporting.table import ReadModel
 
-MAX_TEXT_LENGTH = 300
-
 WrittenAmount = Annotated[
     Decimal,
     BeforeValidator(lambda given: search_terms.parse_amount(str(given))),
@@ -27,7 +25,7 @@ WrittenAmount = Annotated[
 class OrdersQuery(listing.OrdersQuery):
     q: str | None = Field(
         None,
-        max_length=MAX_TEXT_LENGTH,
+        max_length=search_terms.MAX_TEXT_LENGTH,
         description="An e-mail address, a reference or its beginning, an order id, an OrderID at "
         "the gateway, a remote id, a transfer's title, or an amount with decimals. In any case.",
     )

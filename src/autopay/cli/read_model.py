@@ -1,0 +1,82 @@
+"""autopay table rebuild, and what the commands that use the read model share."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from autopay.cli import options, output
+from autopay.cli.target import Target, targeted
+from autopay.reporting import indexer
+from autopay.reporting import rebuild as rebuilding
+from autopay.reporting.rebuild import Progress, Rebuilt
+from autopay.reporting.table import ReadModel
+
+INCOMPLETE = "Search and the ledger may lack orders from an earlier release or a backup"
+
+
+def of(target: Target) -> ReadModel:
+    if "ReadModelTableName" not in target.outputs:
+        raise click.ClickException("The stack runs an earlier release. Deploy this one first.")
+    return ReadModel(target.store(), target.outputs["ReadModelTableName"])
+
+
+def upgrade_command(target: Target) -> str:
+    return f"autopay table upgrade {target.flag}"
+
+
+def require_complete(target: Target, model: ReadModel) -> None:
+    """For a command whose result would be wrong, and look right, if an order were missing."""
+    if indexer.needs_upgrade(model):
+        raise click.ClickException(f"{INCOMPLETE}. First run: {upgrade_command(target)}")
+
+
+def warn_if_incomplete(target: Target, model: ReadModel) -> None:
+    if indexer.needs_upgrade(model):
+        click.secho(f"Warning: {INCOMPLETE}. Run: {upgrade_command(target)}", fg="yellow", err=True)
+
+
+def rebuild_with_progress(model: ReadModel) -> Rebuilt:
+    with progress_bar(model, model.store.table, "Indexing orders") as progress:
+        result = rebuilding.add_rows(model, progress)
+    with progress_bar(model, model.table, "Checking the index") as progress:
+        return rebuilding.finish(model, result, progress)
+
+
+@contextmanager
+def progress_bar(model: ReadModel, table: str, label: str) -> Iterator[Progress]:
+    """A bar on standard error for one pass over a table."""
+    # DynamoDB updates this count only every six hours, so the bar's end moves if it must.
+    estimate = model.store.client.describe_table(TableName=table)["Table"]["ItemCount"]
+    with click.progressbar(length=estimate + 1, label=label, show_pos=True, file=sys.stderr) as bar:
+
+        def advance(count: int) -> None:
+            bar.length = max(estimate, bar.pos + count) + 1
+            bar.update(count)
+
+        yield advance
+        bar.length = bar.pos
+        bar.update(0)
+
+
+@click.command()
+@options.as_json
+@targeted
+def rebuild(target: Target, as_json: bool) -> None:
+    """Derive search keys and the ledger from the stored orders again.
+
+    It changes no order and publishes no event, and the stack can go on running. Exits 1 if any
+    item cannot be read.
+    """
+    result = rebuild_with_progress(of(target))
+    if as_json:
+        output.print_json(result._asdict())
+    else:
+        click.echo(f"Records indexed: {result.records}. Stale rows removed: {result.removed_rows}.")
+        for key in result.unreadable:
+            click.echo(f"unreadable: {output.cell(key)}")
+    if result.older:
+        click.echo(f"Some items are in an earlier format. Run: {upgrade_command(target)}", err=True)
+    if result.unreadable:
+        raise click.ClickException("Some items are missing from search and the ledger.")
