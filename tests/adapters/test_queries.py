@@ -9,9 +9,8 @@ from autopay.orders.records import Status
 from autopay.orders.structs import replace
 from tests.support.messages import itn
 
-pytestmark = pytest.mark.moto
 
-
+@pytest.mark.moto
 def test_orders_are_listed_by_status_and_date_without_a_scan(world, monkeypatch):
     start = world.clock()
     for day, status in enumerate(["SUCCESS", None, "PENDING", "SUCCESS", "FAILURE", None]):
@@ -39,3 +38,19 @@ def test_consecutive_orders_spread_evenly_over_the_index_keys(world):
     made = (items.to_item(replace(order, order_id=str(n)), 1) for n in range(50_000, 51_000))
     shards = Counter(item["due_shard"]["S"] for item in made)
     assert (len(shards), max(shards.values()) < 100) == (items.SHARDS, True)
+
+
+def test_each_index_key_is_read_for_due_checks_and_for_lists(world):
+    world.link()
+    order = world.store.order("1", "11")
+    one_for_each_key = {
+        items.to_item(made, 1)["due_shard"]["S"]: made
+        for made in (replace(order, order_id=f"n{number}") for number in range(200))
+    }
+    assert len(one_for_each_key) == 16
+    for made in one_for_each_key.values():
+        world.store.create(made)
+    stored = sorted(item["pk"]["S"] for item in world.items())
+    assert sorted(queries.due_keys(world.store, order.check_at)) == stored
+    listed = queries.positions(world.store, queries.Search(), earlier_formats=False)
+    assert sorted(position.key for position in listed) == stored

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 import click
 
+from autopay.adapters.table import maintenance
+from autopay.adapters.table.items import Item
 from autopay.cli import options, output
 from autopay.cli.target import Target, targeted
 from autopay.reporting import indexer
@@ -35,6 +37,14 @@ def require_complete(target: Target, model: ReadModel) -> None:
 def warn_if_incomplete(target: Target, model: ReadModel) -> None:
     if indexer.needs_upgrade(model):
         click.secho(f"Warning: {INCOMPLETE}. Run: {upgrade_command(target)}", fg="yellow", err=True)
+
+
+def all_items(model: ReadModel, label: str) -> Iterator[Item]:
+    """The items of the orders table, with a progress bar."""
+    with progress_bar(model, model.store.table, label) as progress:
+        for item in maintenance.all_items(model.store):
+            yield item
+            progress(1)
 
 
 def rebuild_with_progress(model: ReadModel) -> Rebuilt:

@@ -1,0 +1,178 @@
+"""The stream's function, and the rebuild that must give the same rows."""
+
+from unittest.mock import patch
+
+import pytest
+
+from autopay.adapters import aws
+from autopay.adapters.table import maintenance
+from autopay.reporting import indexer, rebuild, table
+from autopay.reporting.rows import Row
+from tests.reporting.support import (
+    RELEASED,
+    all_rows,
+    count_calls,
+    found,
+    ledger,
+    model,
+    moved,
+    put,
+    put_before_the_stream,
+)
+from tests.support.memory import item_bytes
+from tests.support.memory_table import aws_error
+from tests.support.messages import itn
+
+EMAIL = "a@example.pl"
+
+
+def written(batches):
+    return [request for b in batches for sent in b["RequestItems"].values() for request in sent]
+
+
+def test_change_writes_only_the_rows_that_it_adds(world, monkeypatch):
+    world.link("first")
+    world.pump()
+    batches, counts = count_calls(monkeypatch, "batch_write_item"), []
+    steps = (
+        lambda: world.link(customer_email=EMAIL),
+        lambda: world.notify(itn("PENDING")),
+        lambda: world.act("sync"),
+        lambda: world.notify(itn()),
+    )
+    for step in steps:
+        step()
+        world.pump()
+        counts.append(len(written(batches)))
+    assert counts == [2, 3, 3, 4]
+    assert max(item_bytes(r["PutRequest"]["Item"]) for r in written(batches)) < 512
+
+
+def test_batches_of_any_size_and_repeats_give_the_rows_of_a_rebuild(world):
+    for email in (EMAIL, "b@example.pl", EMAIL):
+        alias = world.link(customer_email=email, replace=True).json["gateway_order_id"]
+    world.notify(itn(order=alias))
+    rebuild.rebuild(model())
+    rebuilt = all_rows()
+    changes = [record["dynamodb"] for record in aws.client("dynamodb").stream]
+    for size in range(1, len(changes) + 1):
+        model().write(delete=all_rows())
+        for start in range(0, len(changes), size):
+            for _ in range(2):
+                indexer.apply(model(), changes[start : start + size])
+        assert all_rows() == rebuilt
+
+
+def test_failure_delays_no_event_and_is_made_up_for(world, logs):
+    world.link()
+    world.notify(itn())
+    outage = aws_error("InternalServerError")
+    with patch.object(aws.client("dynamodb"), "batch_write_item", side_effect=outage):
+        assert (moved(world), world.types()) == ([], ["payment.succeeded"])
+    assert "IndexingFailed" in logs.outcomes
+    assert moved(world) == [("payment", "11.11")]
+
+
+@pytest.mark.parametrize(("throttled", "stored"), [(1, True), (99, False)])
+def test_throttled_write_is_sent_again_and_never_dropped(world, monkeypatch, throttled, stored):
+    client, calls = aws.client("dynamodb"), []
+    real = client.batch_write_item
+
+    def write(**request):
+        calls.append(request)
+        return (
+            {"UnprocessedItems": request["RequestItems"]}
+            if len(calls) <= throttled
+            else real(**request)
+        )
+
+    monkeypatch.setattr(table, "_RETRY_SECONDS", (0, 0))
+    world.notify(itn())
+    with patch.object(client, "batch_write_item", write):
+        assert bool(moved(world)) is stored
+    assert moved(world) == [("payment", "11.11")]
+
+
+def test_unreadable_item_raises_an_alarm_and_holds_up_no_other(world, logs):
+    world.notify(itn(order="12"))
+    world.pump()
+    (item,) = world.items()
+    put(item | {"data": {"S": "{"}})
+    world.notify(itn())
+    assert len(ledger(world)) == 2
+    assert ("RecordNotIndexed" in logs.outcomes, model().is_complete()) == (True, False)
+    assert rebuild.rebuild(model()).unreadable == ["ORDER#1#12"]
+    assert len(ledger(world)) == 2
+
+
+def test_restore_indexes_the_copy_and_drops_what_it_undoes(world):
+    world.link(customer_email=EMAIL)
+    (backup,) = world.items()
+    world.notify(itn())
+    before = ledger(world)
+    model().write(delete=[row for row in all_rows() if not row.data])
+    maintenance.copy_in(world.store, backup, overwrite=True, dry_run=False)
+    assert (found(world, q=EMAIL), ledger(world)) == (["11"], [])
+    world.notify(itn())
+    assert ledger(world) == before
+
+
+def test_deleted_item_loses_its_rows(world):
+    world.notify(itn())
+    assert ledger(world)
+    world.store.client.delete_item(TableName=world.store.table, Key={"pk": {"S": "ORDER#1#11"}})
+    assert (ledger(world), all_rows()) == ([], set())
+
+
+def test_rebuild_removes_the_rows_that_follow_from_no_record(world):
+    world.link()
+    world.pump()
+    right = all_rows()
+    model().write([Row("ID#x", f"2026 ORDER#1#{order_id}") for order_id in ("11", "gone")])
+    assert (rebuild.rebuild(model()).removed_rows, all_rows()) == (2, right)
+
+
+def test_new_stack_needs_no_upgrade(world):
+    assert not indexer.needs_upgrade(model())
+    world.link()
+    assert not indexer.needs_upgrade(model())
+    world.pump()
+    assert model().is_complete() is True
+
+
+def test_table_too_large_for_the_first_look_needs_an_upgrade(world, monkeypatch):
+    monkeypatch.setattr(indexer, "_FIRST_LOOK", 2)
+    for order_id in "abc":
+        world.link(order_id)
+    world.pump()
+    assert model().is_complete() is False
+
+
+@pytest.mark.parametrize("store", [put_before_the_stream, put])
+def test_every_order_of_an_earlier_release_is_listed_before_the_upgrade(world, store):
+    store(*RELEASED.values())
+    world.link("new")
+    listed = set(found(world, limit=5))
+    assert indexer.needs_upgrade(model())
+    for item in world.items():
+        maintenance.rewrite(world.store, item, dry_run=False)
+    rebuild.rebuild(model())
+    stored = (world.store.find(item["pk"]["S"]) for item in world.items())
+    orders = {record.order_id for record in stored if getattr(record, "exists", False)}
+    assert (listed, set(found(world, limit=5))) == (orders, orders)
+
+
+def test_old_items_restored_into_a_new_stack_call_for_an_upgrade(world):
+    world.link("new")
+    world.pump()
+    put(RELEASED["format-2/order-stopping"])
+    assert (len(found(world)), model().is_complete()) == (2, False)
+
+
+def test_first_change_to_an_old_order_indexes_all_of_it(world):
+    put_before_the_stream(item := RELEASED["format-1/order-paid"])
+    maintenance.rewrite(world.store, item, dry_run=False)
+    assert ledger(world)
+    streamed = all_rows()
+    rebuild.rebuild(model())
+    assert all_rows() == streamed

@@ -1,0 +1,250 @@
+"""GET /ledger."""
+
+from decimal import Decimal
+
+import pytest
+
+from autopay.adapters.table import items
+from autopay.flows import listing as listing_flows
+from autopay.flows import orders as order_flows
+from autopay.orders.structs import replace
+from autopay.reporting import entries, rebuild
+from autopay.sandbox.balances import OPENING_BALANCE
+from tests.reporting.support import RELEASED, all_rows, ledger, listed, model, moved, put
+from tests.support.api_keys import bearer, new_key
+from tests.support.messages import istn, itn
+
+PAID, BACK = ("payment", "11.11"), ("refund", "-5.00")
+PANEL = {"isRefund": "true", "orderID": "11", "remoteID": "91", "amount": "5.00"}
+
+
+@pytest.fixture
+def step(world):
+    """Runs a step a minute later, and holds that it changed no earlier entry."""
+
+    def run(action, *arguments, **options):
+        before = ledger(world)
+        world.clock.advance(minutes=1)
+        result = action(*arguments, **options)
+        assert [entry for entry in ledger(world) if entry in before] == before
+        return result
+
+    return run
+
+
+def test_payment_is_booked_once_when_the_gateway_says_that_it_moved(world):
+    order_id = world.link(None, reference="FV 1").json["order_id"]
+    for status in ("PENDING", "SUCCESS", "SUCCESS", "FAILURE"):
+        world.post_itn(itn(status, order=order_id, paymentDate="20260620115900"))
+    (entry,) = ledger(world)
+    assert entry == {
+        "id": entry["id"],
+        "type": "payment",
+        "occurred_at": "2026-06-20T09:59:00Z",
+        "recorded_at": "2026-06-20T10:00:00Z",
+        "amount": "11.11",
+        "currency": "PLN",
+        "service_id": "1",
+        "order_id": order_id,
+        "reference": "FV 1",
+        "remote_id": "91",
+        "gateway_id": "1",
+        "title": None,
+    }
+
+
+def test_date_that_cannot_be_real_gives_way_to_ours(world):
+    world.link()
+    world.notify(itn(paymentDate="20010101111111"))
+    assert ledger(world)[0]["occurred_at"] == "2026-06-20T10:00:00Z"
+
+
+def test_money_that_paid_no_order_is_booked_too(world, step):
+    world.link()
+    step(world.notify, itn(remote="under", amount="3.00"))
+    step(world.notify, itn(remote="euro", currency="EUR"))
+    step(world.notify, itn())
+    step(world.notify, itn(remote="double"))
+    step(world.notify, itn(order="unknown"))
+    assert [(e["remote_id"], e["amount"], e["currency"]) for e in ledger(world)] == [
+        *(("under", "3.00", "PLN"), ("euro", "11.11", "EUR"), ("91", "11.11", "PLN")),
+        *(("double", "11.11", "PLN"), ("91", "11.11", "PLN")),
+    ]
+
+
+def test_creating_an_unknown_order_and_accepting_its_payment_changes_no_entry(world, step):
+    order_id = world.link(None, service_id="2", reference="FV 1").json["order_id"]
+    step(world.notify, itn(order=order_id))
+    step(world.notify, istn(**PANEL | {"orderID": order_id}))
+    step(world.link, None, "6.00", reference="FV 1")
+    assert step(world.act, "review", order_id, remote_id="91", decision="accept").status == 200
+    assert moved(world) == [PAID, BACK]
+
+
+def test_commission_that_shows_late_is_a_correcting_entry(world, step):
+    world.link(amount="100.00")
+    step(world.notify, itn(amount="100.99"))
+    step(world.notify, itn(amount="100.99", startAmount="100.00"))
+    assert moved(world) == [("payment", "100.99"), ("payment", "-0.99")]
+
+
+def test_hold_is_booked_only_once_captured_and_at_the_captured_sum(world, step):
+    world.paid(amount="500.00", hold="card")
+    assert moved(world) == []
+    step(world.act, "capture", amount="420.00")
+    step(world.deliver)
+    assert moved(world) == [("payment", "420.00")]
+
+
+def test_payment_that_the_gateway_returns_by_itself_nets_to_nothing(world, step):
+    init = {"RecurringAction": "INIT_WITH_REFUND", "RecurringAcceptanceState": "ACCEPTED"}
+    assert world.link(gateway_id="1503", gateway_params=init).status == 201
+    step(world.notify, itn(gatewayID="1503"))
+    step(world.notify, istn(**PANEL | {"amount": "11.11"}))
+    assert sorted(moved(world)) == [PAID, ("refund", "-11.11")]
+
+
+@pytest.mark.parametrize("ours", [True, False])
+def test_reversal_of_a_refund_is_a_new_entry(world, step, ours):
+    remote_id = world.paid()
+    said = PANEL | {"remoteID": remote_id}
+    if ours:
+        said["orderOutID"] = world.act("refunds", refund_id="r", amount="5").json["message_id"]
+    for status in ("PENDING", "SUCCESS", "SUCCESS", "FAILURE", "SUCCESS"):
+        step(world.notify, istn(status, **said))
+    assert moved(world) == [PAID, BACK, ("refund", "5.00"), BACK]
+    assert {(e["order_id"], e["remote_id"], e["gateway_id"]) for e in ledger(world)} == {
+        ("11", remote_id, "509")
+    }
+
+
+def test_refund_that_failed_at_once_moved_nothing(world, step):
+    world.paid()
+    message_id = world.act("refunds", refund_id="r", amount="5").json["message_id"]
+    step(world.notify, istn("FAILURE", orderOutID=message_id, amount="5.00"))
+    assert moved(world) == [PAID]
+
+
+def test_our_refund_that_first_looked_like_the_panels_is_booked_once(world, step):
+    said = PANEL | {"remoteID": world.paid()}
+    message_id = world.act("refunds", refund_id="r", amount="5").json["message_id"]
+    step(world.notify, istn(**said))
+    step(world.notify, istn(**said, orderOutID=message_id))
+    assert moved(world) == [PAID, BACK]
+    step(world.notify, istn("FAILURE", **said, orderOutID=message_id))
+    assert moved(world) == [PAID, BACK, ("refund", "5.00")]
+
+
+def test_settlement_has_the_date_and_title_of_the_bank_statement(world):
+    world.notify(istn(transferDate="20260619080000", title="Rozliczenie 19.06"))
+    (entry,) = ledger(world)
+    shown = [entry[name] for name in ("type", "amount", "occurred_at", "title")]
+    assert shown == ["settlement", "-11.11", "2026-06-19T06:00:00Z", "Rozliczenie 19.06"]
+
+
+def test_sum_equals_the_gateways_books_also_after_a_rebuild(world, step):
+    gateway = world.gateway.ledger
+    attempt = gateway.attempts[world.paid(amount="100.00")]
+    gateway.pay_again(attempt)
+    world.act("refunds", refund_id="r", amount="30")
+    gateway.balances.refund_in_panel(attempt, Decimal("7.00"))
+    gateway.balances.settle(attempt.service, Decimal("50.00"))
+    world.request("POST", "/payouts", {"service_id": "1", "payout_id": "p", "amount": "20"})
+    step(world.deliver)
+    assert sorted(moved(world)) == [
+        *(("payment", "100.00"), ("payment", "100.00"), ("payout", "-20.00")),
+        *(("refund", "-30.00"), ("refund", "-7.00"), ("settlement", "-50.00")),
+    ]
+    assert gateway.balances.balances["1"] - OPENING_BALANCE == Decimal("93.00")
+    streamed = all_rows()
+    model().write(delete=streamed)
+    rebuild.rebuild(model())
+    assert all_rows() == streamed
+
+
+def test_payment_under_an_alias_that_a_restore_lost_is_booked_once(world, step):
+    world.link()
+    backup = world.items()
+    alias = world.link(amount="20.00", replace=True).json["gateway_order_id"]
+    paid = itn(order=alias, amount="20.00", paymentDate="20260620120000")
+    placeholder = replace(world.store.find(f"ORDER#1#{alias}"), alias_of=None)
+    put(*backup, items.to_item(placeholder, 1))
+    step(world.notify, paid)
+    assert order_flows.reserve_alias(world.store, world.store.order("1", "11"), alias)
+    step(world.notify, paid)
+    assert len([row for row in all_rows() if row.data]) == 2
+    assert moved(world, limit=1) == [("payment", "20.00")]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("format-1/order-open", []),
+        ("format-1/order-paid", []),
+        ("format-1/order-refunds", []),
+        ("format-1/order-unknown", []),
+        ("format-1/settlement", []),
+        ("format-2/order-replaced-and-captured", []),
+        ("format-2/payout", []),
+        ("format-2/settlement", []),
+    ],
+)
+def test_records_of_earlier_releases_have_their_entries(name, expected):
+    found = entries.of(items.from_item(RELEASED[name]))
+    assert [f"{entry.type} {entry.amount}" for entry in found] == expected
+
+
+def test_panel_refund_of_an_earlier_release_can_still_be_reversed(world, step):
+    world.link()
+    world.notify(itn())
+    step(world.notify, istn(**PANEL))
+    order = world.store.order("1", "11")
+    (outside,) = order.outside_refunds
+    settlement = world.store.find(f"SETTLEMENT#1#{outside.digest}")
+    released = (
+        replace(order, outside_refunds=(replace(outside, statuses=(), currency=None),)),
+        replace(settlement, amount=None, currency=None, accounted_for=False, statuses=()),
+    )
+    put(*(items.to_item(record, 9) for record in released))
+    assert moved(world) == [PAID, BACK]
+    for status in ("FAILURE", "SUCCESS"):
+        step(world.notify, istn(status, **PANEL))
+    assert moved(world) == [PAID, BACK, ("refund", "5.00"), BACK]
+
+
+@pytest.fixture
+def three_days(world):
+    for number, date in enumerate(("20260531235959", "20260601000000", "20260601000000")):
+        world.notify(itn(order=f"o{number}", amount=f"{number + 1}.00", paymentDate=date))
+    world.notify(istn(amount="4.00", transferDate="20260602000000"))
+    world.link("other", "5.00", "2")
+    world.post_itn(itn(order="other", amount="5.00", service="2", paymentDate="20260601120000"))
+
+
+@pytest.mark.usefixtures("three_days")
+@pytest.mark.parametrize("examined", [1, 2000])
+def test_filters_hold_on_every_page(world, monkeypatch, examined):
+    monkeypatch.setattr(listing_flows, "MAX_EXAMINED", examined)
+
+    def amounts(**query):
+        return sorted(int(Decimal(amount)) for _, amount in moved(world, limit=1, **query))
+
+    assert amounts() == [-4, 1, 2, 3, 5]
+    assert amounts(since="2026-06-01", until="2026-06-02") == [2, 3, 5]
+    assert amounts(until="2026-06-01") == [1]
+    assert amounts(since="2026-06-02", until="2026-06-01") == []
+    assert amounts(type="Settlement, refund") == [-4]
+    assert amounts(service_id="2") == [5]
+    times = [entry["occurred_at"] for entry in ledger(world, limit=2)]
+    assert times == sorted(times)
+
+
+@pytest.mark.usefixtures("three_days")
+def test_key_for_one_service_reads_only_its_entries(world):
+    found = listed(world, "/v1/ledger", "entries", headers=bearer(new_key(service_id="2")))
+    assert [entry["order_id"] for entry in found] == ["other"]
+
+
+@pytest.mark.parametrize("query", ["type=fee", "limit=1001", "cursor=e30", "since=soon"])
+def test_bad_query_names_its_field(world, query):
+    assert list(world.request("GET", f"/ledger?{query}").faults) == [query.partition("=")[0]]
