@@ -63,9 +63,9 @@ def test_late_notification_or_repeated_request_does_not_bring_the_payer_back(wor
 
 def test_payer_of_a_payment_under_review_and_earlier_terms_go_too(world, cli):
     world.link(gateway_params=PERSONAL)
-    alias = world.link(amount="20.00", replace=True).json["gateway_order_id"]
+    alias = world.link(amount="20.00", replace=True).json["form"]["fields"]["OrderID"]
     world.notify(itn(customerData=PAYER))
-    world.notify(itn(order=alias, remote="92", amount="20.00"))
+    world.clock.advance(days=7)
     digest = world.store.order("1", "11").earlier[0].to_verify
     assert (traces(world) != [], digest in str(world.items())) == (True, True)
     assert erase(world, cli, alias) == {"11": "erased"}

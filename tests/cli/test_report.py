@@ -85,6 +85,18 @@ def test_summary_adds_up_each_currency_by_warsaw_day_type_and_channel(cli, tmp_p
     ]
 
 
+def test_text_that_looks_like_the_files_own_markup_stays_text(world, cli, tmp_path):
+    texts = ["<r></r></is><f>1+1</f><is><r></r>", "{=1+1}", "http://example.com", "1.10"]
+    for text in texts:
+        world.clock.advance(seconds=1)
+        world.notify(itn(order=world.link(None, reference=text).json["order_id"]))
+    world.pump()
+    cli("report", "--month", "2026-06", "-o", str(path := tmp_path / "june.xlsx"))
+    assert [(c.value, c.data_type) for c in load_workbook(path)["Entries"]["E"][1:]] == [
+        (text, "s") for text in texts
+    ]
+
+
 def test_empty_month_gives_a_workbook_that_says_so(cli, tmp_path):
     cli("report", "--month", "2026-02", "--polish", "-o", str(path := tmp_path / "luty.xlsx"))
     assert "żadnych" in filled(load_workbook(path)["Podsumowanie"])[-1][0]

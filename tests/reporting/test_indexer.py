@@ -50,7 +50,7 @@ def test_change_writes_only_the_rows_that_it_adds(world, monkeypatch):
 
 def test_batches_of_any_size_and_repeats_give_the_rows_of_a_rebuild(world):
     for email in (EMAIL, "b@example.pl", EMAIL):
-        alias = world.link(customer_email=email, replace=True).json["gateway_order_id"]
+        alias = world.link(customer_email=email, replace=True).json["form"]["fields"]["OrderID"]
     world.notify(itn(order=alias))
     rebuild.rebuild(model())
     rebuilt = all_rows()

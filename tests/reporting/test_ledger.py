@@ -146,6 +146,8 @@ def test_sum_equals_the_gateways_books_also_after_a_rebuild(world, step):
     gateway = world.gateway.ledger
     attempt = gateway.attempts[world.paid(amount="100.00")]
     gateway.pay_again(attempt)
+    while world.gateway.outbox:  # a double payment is not confirmed
+        world.request("POST", "/itn", world.gateway.outbox.pop(0).form.encode())
     world.act("refunds", refund_id="r", amount="30")
     gateway.balances.refund_in_panel(attempt, Decimal("7.00"))
     gateway.balances.settle(attempt.service, Decimal("50.00"))
@@ -165,7 +167,7 @@ def test_sum_equals_the_gateways_books_also_after_a_rebuild(world, step):
 def test_payment_under_an_alias_that_a_restore_lost_is_booked_once(world, step):
     world.link()
     backup = world.items()
-    alias = world.link(amount="20.00", replace=True).json["gateway_order_id"]
+    alias = world.link(amount="20.00", replace=True).json["form"]["fields"]["OrderID"]
     paid = itn(order=alias, amount="20.00", paymentDate="20260620120000")
     placeholder = replace(world.store.find(f"ORDER#1#{alias}"), alias_of=None)
     put(*backup, items.to_item(placeholder, 1))
@@ -180,11 +182,14 @@ def test_payment_under_an_alias_that_a_restore_lost_is_booked_once(world, step):
     ("name", "expected"),
     [
         ("format-1/order-open", []),
-        ("format-1/order-paid", []),
-        ("format-1/order-refunds", []),
-        ("format-1/order-unknown", []),
-        ("format-1/settlement", []),
-        ("format-2/order-replaced-and-captured", []),
+        ("format-1/order-paid", ["payment 11.11", "payment 11.11", "refund -1.00"]),
+        ("format-1/order-refunds", ["payment 10000.00", "refund -4.00"]),
+        ("format-1/order-unknown", ["payment 11.11"]),
+        ("format-1/settlement", ["settlement -11.11"]),
+        (
+            "format-2/order-replaced-and-captured",
+            ["payment 90.00", "payment 70.00", "refund -5.00"],
+        ),
         ("format-2/payout", []),
         ("format-2/settlement", []),
     ],

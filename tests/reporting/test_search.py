@@ -74,7 +74,10 @@ def test_bad_search_names_its_field(world, query):
 @pytest.mark.parametrize("order_id", ["zam1", "ZAM1", "Zam1"])
 def test_every_order_id_that_the_gateway_was_given_finds_the_order(world, order_id):
     world.link(order_id)
-    given = [world.link(order_id, n, replace=True).json["gateway_order_id"] for n in ("20", "30")]
+    given = [
+        world.link(order_id, n, replace=True).json["form"]["fields"]["OrderID"]
+        for n in ("20", "30")
+    ]
     for text in (*given, *map(str.upper, given), f"Zwrot {given[0]}"):
         assert found(world, q=text) == [order_id]
 
@@ -107,7 +110,9 @@ def test_pages_list_each_match_once_newest_first(world, monkeypatch, most_refere
         assert found(world, limit=2, **query) == made
 
 
-def test_no_address_is_stored_in_the_read_model(shop):
+def test_no_address_is_stored_in_the_read_model(world):
+    world.link(customer_email="a@example.pl")
+    assert found(world, q="a@example.pl") == ["11"]
     assert [row for row in all_rows() if "example" in str(row).lower()] == []
 
 

@@ -43,7 +43,8 @@ def for_order(reference_flag: str = "--reference") -> Callable[[Command], Comman
             try:
                 command(target.api(target.service_id(service_id)), order_id, **rest)
             except ApiError as error:
-                if error.code != "order_not_found":
+                # With no code, the client itself refused text that cannot be an id.
+                if error.status != 404 or error.code not in (None, "order_not_found"):
                     raise
                 text = shlex.quote(output.cell(named_id or named_reference))
                 raise click.ClickException(

@@ -1,7 +1,6 @@
 """The report as an Excel workbook: a summary, and a sheet of entries.
 
-Rows go to a temporary file as they are written, so memory does not grow with the entries. Text is
-written only with `write_string`, which never makes a formula or a link of it.
+Rows go to a temporary file as they are written, so memory does not grow with the entries.
 """
 
 from collections import defaultdict
@@ -27,11 +26,12 @@ MAX_ENTRIES = 1_048_575
 
 # The columns of the entries, each with its width in characters.
 _COLUMNS = {
-    **{"occurred_at": 19, "type": 12, "amount": 14, "currency": 11, "reference": 20},
+    **{"occurred_at": 21, "type": 12, "amount": 14, "currency": 11, "reference": 20},
     **{"description": 36, "order_id": 34, "remote_id": 15, "gateway_id": 11, "title": 36},
-    **{"service_id": 10, "recorded_at": 19, "id": 27},
+    **{"service_id": 10, "recorded_at": 21, "id": 27},
 }
-_MONEY = "#,##0.00;[Red]-#,##0.00"
+# `_ ` leaves a space's width before the next column.
+_MONEY = "#,##0.00_ ;[Red]-#,##0.00_ "
 _HEAD = {"bold": True, "bg_color": "#E8ECF1", "bottom": 1}
 _TOTAL: dict[str, object] = {"bold": True, "top": 1}
 _FORMATS: dict[str, dict[str, object]] = {
@@ -40,6 +40,8 @@ _FORMATS: dict[str, dict[str, object]] = {
     "note": {"font_color": "#555555"},
     "head": _HEAD,
     "number_head": {**_HEAD, "align": "right"},
+    # The indent keeps it clear of the filter's button.
+    "amount_head": {**_HEAD, "align": "right", "indent": 2},
     "text": {"num_format": "@"},
     "day": {"num_format": "yyyy-mm-dd", "align": "left"},
     "time": {"num_format": "yyyy-mm-dd hh:mm:ss", "align": "left"},
@@ -90,7 +92,8 @@ class _Writer:
         sheet.freeze_panes(1, 0)
         for column, (name, width) in enumerate(_COLUMNS.items()):
             sheet.set_column(column, column, width)
-            sheet.write_string(0, column, self._text[name], formats["head"])
+            head = formats["amount_head" if name == "amount" else "head"]
+            sheet.write_string(0, column, self._text[name], head)
         row = 0
         for row, (entry, description) in enumerate(lines, 1):
             totals.add(entry)
@@ -102,7 +105,7 @@ class _Writer:
                 elif name == "amount":
                     sheet.write_number(row, column, value, formats["money"])
                 elif value is not None:
-                    sheet.write_string(row, column, value, formats["text"])
+                    _write_text(sheet, row, column, value, formats["text"])
         sheet.autofilter(0, 0, row, len(_COLUMNS) - 1)
         return list(totals)
 
@@ -143,7 +146,7 @@ class _Writer:
             if isinstance(label, date):
                 sheet.write_datetime(row, 0, label, formats["day"])
             else:
-                sheet.write_string(row, 0, label, formats["text"])
+                _write_text(sheet, row, 0, label, formats["text"])
             self._sums(row, totals, formats["count"], formats["money"])
             row += 1
         sheet.write_string(row, 0, text["total"], formats["total"])
@@ -162,6 +165,14 @@ class _Writer:
             return self._text["no_channel"]
         name = self._channels.get(gateway_id)
         return f"{name} ({gateway_id})" if name else gateway_id
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    """`write_string` never makes a formula or a link, but it takes `<r>...</r>` for its own XML."""
+    if text.startswith("<r>"):
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
+    else:
+        sheet.write_string(row, column, text, style)
 
 
 def _local(moment: datetime) -> datetime:
