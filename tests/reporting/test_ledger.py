@@ -157,7 +157,7 @@ def test_sum_equals_the_gateways_books_also_after_a_rebuild(world, step):
         *(("payment", "100.00"), ("payment", "100.00"), ("payout", "-20.00")),
         *(("refund", "-30.00"), ("refund", "-7.00"), ("settlement", "-50.00")),
     ]
-    assert gateway.balances.balances["1"] - OPENING_BALANCE == Decimal("93.00")
+    assert gateway.balances.amounts["1"] - OPENING_BALANCE == Decimal("93.00")
     streamed = all_rows()
     model().write(delete=streamed)
     rebuild.rebuild(model())

@@ -168,7 +168,7 @@ class _Writer:
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
-    """`write_string` never makes a formula or a link, but it takes `<r>...</r>` for its own XML."""
+    """`write_string` never makes a formula or a link, but older versions take `<r>` for XML."""
     if text.startswith("<r>"):
         sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
     else:
