@@ -11,6 +11,7 @@ from unittest.mock import patch
 
 from autopay.adapters import clock, gateway, telemetry
 from autopay.local import template
+from autopay.reporting.table import ReadModel
 from benchmarks.meter import MeteredAws
 from tests.support.webhooks import Webhooks
 from tests.support.world import Clock, Gateway, World
@@ -116,6 +117,8 @@ def metered(*, webhook=False):
         if webhook:
             published.add()
             world.webhooks = published
+        # The indexer looks at the table once in a stack's life, to see that it is new.
+        ReadModel.from_environment().set_complete(True)
         world.pump()
         world.take_reading()
         yield world

@@ -15,6 +15,7 @@ def cli(world, monkeypatch):
     outputs = {"ItnUrl": "https://api.invalid/itn", "ReturnUrl": "https://api.invalid/return"}
     outputs |= {"TableName": "autopay-dev", "SecretArn": "autopay-dev"}
     outputs |= {"ApiKeysTableName": os.environ["API_KEYS_TABLE"], "GatewayEnvironment": "test"}
+    outputs |= {"ReadModelTableName": os.environ["READ_MODEL_TABLE"]}
     outputs |= {"ApiUrl": "https://api.invalid"}
     outputs |= {"TopicArn": os.environ["TOPIC_ARN"]}
     monkeypatch.setattr(

@@ -81,6 +81,9 @@ class MemoryAws:
         with _as_dynamodb():
             return self._table(request["TableName"]).scan(request)
 
+    def describe_table(self, TableName):
+        return {"Table": {"ItemCount": len(self._table(TableName).items)}}
+
     def batch_get_item(self, RequestItems):
         found = {}
         for name, request in RequestItems.items():

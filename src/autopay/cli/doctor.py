@@ -9,9 +9,10 @@ import click
 
 from autopay.adapters import aws, clock
 from autopay.adapters.table import queries
-from autopay.cli import options, output, service_advice, webhook_checks
+from autopay.cli import options, output, read_model, service_advice, webhook_checks
 from autopay.cli.target import Target, explain, fetch, targeted
 from autopay.protocol.errors import MalformedError
+from autopay.reporting import indexer
 
 _NO_ORDER = "doctor-no-such-order"
 _OVERDUE = timedelta(minutes=15)
@@ -109,6 +110,16 @@ def _reconciler(target: Target) -> Iterator[Finding]:
     )
 
 
+def _read_model(target: Target) -> Iterator[Finding]:
+    yield _expect(
+        not indexer.needs_upgrade(read_model.of(target)),
+        "Search and the ledger cover every stored order",
+        read_model.INCOMPLETE,
+        read_model.upgrade_command(target),
+        level="warn",
+    )
+
+
 def _authorization(target: Target) -> Iterator[Finding]:
     status = fetch("GET", f"{target.outputs['ApiUrl']}/orders/0/{_NO_ORDER}").status
     yield _expect(
@@ -159,7 +170,14 @@ def _has_subscriber(target: Target, topic: str) -> bool:
 
 
 Check = Callable[[Target], Iterator[Finding]]
-_EVERYWHERE: tuple[Check, ...] = (_itn_address, _services, _subscribers, _webhooks, _reconciler)
+_EVERYWHERE: tuple[Check, ...] = (
+    _itn_address,
+    _services,
+    _subscribers,
+    _webhooks,
+    _reconciler,
+    _read_model,
+)
 _DEPLOYED: tuple[Check, ...] = (_authorization, _allow_list, _publisher, _alarms)
 
 

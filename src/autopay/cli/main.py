@@ -12,15 +12,19 @@ from autopay.cli import (
     demo,
     dev,
     doctor,
+    erase,
     events,
     itn,
     links,
     listing,
+    lists,
     mandates,
     orders,
     output,
     payments,
     payouts,
+    read_model,
+    report,
     services,
     staff,
     table,
@@ -37,10 +41,11 @@ _COMMANDS = (
     *(channels.channels, channels.legal_texts, certify.certify, table.table, staff.staff),
     api_keys.api_keys,
     webhooks.webhooks,
+    *(lists.ledger, report.report),
 )
 _ORDER_COMMANDS = (
     *(listing.list_orders, listing.export, payments.start, payments.sync, payments.cancel),
-    *(payments.capture, payments.review, payments.refund),
+    *(payments.capture, payments.review, payments.refund, listing.find, erase.erase),
 )
 
 
@@ -78,4 +83,7 @@ for command in _COMMANDS:
     main.add_command(command)
 for command in _ORDER_COMMANDS:
     orders.orders.add_command(command)
+mandates.mandates.add_command(lists.list_mandates)
+payouts.payouts.add_command(lists.list_payouts)
+table.table.add_command(read_model.rebuild)
 _keep_summaries_whole(main)

@@ -13,7 +13,7 @@ from autopay.adapters.table import maintenance
 from autopay.adapters.table.items import Item
 from autopay.adapters.table.maintenance import Result
 from autopay.adapters.table.store import Store
-from autopay.cli import options, output
+from autopay.cli import options, output, read_model
 from autopay.cli.target import Target, targeted
 from autopay.protocol.services import Services
 
@@ -78,7 +78,7 @@ def restore(
                 unsent.append({"key": key, "kind": kind, "id": request_id, "amount": str(amount)})
         return result
 
-    report = _tally(maintenance.all_items(other), copy)
+    report = _tally(output.with_progress(maintenance.all_items(other), "items read"), copy)
     report["unsent"] = sorted(unsent, key=lambda request: request["key"])
     # The keys come last: without them a new stack stores nothing that could get in the copy's way.
     if services:
@@ -91,15 +91,17 @@ def restore(
 @options.as_json
 @targeted
 def upgrade(target: Target, dry_run: bool, as_json: bool) -> None:
-    """Rewrite old items in today's format.
+    """Rewrite old items in today's format, and add them to search and the ledger.
 
     No event results, but an earlier release can no longer read them. Exits 1 if any item cannot
     be read.
     """
-    store = target.store()
-    report = _tally(
-        maintenance.all_items(store), lambda item: maintenance.rewrite(store, item, dry_run=dry_run)
-    )
+    model = read_model.of(target)
+    store = model.store
+    items = read_model.all_items(model, "Rewriting orders")
+    report = _tally(items, lambda item: maintenance.rewrite(store, item, dry_run=dry_run))
+    if not dry_run:
+        read_model.rebuild_with_progress(model)
     _finish(report, "A later release may have written them.", dry_run=dry_run, as_json=as_json)
 
 
@@ -137,10 +139,9 @@ def _tally(items: Iterator[Item], work: Callable[[Item], Result]) -> dict[str, A
     """How many items had each result, and the keys of those that need a person."""
     counts: Counter[Result] = Counter()
     keys: dict[str, list[str]] = {result: [] for result in _NEEDS_A_PERSON}
-    counted = output.with_progress(items, "items read")
     with ThreadPoolExecutor(_THREADS) as pool:
         # In batches, or the pool would read the whole table into memory.
-        while batch := list(islice(counted, _BATCH)):
+        while batch := list(islice(items, _BATCH)):
             for item, result in zip(batch, pool.map(work, batch), strict=True):
                 counts[result] += 1
                 if result in keys:

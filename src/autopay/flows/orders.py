@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from autopay.adapters import clock, telemetry
 from autopay.adapters.table.store import Store, blank_order
-from autopay.orders import aliases, lifecycle, replacements
+from autopay.orders import aliases, erasure, lifecycle, replacements
 from autopay.orders.decisions import Decision
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Outcome, order_key
@@ -95,6 +95,8 @@ def _decide(
     def whole_rule(order: Order) -> Decision[Order]:
         read.append(order)
         decision = rule(order)
+        if decision.record.erased_at:
+            decision = decision._replace(record=erasure.without_gateway_data(decision.record))
         if replacements.wants_new_id(decision.record):
             renewed = replacements.with_new_id(decision.record, claim_alias(store, order))
             return decision._replace(record=renewed)
