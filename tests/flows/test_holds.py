@@ -98,16 +98,16 @@ def test_part_that_was_never_asked_for_pays_nothing(world):
 
 def test_conflicts(world):
     world.link("12")
-    assert world.act("capture", "12").json["detail"] == "Nothing is held for this order."
+    assert world.act("capture", "12").json["code"] == "nothing_held"
     held(world)
-    assert capture(world, amount="100.01").status == 409
+    assert capture(world, amount="100.01").json["code"] == "capture_exceeds_hold"
     assert [list(capture(world, amount=a).faults) for a in ("", 0)] == [["amount"]] * 2
     assert [capture(world, amount=a).status for a in ("60", "60,00", None)] == [202, 200, 409]
 
 
 def test_held_payment_is_confirmed_whole(world):
     remote_id = held(world, "confirmation")
-    assert capture(world, amount="60").status == 409
+    assert capture(world, amount="60").json["code"] == "partial_capture_not_allowed"
     message_id = capture(world, amount="100").json["message_id"]
     assert world.gateway.sent(CONFIRM)[0]["Hash"] == digest("1", message_id, remote_id, "1test1")
     world.deliver()

@@ -83,7 +83,10 @@ def test_mandate_expires_with_its_date_or_its_card(world, expires, days):
     world.clock.advance(days=days - 1)
     assert mandate(world).json["status"] == "ACTIVE"
     world.clock.advance(days=1)
-    assert (mandate(world).json["status"], charge(world).status) == ("EXPIRED", 409)
+    assert (mandate(world).json["status"], charge(world).json["code"]) == (
+        "EXPIRED",
+        "mandate_expired",
+    )
 
 
 @pytest.mark.parametrize(("mode", "action"), [(None, "AUTO"), ("one-click", "MANUAL")])
@@ -226,9 +229,7 @@ def test_stop_that_the_gateway_missed_ends_charges_at_once_and_is_sent_again(wor
     world.gateway.script(STOP, TimeoutError())
     assert world.request("DELETE", MANDATE).status == 504
     assert mandate(world).json["stop_requested_at"] == "2026-06-20T10:00:00Z"
-    assert [charge(world, id).json["detail"] for id in ("c1", "c2")] == [
-        "The mandate is stopped."
-    ] * 2
+    assert [charge(world, id).json["code"] for id in ("c1", "c2")] == ["mandate_stopped"] * 2
     later(world, minutes=2)
     assert (mandate(world).json["status"], len(world.gateway.sent(START))) == ("INACTIVE", 1)
 

@@ -89,7 +89,7 @@ def test_list_is_read_under_the_services_model_even_after_a_replacement(world, a
 def test_cancel_says_that_the_order_was_replaced_meanwhile(world):
     world.link()
     world.gateway.script(CANCEL, meanwhile(lambda: world.link(amount="20.00", replace=True)))
-    assert world.act("cancel").json["detail"] == "The order has just been replaced."
+    assert world.act("cancel").json["code"] == "order_changed"
 
 
 def test_alias_that_the_gateway_has_killed_is_renewed_by_the_start_that_finds_out(world):

@@ -4,11 +4,25 @@ from decimal import Decimal
 
 import pytest
 
+from autopay.orders import encoding
+from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money import captures, operations
 from autopay.orders.payments import history
 from autopay.orders.reconcile import backoff
 from autopay.orders.states import Phase
-from tests.orders.making import NOW, after, at, conflict, invalid, link, operation, replaced, said
+from tests.orders.making import (
+    NOW,
+    after,
+    at,
+    conflict,
+    filled_to,
+    invalid,
+    link,
+    operation,
+    replaced,
+    said,
+    types,
+)
 
 HELD = after(said("ON_HOLD"))
 CONFIRMATION = {"MerchantConfirmationRequired": "true"}
@@ -118,3 +132,14 @@ def test_capture_that_has_failed_is_not_waiting_though_the_money_is_held():
 
 def test_capture_is_asked_about_in_two_minutes():
     assert reserve(backoff.stop(HELD)).check_at == at(minutes=2)
+
+
+def test_full_order_takes_no_capture():
+    with pytest.raises(OrderRecordFullError):
+        reserve(filled_to(encoding.ROOM_FOR_REQUESTS, HELD))
+
+
+def test_failure_of_a_capture_has_one_event():
+    failed = operation(phase=Phase.FAILED)
+    order = captures.put(captures.put(reserve(), failed, NOW), failed, NOW)
+    assert types(order).count("capture.failed") == 1

@@ -2,7 +2,9 @@
 
 import pytest
 
-from autopay.orders.mandates import charges
+from autopay.orders import encoding
+from autopay.orders.errors import OrderRecordFullError
+from autopay.orders.mandates import charge_state, charges
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.mandates.records import Charge, Mandate
@@ -17,6 +19,7 @@ from tests.orders.making import (
     after,
     at,
     conflict,
+    filled_to,
     link,
     operation,
     replaced,
@@ -192,3 +195,34 @@ def test_itn_announces_only_a_new_mandate_of_an_attempt_that_paid():
         after(payment, order=link(params=INIT, mandates=(ACTIVE,))),
     )
     assert not any(mandate_notifications.is_announced_by(other, payment) for other in others)
+
+
+@pytest.mark.parametrize(
+    ("order", "in_progress"),
+    [
+        (charge(), False),
+        (charge(phase=Phase.SENT), True),
+        (charge(order=after(said("FAILURE")), phase=Phase.SENT), False),
+        (charge(order=replace(after(said("PENDING")), closed_as="EXPIRED")), True),
+        (charge(order=link(closed_as="EXPIRED"), phase=Phase.SENT), False),
+        (charge(order=link(closed_as="EXPIRED"), phase=Phase.SENT, sent_at=at(hours=1)), True),
+        (charge(order=link(closed_as="EXPIRED"), phase=Phase.SENT, unknown_at=at(hours=1)), True),
+    ],
+)
+def test_charge_is_in_progress_while_it_may_take_the_money(order, in_progress):
+    assert charge_state.is_in_progress(order, order.charge, at(days=1)) is in_progress
+
+
+def test_late_reply_to_a_replaced_charge_leaves_the_new_charge_alone():
+    new = replace(charge().charge, earlier_attempts=("91",))
+    assert charges.taken(link(charge=new), "91", None, "STOP_RECURRING", NOW).charge == new
+
+
+def test_sender_of_a_replaced_charge_cannot_take_the_new_one():
+    assert charges.get(charge("m2"), "m1", NOW) is None
+
+
+def test_full_order_takes_no_repeat_of_a_refused_charge():
+    full = filled_to(encoding.ROOM_FOR_MONEY, charge(phase=Phase.FAILED))
+    with pytest.raises(OrderRecordFullError):
+        charges.reserve(full, charge("m2").charge, link(mandates=(ACTIVE,)))

@@ -3,7 +3,9 @@
 import pytest
 
 from autopay.orders.money import operations
+from autopay.orders.money.records import FailureCheck
 from autopay.orders.states import Phase
+from autopay.orders.structs import replace
 from autopay.protocol.refusals import Effect
 from tests.orders.making import NOW, at, operation
 
@@ -91,3 +93,34 @@ def test_each_reversal_is_counted_and_all_but_the_first_return_are_doubted():
         seen.append((moving.reversals, moving.doubted))
     assert seen == [(0, False), (1, False), (2, True), (3, True)]
     assert operations.apply_status(moving, "CANCELED_MANUALLY", None).doubted is False
+
+
+@pytest.mark.parametrize(
+    ("stored", "unconfirmed"),
+    [
+        ({"phase": Phase.FAILED, "reason": "ANOTHER_ERROR", "remote_out_id": "OUT1"}, True),
+        ({"phase": Phase.FAILED, "reason": "CANCELED_MANUALLY", "remote_out_id": "OUT1"}, False),
+        ({"phase": Phase.FAILED, "reason": "BALANCE_ERROR"}, False),
+        ({"phase": Phase.SUCCEEDED, "remote_out_id": "OUT1"}, False),
+    ],
+)
+def test_failure_that_a_release_stored_is_judged_by_its_reason(stored, unconfirmed):
+    assert operations.has_unconfirmed_failure(operation(**stored)) is unconfirmed
+
+
+def test_not_found_ends_the_checks_of_a_reversal_and_confirms_nothing():
+    failed = operation(phase=Phase.FAILED, doubted=True, failure_check=FailureCheck.PENDING)
+    asked = operations.apply_not_found(failed, NOW)
+    assert (operations.is_open(asked), operations.has_unconfirmed_failure(asked)) == (False, True)
+
+
+@pytest.mark.parametrize("progress", [HALTED, operation(phase=Phase.ACCEPTED)])
+def test_operation_that_is_no_longer_sent_is_not_paused_resumed_or_withdrawn(progress):
+    assert operations.pause(progress) == progress
+    assert operations.resume(progress, NOW) == progress
+    assert operations.withdraw(progress, "WHY") == progress
+
+
+def test_withdrawn_operation_fails_at_once_only_if_it_was_never_sent():
+    assert operations.withdraw(operation(), "WHY") == operation(phase=Phase.FAILED, reason="WHY")
+    assert operations.withdraw(SENT, "WHY") == replace(SENT, halted=True, reason="WHY")

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import pytest
 
+from autopay.orders import encoding
 from autopay.orders.money import refund_totals, refunds, settlements
 from autopay.orders.money.records import Capture, Payout
 from autopay.orders.money.refunds import RefundRequest
@@ -16,6 +17,7 @@ from tests.orders.making import (
     after,
     at,
     conflict,
+    filled_to,
     invalid,
     link,
     operation,
@@ -224,3 +226,17 @@ def test_settlement_keeps_each_new_report_up_to_a_hundred():
 def test_panel_refund_that_ends_a_review_plans_the_orders_expiry():
     order = settlements.settle_refund(backoff.stop(after(said(amount=30))), transfer(), at(days=30))
     assert order.check_at == at(days=30, minutes=2)
+
+
+@pytest.mark.parametrize(
+    "ids", [{"order_out_id": "m2", "remote_out_id": "OUT1"}, {"order_out_id": "m1"}]
+)
+def test_earlier_transfer_is_taken_for_a_refund_only_with_both_ids(ids):
+    (made,) = reserve(settled(PAID, transfer(**ids))).refunds
+    assert (made.amount, made.operation.phase) == (70, Phase.STORED)
+
+
+def test_full_order_updates_a_panel_refund_and_keeps_no_more_statuses():
+    order = filled_to(encoding.ROOM_FOR_MONEY, settled(PAID, transfer(remote_out_id="A")))
+    (kept,) = settled(order, *(transfer("FAILURE", remote_out_id=i) for i in "AB")).outside_refunds
+    assert (kept.status, len(kept.statuses)) == ("FAILURE", 1)

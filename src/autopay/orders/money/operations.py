@@ -36,7 +36,7 @@ _CANCELED = "CANCELED_"
 
 
 def status_of(operation: Operation) -> str:
-    """What callers are told: PENDING, SUCCEEDED or FAILED."""
+    """The status in the API: PENDING, SUCCEEDED or FAILED."""
     return operation.phase.value if has_ended(operation) else "PENDING"
 
 

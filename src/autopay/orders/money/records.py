@@ -62,6 +62,7 @@ class Refund(Struct, frozen=True, kw_only=True):
     refund_id: str
     remote_id: str
     amount: Decimal
+    # Here and in the other records, "instruction" is the name that releases stored it under.
     operation: Operation = field(name="instruction")
     # The caller gave no amount, and got all that was left.
     of_rest: bool = False
