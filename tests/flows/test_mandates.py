@@ -229,6 +229,7 @@ def test_stop_that_the_gateway_missed_ends_charges_at_once_and_is_sent_again(wor
     world.gateway.script(STOP, TimeoutError())
     assert world.request("DELETE", MANDATE).status == 504
     assert mandate(world).json["stop_requested_at"] == "2026-06-20T10:00:00Z"
+    assert mandate(world).json["stop_requested_by"].startswith("iam:")
     assert [charge(world, id).json["code"] for id in ("c1", "c2")] == ["mandate_stopped"] * 2
     later(world, minutes=2)
     assert (mandate(world).json["status"], len(world.gateway.sent(START))) == ("INACTIVE", 1)

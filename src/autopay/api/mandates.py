@@ -100,6 +100,7 @@ class MandateView(View):
     deactivated_at: datetime | None
     deactivated_by: str | None
     stop_requested_at: datetime | None = Field(description="No charge is sent from then on.")
+    stop_requested_by: str | None
     terms: MandateTermsView | None = Field(description="The link's `mandate`, if it had one.")
     accepted_at: datetime | None = Field(description="When the payer accepted `terms` on our page.")
 
@@ -113,6 +114,7 @@ class MandateView(View):
             "status": status,
             "card": _card(mandate),
             "stop_requested_at": order.stop_requested_at,
+            "stop_requested_by": order.stop_requested_by,
             "terms": mandate_state.agreed_terms(order, mandate),
             "accepted_at": order.mandate_accepted_at,
         }
@@ -219,7 +221,11 @@ def stop_mandate(request: Request) -> tuple[int, MandateView]:
     if not (order.mandates or mandate_state.is_awaited(order)):
         raise _not_found(order)
     mandate_stops.stop(
-        store, Gateway(), find_service(order.service_id), mandate_flows.refreshed(store, order)
+        store,
+        Gateway(),
+        find_service(order.service_id),
+        mandate_flows.refreshed(store, order),
+        request.caller.name,
     )
     order = find_order(request, store)
     return 200, MandateView.of(order, mandate_state.current(order), clock.now())

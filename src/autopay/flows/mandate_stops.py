@@ -16,9 +16,11 @@ from autopay.protocol.refusals import MANDATE_INACTIVE
 from autopay.protocol.services import Service
 
 
-def stop(store: Store, gateway: Gateway, service: Service, order: Order) -> None:
+def stop(
+    store: Store, gateway: Gateway, service: Service, order: Order, requested_by: str | None
+) -> None:
     order = order_flows.update(
-        store, order, lambda o: mandate_notifications.request_stop(o, clock.now())
+        store, order, lambda o: mandate_notifications.request_stop(o, clock.now(), requested_by)
     )
     for mandate in mandate_state.live(order):
         stop_at_gateway(store, gateway, service, mandate)

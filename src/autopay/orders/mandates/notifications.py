@@ -56,11 +56,11 @@ def activate(mandate: Mandate, order_id: str, activation: Activation, now: datet
     )
 
 
-def request_stop(order: Order, now: datetime) -> Order:
+def request_stop(order: Order, now: datetime, by: str | None = None) -> Order:
     """Blocks charges at once. The stop is sent to the gateway until the gateway confirms it."""
     if mandate_state.stopped_at(order):
         return order
-    return backoff.restart(replace(order, stop_requested_at=now), now)
+    return backoff.restart(replace(order, stop_requested_at=now, stop_requested_by=by), now)
 
 
 def deactivate(mandate: Mandate, source: str, now: datetime) -> Decision[Mandate]:
