@@ -136,6 +136,7 @@ class Order(Struct, frozen=True, kw_only=True):
     mandate_accepted_at: datetime | None = None
     mandates: tuple[Mandate, ...] = ()
     stop_requested_at: datetime | None = None
+    stop_requested_by: str | None = None
     charge: Charge | None = None
 
     # --- Personal data

@@ -247,6 +247,7 @@ class Mandate(Result):
     deactivated_by: str | None
     # No charge is sent from then on.
     stop_requested_at: datetime | None
+    stop_requested_by: str | None
     # The link's `mandate`, if it had one.
     terms: MandateTerms | None
     # When the payer accepted `terms` on our page.
