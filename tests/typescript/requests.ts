@@ -31,6 +31,9 @@ const links: Link[] = [
     verification: { last_name: "Kowalski" },
     gateway_params: { RecurringAction: "INIT_WITH_PAYMENT" },
   },
+  { amount: "9.99", mandate: { name: "Plan Pro", interval: "month", interval_count: 3 } },
+  // @ts-expect-error: no such interval
+  { amount: "9.99", mandate: { name: "Plan Pro", interval: "fortnight" } },
   // @ts-expect-error: the amount is required
   { order_id: "415" },
   // @ts-expect-error: no such checkout
@@ -77,6 +80,7 @@ const reviews: Review[] = [
 
 const charges: Charge[] = [
   { amount: "9.99", order_id: "416" },
+  { amount: "9.99", order_id: "416", replace: true },
   // @ts-expect-error: no such mode
   { amount: "9.99", order_id: "416", mode: "often" },
 ];

@@ -159,7 +159,7 @@ def _query_parameters(query: type[BaseModel]) -> list[dict[str, Any]]:
 
 def _without_null(schema: dict[str, Any]) -> dict[str, Any]:
     """A query cannot hold null, so an optional parameter is left out instead."""
-    kept = {word: value for word, value in schema.items() if value is not None}
+    kept = {keyword: value for keyword, value in schema.items() if value is not None}
     forms = [form for form in kept.pop("anyOf", ()) if form != {"type": "null"}]
     return kept | ({"anyOf": forms} if len(forms) > 1 else next(iter(forms), {}))
 
