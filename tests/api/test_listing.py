@@ -67,6 +67,12 @@ def test_cursor_keeps_its_place_while_orders_come_and_change(world):
     ]
 
 
+@pytest.mark.usefixtures("week")
+def test_cursor_in_the_released_format_stays_valid(world):
+    at_d3 = "MjAyNi0wNi0yM1QxMDowMDowMFogT1JERVIjMSNkMyBlZWEwYjZlZmMxZmU"
+    assert pages(world, cursor=at_d3) == [["d2", "d1", "d0"]]
+
+
 def test_orders_of_one_instant_are_each_listed_once(world):
     for number in range(40):
         world.link(f"o{number}")
@@ -75,7 +81,7 @@ def test_orders_of_one_instant_are_each_listed_once(world):
     assert len({order_id for ids in listed for order_id in ids}) == 40
 
 
-def test_orders_of_one_second_are_listed_in_turn(world, monkeypatch):
+def test_orders_of_one_second_are_listed_by_their_microseconds(world, monkeypatch):
     for tick, order_id in enumerate("cab"):
         monkeypatch.setattr(clock, "microseconds_since", lambda _, tick=tick: tick * 600_000)
         world.link(order_id)

@@ -97,6 +97,13 @@ def test_text_that_looks_like_the_files_own_markup_stays_text(world, cli, tmp_pa
     ]
 
 
+def test_settlement_of_one_payment_shows_its_orders_reference(world, cli):
+    world.notify(istn(orderID=world.link(None, reference="FV 1").json["order_id"]))
+    world.pump()
+    (line,) = csv.DictReader(cli("report", "--month", "2026-06").stdout.splitlines())
+    assert (line["type"], line["reference"]) == ("settlement", "FV 1")
+
+
 def test_empty_month_gives_a_workbook_that_says_so(cli, tmp_path):
     cli("report", "--month", "2026-02", "--polish", "-o", str(path := tmp_path / "luty.xlsx"))
     assert "żadnych" in filled(load_workbook(path)["Podsumowanie"])[-1][0]

@@ -6,7 +6,7 @@ from autopay.adapters.table.queries import Search
 from autopay.flows import listing as listing_flows
 from autopay.flows import orders as order_flows
 from autopay.orders import encoding
-from autopay.orders.errors import ConflictError
+from autopay.orders.errors import OrderExistsError
 from autopay.orders.states import Status
 from autopay.orders.structs import replace
 from tests.orders.making import link
@@ -49,5 +49,5 @@ def test_page_ends_once_its_orders_fill_the_limit_of_bytes(world, monkeypatch, s
 
 def test_order_is_replaced_only_on_request(world):
     order_flows.place(world.store, link())
-    with pytest.raises(ConflictError, match="exists with other values"):
+    with pytest.raises(OrderExistsError):
         order_flows.place(world.store, link(80))

@@ -8,6 +8,7 @@ from typing import NamedTuple, TextIO
 
 from autopay.adapters.table import queries
 from autopay.orders.records import Order, order_key
+from autopay.orders.structs import replace
 from autopay.protocol.times import WARSAW
 from autopay.reporting import periods
 from autopay.reporting.entries import Entry
@@ -33,8 +34,11 @@ def lines(model: ReadModel, entries: Iterable[Entry]) -> Iterator[Line]:
         keys = [order_key(e.service_id, e.order_id) if e.order_id else "" for e in chunk]
         orders = queries.load(model.store, filter(None, keys))
         for entry, key in zip(chunk, keys, strict=True):
-            order = orders.get(key)
-            yield Line(entry, order.shown_description if isinstance(order, Order) else None)
+            if isinstance(order := orders.get(key), Order):
+                # A settlement's entry names its order, but cannot know the reference.
+                yield Line(replace(entry, reference=order.reference), order.shown_description)
+            else:
+                yield Line(entry, None)
 
 
 def write_csv(file: TextIO, found: Iterable[Line], *, polish: bool = False) -> None:
