@@ -3,10 +3,11 @@
 import pytest
 
 from autopay.adapters.table.items import from_item
+from autopay.orders.money import message_ids
 from autopay.orders.money.records import Settlement
 from tests.support.api_keys import bearer, new_key
 from tests.support.messages import istn
-from tests.support.scripts import later
+from tests.support.scripts import DETAILS, details, later
 
 DONE = {"transferDate": "20260620120000", "title": "Zwrot dla Łucji"}
 
@@ -56,6 +57,15 @@ def test_our_own_transfer_keeps_them_too(world, kind):
     expected = report_a_reversal(world, orderOutID=made.json["message_id"])
     kept = world.store.payout("1", "p") or world.store.order("1", "11").refunds[0]
     assert (statuses(kept), settlement(world).accounted_for) == (expected, True)
+
+
+@pytest.mark.parametrize("message_id", [None, message_ids.for_payout("1", "p")])
+def test_payout_accounts_for_the_istn_that_came_before_its_record(world, message_id):
+    world.notify(istn(orderOutID=message_id))
+    made = world.request("POST", "/payouts", {"service_id": 1, "payout_id": "p", "amount": 11.11})
+    world.gateway.script(DETAILS, details(made.json["message_id"], "DONE", "OUT1"))
+    later(world, minutes=2)
+    assert settlement(world).accounted_for is True
 
 
 def test_status_from_the_query_has_only_the_time_that_it_was_recorded(world):

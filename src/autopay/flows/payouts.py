@@ -1,5 +1,6 @@
 """Takes a payout from the request to its final status, without getting our address blocked."""
 
+from datetime import datetime
 from decimal import Decimal
 
 from autopay.adapters import clock, telemetry
@@ -9,8 +10,8 @@ from autopay.flows import leases, transfers
 from autopay.flows import operations as operation_flows
 from autopay.flows.operations import OperationSpec, Result
 from autopay.flows.transfers import TransferSpec
-from autopay.orders.money import message_ids, operations, payouts
-from autopay.orders.money.records import Payout, PayoutErrors, Pointer
+from autopay.orders.money import message_ids, operations, payouts, settlements
+from autopay.orders.money.records import Operation, Payout, PayoutErrors, Pointer
 from autopay.orders.reconcile import backoff
 from autopay.protocol import calls
 from autopay.protocol.services import Service
@@ -34,7 +35,7 @@ def request(
         operation=operation_flows.new_operation(message_id, requested_by),
     )
     payout = store.update(draft, lambda stored: payouts.reserve(stored, draft))
-    result = transfers.submit(store, gateway, payout, _spec(service, payout))
+    result = transfers.submit(store, gateway, payout, _spec(store, service, payout))
     return result, payout.operation.nonce == draft.operation.nonce
 
 
@@ -43,7 +44,7 @@ def follow(store: Store, gateway: Gateway, service: Service, payout: Payout) -> 
     if operations.is_overdue(payout.operation, clock.now()):
         ids = {"service_id": payout.service_id, "payout_id": payout.payout_id}
         telemetry.report("ReconcileAbandoned", **ids, reason="TRANSFER_NEVER_ENDED")
-    return transfers.follow(store, gateway, payout, _spec(service, payout))
+    return transfers.follow(store, gateway, payout, _spec(store, service, payout))
 
 
 def _send_unless_paused(
@@ -64,12 +65,20 @@ def _send_unless_paused(
     return result
 
 
-def _spec(service: Service, payout: Payout) -> TransferSpec[Payout]:
+def _spec(store: Store, service: Service, payout: Payout) -> TransferSpec[Payout]:
+    def put(stored: Payout, operation: Operation, now: datetime) -> Payout:
+        # An ISTN that we could not match, as after a restore, was stored as a settlement. It is
+        # marked before the payout is written, or a crash would leave both in the ledger.
+        if operation.remote_out_id and not stored.operation.remote_out_id:
+            for blank in settlements.blanks_of_payout(stored, operation.remote_out_id):
+                store.update(blank, settlements.account_for)
+        return payouts.put(stored, operation, now)
+
     message_id = payout.operation.message_id
     spec: OperationSpec[Payout] = OperationSpec(
         call=calls.payout(service, message_id, payout.amount, payout.currency),
         get=lambda p: p.operation,
-        put=payouts.put,
+        put=put,
         status_query=calls.refund_status(service, message_id, "BALANCE_PAYOFF"),
     )
     pointer = Pointer(

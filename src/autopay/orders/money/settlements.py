@@ -62,6 +62,24 @@ def blank_settlement(transfer: Transfer) -> Settlement:
     )
 
 
+def blanks_of_payout(payout: Payout, remote_out_id: str) -> list[Settlement]:
+    """The records that a payout's ISTN can have made: it may or may not name the MessageID."""
+    transfer = Transfer(
+        service_id=payout.service_id,
+        amount=payout.amount,
+        currency=payout.currency,
+        status=Status.SUCCESS,
+        remote_out_id=remote_out_id,
+    )
+    named = dataclasses.replace(transfer, order_out_id=payout.operation.message_id)
+    return [blank_settlement(transfer), blank_settlement(named)]
+
+
+def account_for(settlement: Settlement) -> Settlement:
+    """A blank record stays blank, so that it is not written."""
+    return replace(settlement, accounted_for=bool(settlement.reports))
+
+
 def report(
     settlement: Settlement,
     transfer: Transfer,
