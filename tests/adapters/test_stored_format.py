@@ -15,6 +15,7 @@ FIXTURES = {
     f"{path.parent.name}/{path.stem}": json.loads(path.read_text(encoding="utf-8"))
     for path in sorted((Path(__file__).parents[1] / "fixtures").glob("format-*/*.json"))
 }
+TODAYS = [name for name in FIXTURES if name.startswith(f"format-{items.FORMAT}/")]
 SECOND = [name for name in FIXTURES if name.startswith("format-2/")]
 FIRST = [name for name in FIXTURES if name.startswith("format-1/")]
 
@@ -31,7 +32,7 @@ def upgraded(world):
 
 
 def test_every_kind_of_item_has_a_fixture():
-    assert {FIXTURES[name]["item"]["pk"]["S"].split("#")[0] for name in SECOND} == set(items._KINDS)
+    assert {FIXTURES[name]["item"]["pk"]["S"].split("#")[0] for name in TODAYS} == set(items._KINDS)
 
 
 @pytest.mark.parametrize("name", FIXTURES)
@@ -39,6 +40,12 @@ def test_item_gives_the_events_it_gave_before_and_after_it_is_written_again(name
     record = items.from_item(FIXTURES[name]["item"])
     assert json.dumps(cloud_events(record)) == json.dumps(FIXTURES[name]["events"])
     assert items.from_item(items.to_item(record, 1)) == record
+
+
+@pytest.mark.parametrize("name", TODAYS)
+def test_item_opens_whole(name):
+    item = FIXTURES[name]["item"]
+    assert items.to_item(items.from_item(item), int(item["version"]["N"])) == item
 
 
 @pytest.mark.parametrize("name", SECOND)
