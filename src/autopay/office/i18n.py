@@ -33,9 +33,9 @@ class Translator:
         digits = f"{amount:,}".replace("-", "\N{MINUS SIGN}")
         return "".join(marks.get(character, character) for character in digits)
 
-    def money(self, amount: Decimal, currency: str) -> str:
+    def money(self, amount: Decimal | str, currency: str) -> str:
         unit = self.get(f"currency.{currency}", currency)
-        return f"{self.number(amount.quantize(Decimal('0.01')))}\N{NO-BREAK SPACE}{unit}"
+        return f"{self.number(Decimal(amount).quantize(Decimal('0.01')))}\N{NO-BREAK SPACE}{unit}"
 
     def day(self, day: date, *, year: bool = True) -> str:
         short = f"{day.day} {self('months.short').split()[day.month - 1]}"

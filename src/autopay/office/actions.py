@@ -1,0 +1,134 @@
+"""What the staff can do to an order. The core says where an action applies, and performs it."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from autopay.adapters import clock
+from autopay.office.core import OpenOrder
+from autopay.office.staff import Role
+from autopay.orders import lifecycle
+from autopay.orders.errors import ConflictError
+from autopay.orders.payments import review
+
+_ORDER = "/orders/{service_id}/{order_id}"
+
+
+class Offer(NamedTuple):
+    """An action that applies to the order now."""
+
+    # The payment that it is about, if it is not about the whole order.
+    remote_id: str | None
+    amount: Decimal
+    currency: str
+
+
+Form = Mapping[str, str]
+
+
+class Action(NamedTuple):
+    name: str
+    role: Role
+    route: str
+    offers: Callable[[OpenOrder], Iterator[Offer]]
+    body: Callable[[Form], Mapping[str, object]] = lambda _form: {}
+    # Whether the person may choose less than the offer's amount.
+    takes_amount: bool = False
+
+
+def refund_id(position: str, remote_id: str, amount: Decimal | str) -> str:
+    """The idempotency key of a refund. `position` counts the order's refunds when it was begun.
+
+    It is derived, not random, so that the same refund gets the same key from a reloaded page, from
+    a colleague's screen, and after the table is restored from a backup.
+    """
+    digest = hashlib.sha256(f"{position} {remote_id} {amount}".encode()).hexdigest()
+    return f"office-{digest[:16]}"
+
+
+def _refunds(order: OpenOrder) -> Iterator[Offer]:
+    for attempt in order.view.attempts:
+        if attempt.refundable:
+            yield Offer(attempt.remote_id, attempt.refundable, attempt.currency)
+
+
+def _refund_body(form: Form) -> Mapping[str, object]:
+    # A missing amount is sent as blank, which the API refuses. Null would refund everything.
+    given = {name: form.get(name, "") for name in ("refund_id", "remote_id", "amount", "note")}
+    return {**given, "force": True} if form.get("force") else given
+
+
+def _captures(order: OpenOrder) -> Iterator[Offer]:
+    hold, capture = order.view.hold, order.view.capture
+    if hold and (capture is None or capture.status == "FAILED"):
+        yield Offer(None, hold.amount, order.view.currency)
+
+
+def _reviews(decide: Callable[..., object]) -> Callable[[OpenOrder], Iterator[Offer]]:
+    """Tries the core's pure rule on each payment, and offers those that it would change."""
+
+    def offers(order: OpenOrder) -> Iterator[Offer]:
+        for attempt in order.view.attempts:
+            try:
+                decided = decide(order.record, attempt.remote_id, clock.now())
+            except ConflictError:
+                continue
+            if decided != order.record:
+                yield Offer(attempt.remote_id, attempt.amount, attempt.currency)
+
+    return offers
+
+
+def _decision(decision: str) -> Callable[[Form], Mapping[str, object]]:
+    return lambda form: {
+        "remote_id": form.get("remote_id", ""),
+        "decision": decision,
+        "amount": form.get("stated_amount"),
+    }
+
+
+def _whole_order(applies: Callable[[OpenOrder], object]) -> Callable[[OpenOrder], Iterator[Offer]]:
+    def offers(order: OpenOrder) -> Iterator[Offer]:
+        if applies(order):
+            yield Offer(None, order.view.amount, order.view.currency)
+
+    return offers
+
+
+def _is_cancellable(order: OpenOrder) -> bool:
+    is_open = order.record.status is not order.record.closed_as
+    return is_open and lifecycle.why_not_cancellable(order.record) is None
+
+
+def _has_active_mandate(order: OpenOrder) -> bool:
+    return order.mandate is not None and order.mandate.status == "ACTIVE"
+
+
+REFUND = Action(
+    "refund", Role.MANAGER, f"POST {_ORDER}/refunds", _refunds, _refund_body, takes_amount=True
+)
+CAPTURE = Action(
+    "capture",
+    Role.MANAGER,
+    f"POST {_ORDER}/capture",
+    _captures,
+    lambda form: {"amount": form.get("amount", "")},
+    takes_amount=True,
+)
+ACCEPT = Action(
+    "accept", Role.MANAGER, f"POST {_ORDER}/review", _reviews(review.accept), _decision("accept")
+)
+DISMISS = Action(
+    "dismiss", Role.MANAGER, f"POST {_ORDER}/review", _reviews(review.dismiss), _decision("dismiss")
+)
+STOP = Action(
+    "stop",
+    Role.MANAGER,
+    "DELETE /mandates/{service_id}/{order_id}",
+    _whole_order(_has_active_mandate),
+)
+CANCEL = Action("cancel", Role.SUPPORT, f"POST {_ORDER}/cancel", _whole_order(_is_cancellable))
+SYNC = Action("sync", Role.SUPPORT, f"POST {_ORDER}/sync", _whole_order(lambda _order: True))
+
+ACTIONS = (REFUND, CAPTURE, ACCEPT, DISMISS, STOP, CANCEL, SYNC)

@@ -1,0 +1,123 @@
+"""How the pages reach the core: through the API's own routes, run in this process."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from autopay.adapters import clock, secret
+from autopay.adapters.http import Caller
+from autopay.adapters.table import queries
+from autopay.adapters.table.store import Store
+from autopay.api import (
+    balance,
+    captures,
+    channels,
+    links,
+    mandates,
+    orders,
+    refunds,
+    reviews,
+)
+from autopay.api.common.problems import ProblemError
+from autopay.api.common.routing import Api
+from autopay.api.mandates import MandateView
+from autopay.api.orders import OrderView
+from autopay.office.visit import PageError, Visit
+from autopay.orders.mandates import state as mandate_state
+from autopay.orders.records import Order, order_key
+from autopay.protocol import formats
+from autopay.protocol.services import Service
+
+# Payouts and starts are left out on purpose.
+_FEATURES = (balance, captures, channels, links, mandates, orders, refunds, reviews)
+_API = Api(*(feature.routes for feature in _FEATURES))
+
+
+class OpenOrder(NamedTuple):
+    """An order as it is stored and as the API shows it, from one read."""
+
+    record: Order
+    view: OrderView
+    mandate: MandateView | None
+
+    @property
+    def ids(self) -> dict[str, str]:
+        return {"service_id": self.record.service_id, "order_id": self.record.order_id}
+
+    @property
+    def path(self) -> str:
+        return f"/orders/{self.record.service_id}/{self.record.order_id}"
+
+    @property
+    def name(self) -> str:
+        return self.record.reference or self.record.order_id
+
+
+def caller_name(visit: Visit) -> str:
+    if visit.session is None:
+        raise PageError(403, "forbidden")
+    return f"staff:{visit.session.identity.person.email}"
+
+
+def call(visit: Visit, route: str, **request: Mapping[str, Any]) -> Any:
+    """Takes `path`, `query` and `body`. Returns the route's view, or raises ProblemError."""
+    return _API.call(route, caller=Caller(name=caller_name(visit)), **request)[1]
+
+
+def open_order(visit: Visit, service_id: str, order_id: str) -> OpenOrder:
+    """Not through the route, because the timeline needs the stored events too."""
+    valid = formats.SERVICE_ID.accepts(service_id) and formats.ORDER_ID.accepts(order_id)
+    record = Store.from_environment().order(service_id, order_id) if valid else None
+    if record is None:
+        raise PageError(404, "order_not_found")
+    mandate = mandate_state.current(record)
+    return OpenOrder(
+        record,
+        OrderView.of(record, visit.request.public_url),
+        MandateView.of(record, mandate, clock.now()) if mandate else None,
+    )
+
+
+def order_names(ids: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
+    """What the staff know each order by: its reference, or else its id."""
+    found = queries.load(Store.from_environment(), {order_key(*pair) for pair in ids}).values()
+    return {
+        (o.service_id, o.order_id): o.reference or o.order_id for o in found if isinstance(o, Order)
+    }
+
+
+def services() -> list[Service]:
+    return list(secret.services().values())
+
+
+def chosen_service(visit: Visit) -> Service:
+    """The service that the address names, or else the first."""
+    known = secret.services()
+    if not known:
+        raise PageError(503, "services_unavailable")
+    return known.get(visit.query.get("service", "")) or next(iter(known.values()))
+
+
+class ChannelNames:
+    """Asks the gateway at most once for each service, and only if a name is needed."""
+
+    def __init__(self, visit: Visit) -> None:
+        self._visit = visit
+        self._listed: dict[str, dict[str, str]] = {}
+
+    def __call__(self, service_id: str, gateway_id: str | None) -> str:
+        t = self._visit.t
+        if gateway_id in (None, "0"):
+            return t("channel.unknown")
+        if usual := t.get(f"channel.{gateway_id}"):
+            return usual
+        if service_id not in self._listed:
+            self._listed[service_id] = self._list(service_id)
+        return self._listed[service_id].get(str(gateway_id)) or t("channel.other", id=gateway_id)
+
+    def _list(self, service_id: str) -> dict[str, str]:
+        query = {"service_id": service_id, "language": self._visit.t.language}
+        try:
+            listed = call(self._visit, "GET /channels", query=query).channels
+        except ProblemError:
+            return {}
+        return {channel.gateway_id: channel.name for channel in listed}

@@ -1,0 +1,72 @@
+"""New link, and the page that gives an order's link with its QR code."""
+
+import secrets
+from collections.abc import Mapping
+from datetime import date
+
+import segno
+from markupsafe import Markup
+
+from autopay.adapters import clock
+from autopay.api.common.problems import Problem, ProblemError
+from autopay.office import core
+from autopay.office.routing import Routes
+from autopay.office.staff import Role
+from autopay.office.visit import Reply, Visit, redirect
+from autopay.orders import lifecycle
+from autopay.protocol.times import WARSAW
+
+_FIELDS = ("service_id", "amount", "reference", "description", "customer_email", "validity_time")
+
+routes = Routes()
+
+
+@routes.get("/links/new", Role.SUPPORT)
+def new_link(visit: Visit) -> Reply:
+    return _form(visit, {"order_id": secrets.token_hex(8).upper()})
+
+
+@routes.post("/links/new", Role.SUPPORT)
+def create_link(visit: Visit) -> Reply:
+    body: dict[str, object] = {name: visit.form.get(name, "") for name in _FIELDS}
+    # Either one makes a second click return the order that the first one made.
+    if not visit.form.get("reference", "").strip():
+        body["order_id"] = visit.form.get("order_id", "")
+    try:
+        link = core.call(visit, "POST /links", body=body)
+    except ProblemError as error:
+        return _form(visit, visit.form, error.problem)
+    return redirect(visit.url(f"/orders/{link.service_id}/{link.order_id}/link"))
+
+
+@routes.get("/orders/<service_id>/<order_id>/link", Role.VIEWER)
+def show_link(visit: Visit, service_id: str, order_id: str) -> Reply:
+    order = core.open_order(visit, service_id, order_id)
+    if not order.view.pay_url or lifecycle.why_not_payable(order.record, clock.now()):
+        return redirect(visit.url(order.path, notice="not_payable"))
+    code = segno.make_qr(order.view.pay_url, error="m")
+    # The SVG holds only the code's modules, and none of the text.
+    svg = Markup(code.svg_inline(omitsize=True, light="#fff", svgclass=None, lineclass=None))
+    return visit.page("link.html", order=order, qr_code=svg)
+
+
+def _form(visit: Visit, values: Mapping[str, str], problem: Problem | None = None) -> Reply:
+    faults = {fault.field: fault.detail for fault in (problem and problem.errors) or ()}
+    return visit.page(
+        "new_link.html",
+        problem.status if problem else 200,
+        values=values,
+        services=core.services(),
+        today=_today(),
+        problem=problem,
+        faults={name: _explain(visit, name, detail) for name, detail in faults.items()},
+    )
+
+
+def _explain(visit: Visit, name: str, detail: str) -> str:
+    """The API names the exact cause, but only in English."""
+    return visit.t.get(f"link.fault.{name}", "{detail}").format(detail=detail)
+
+
+def _today() -> date:
+    return clock.now().astimezone(WARSAW).date()

@@ -1,0 +1,81 @@
+"""The list of orders, with the search box and the filters."""
+
+import re
+from datetime import date, timedelta
+from typing import Any
+
+from autopay.api.common.problems import ProblemError
+from autopay.office import core
+from autopay.office.routing import Routes
+from autopay.office.staff import Role
+from autopay.office.visit import PageError, Reply, Visit
+
+_PAGE_SIZE = 25
+# The tabs, as parameters of GET /orders.
+_TABS = {
+    "all": {},
+    "paid": {"status": "SUCCESS"},
+    "unpaid": {"status": "NEW,PENDING,FAILURE"},
+    "held": {"status": "ON_HOLD"},
+    "review": {"needs_review": "true"},
+    "closed": {"status": "EXPIRED,CANCELLED"},
+}
+_LIKE_AMOUNT = re.compile(r"[0-9][0-9\s.,]*\s*(zł|zl|[a-z]{3})?", re.IGNORECASE)
+
+routes = Routes()
+
+
+@routes.get("/orders", Role.VIEWER)
+def list_orders(visit: Visit) -> Reply:
+    tab = visit.query.get("show", "all")
+    if tab not in _TABS:
+        raise PageError(404, "not_found")
+    page, by, problem = None, "q", None
+    try:
+        page, by = _search(visit, {**_TABS[tab], **_filters(visit)})
+    except ProblemError as error:
+        problem = error.problem
+    return visit.page(
+        "orders.html",
+        problem.status if problem else 200,
+        page=page,
+        by=by,
+        problem=problem,
+        tabs=_TABS,
+        tab=tab,
+        services=core.services(),
+    )
+
+
+def _search(visit: Visit, filters: dict[str, str]) -> tuple[Any, str]:
+    """A number may be a reference or an amount. It is tried as an amount if nothing else fits."""
+    text = visit.query.get("q", "").strip()
+    by = "amount" if visit.query.get("by") == "amount" else "q"
+    page = core.call(visit, "GET /orders", query={**filters, by: text})
+    nothing = not (page.orders or page.next_cursor or filters["cursor"])
+    if by == "q" and nothing and _LIKE_AMOUNT.fullmatch(text):
+        try:
+            return core.call(visit, "GET /orders", query={**filters, "amount": text}), "amount"
+        except ProblemError as error:
+            if not error.problem.errors:
+                raise
+    return page, by
+
+
+def _filters(visit: Visit) -> dict[str, str]:
+    query = visit.query
+    return {
+        "service_id": query.get("service", ""),
+        "since": query.get("from", ""),
+        "until": _day_after(query.get("to", "")),
+        "cursor": query.get("cursor", ""),
+        "limit": str(_PAGE_SIZE),
+    }
+
+
+def _day_after(day: str) -> str:
+    """The form's last day is included, and the API's `until` is not. The API refuses a non-date."""
+    try:
+        return str(date.fromisoformat(day) + timedelta(days=1))
+    except (ValueError, OverflowError):
+        return day

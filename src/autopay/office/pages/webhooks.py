@@ -1,0 +1,105 @@
+"""Webhook endpoints and their deliveries. Nothing here reads a secret."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from autopay.office import core
+from autopay.office.routing import Routes
+from autopay.office.staff import Role
+from autopay.office.visit import PageError, Reply, Visit, redirect
+from autopay.webhooks import deliveries, health
+from autopay.webhooks.errors import DeliveryNotFoundError, EndpointNotFoundError, NotResendableError
+from autopay.webhooks.health import Health
+from autopay.webhooks.records import DeliveryStatus, Endpoint
+from autopay.webhooks.table import WebhookTable
+
+_PAGE_SIZE = 25
+# Each takes two calls, and a request has 29 seconds.
+_MAX_RESENT = 500
+_NOTICES = ("resent", "resent_some")
+
+routes = Routes()
+
+
+class Sent(NamedTuple):
+    """One delivery, as an order's timeline mentions it."""
+
+    endpoint_id: str
+    # None if the endpoint has been removed.
+    host: str | None
+    status: DeliveryStatus
+
+
+@routes.get("/webhooks", Role.VIEWER)
+def list_endpoints(visit: Visit) -> Reply:
+    return visit.page("webhooks.html", endpoints=health.list_endpoints(_table()))
+
+
+@routes.get("/webhooks/<endpoint_id>", Role.VIEWER)
+def show_endpoint(visit: Visit, endpoint_id: str) -> Reply:
+    table, query = _table(), visit.query
+    status = next((status for status in DeliveryStatus if status == query.get("show")), None)
+    with _refusals():
+        state = health.health_of(table, table.endpoint(endpoint_id))
+        found = deliveries.of_endpoint(
+            table, endpoint_id, status=status, before=query.get("before"), limit=_PAGE_SIZE
+        )
+    return visit.page(
+        "endpoint.html",
+        health=state,
+        deliveries=found,
+        names=core.order_names((d.service_id, d.order_id) for d in found if d.order_id),
+        older=found[-1].position if len(found) == _PAGE_SIZE else None,
+        status=status,
+        notice=query["notice"] if query.get("notice") in _NOTICES else None,
+    )
+
+
+@routes.post("/webhooks/<endpoint_id>/resend", Role.SUPPORT)
+def resend(visit: Visit, endpoint_id: str) -> Reply:
+    """One delivery if the form names it, or else all that the endpoint has missed."""
+    by, more = core.caller_name(visit), False
+    with _refusals():
+        if delivery_id := visit.form.get("delivery_id"):
+            endpoint_id = deliveries.resend(_table(), delivery_id, by=by).endpoint_id
+        else:
+            more = deliveries.resend_missed(_table(), endpoint_id, limit=_MAX_RESENT, by=by).more
+    return redirect(
+        visit.url(f"/webhooks/{endpoint_id}", notice="resent_some" if more else "resent")
+    )
+
+
+def needing_attention() -> list[Health]:
+    return [state for state in health.list_endpoints(_table()) if state.needs_attention]
+
+
+def by_event(service_id: str, order_id: str) -> dict[str, list[Sent]]:
+    """An order's deliveries, by the id of their event."""
+    table, sent = _table(), defaultdict(list)
+    found = deliveries.of_order(table, service_id, order_id)
+    hosts = {endpoint.id: host_of(endpoint) for endpoint in table.endpoints()} if found else {}
+    for delivery in reversed(found):
+        endpoint_id = delivery.endpoint_id
+        sent[delivery.event_id].append(Sent(endpoint_id, hosts.get(endpoint_id), delivery.status))
+    return sent
+
+
+def host_of(endpoint: Endpoint) -> str:
+    return urlsplit(endpoint.url).hostname or endpoint.url
+
+
+def _table() -> WebhookTable:
+    return WebhookTable.from_environment()
+
+
+@contextmanager
+def _refusals() -> Iterator[None]:
+    try:
+        yield
+    except (EndpointNotFoundError, DeliveryNotFoundError):
+        raise PageError(404, "not_found") from None
+    except NotResendableError:
+        raise PageError(409, "refused") from None
