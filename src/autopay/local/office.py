@@ -1,6 +1,7 @@
 """Serves the back office at /office, with a choice of role in place of sign-in. Never deployed."""
 
 import base64
+import re
 from threading import Lock
 from typing import Any
 from urllib.parse import quote
@@ -8,7 +9,6 @@ from urllib.parse import quote
 from flask import Blueprint, Response, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
-from autopay.local import api_gateway
 from autopay.office.app import BackOffice
 from autopay.office.identity import Challenge, Identity, SignInRefusedError
 from autopay.office.staff import Person, Role
@@ -51,10 +51,8 @@ def blueprint() -> Blueprint:
     @routes.route("/", methods=["GET", "POST"], strict_slashes=False)
     @routes.route("/<path:path>", methods=["GET", "POST"])
     def page(path: str = "") -> Response:
-        headers = {
-            **request.headers,
-            "Cookie": request.headers.get("Cookie", "").replace(_PLAIN, _SECURE),
-        }
+        headers = dict(request.headers)
+        headers["Cookie"] = re.sub(rf"(^|; ){_PLAIN}", rf"\1{_SECURE}", headers.get("Cookie", ""))
         target = f"/{quote(path)}?{request.query_string.decode(errors='replace')}"
         with one_at_a_time:
             reply = office.handle(event(request.method, target, request.get_data(), headers), None)
@@ -65,9 +63,17 @@ def blueprint() -> Blueprint:
 
 def event(method: str, target: str, body: bytes, headers: dict[str, str]) -> dict[str, Any]:
     """What the back office's HTTP API sends its function."""
-    made = api_gateway.event("$default", method, target, body, headers)
-    made["cookies"] = made["headers"].pop("cookie", "").split("; ")
-    return made
+    path, _, query = target.partition("?")
+    lowered = {name.lower(): value for name, value in headers.items()}
+    return {
+        "rawPath": path,
+        "rawQueryString": query,
+        "cookies": lowered.pop("cookie", "").split("; "),
+        "headers": lowered,
+        "requestContext": {"http": {"method": method, "path": path}, "stage": "$default"},
+        "body": base64.b64encode(body).decode(),
+        "isBase64Encoded": True,
+    }
 
 
 def _response(reply: dict[str, Any]) -> Response:

@@ -11,12 +11,23 @@ from autopay.adapters.http import LambdaEvent, Response, TooLargeError
 from autopay.adapters.table.store import OUTAGES
 from autopay.office import cookies, sessions
 from autopay.office.identity import Provider, ProviderUnavailableError
-from autopay.office.pages import sign_in, static
+from autopay.office.pages import (
+    confirm,
+    links,
+    order,
+    orders,
+    overview,
+    reports,
+    sign_in,
+    static,
+    webhooks,
+)
 from autopay.office.routing import Route
 from autopay.office.staff import Role
 from autopay.office.visit import PageError, Reply, Visit, redirect
 
-ROUTES = [route for page in (sign_in, static) for route in page.routes]
+_PAGES = (sign_in, static, overview, orders, order, confirm, links, reports, webhooks)
+ROUTES = [route for page in _PAGES for route in page.routes]
 
 _HEADERS = {
     "Cache-Control": "no-store",

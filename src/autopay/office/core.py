@@ -26,9 +26,10 @@ from autopay.orders.mandates import state as mandate_state
 from autopay.orders.records import Order, order_key
 from autopay.protocol import formats
 from autopay.protocol.services import Service
+from autopay.reporting.api import orders as search
 
 # Payouts and starts are left out on purpose.
-_FEATURES = (balance, captures, channels, links, mandates, orders, refunds, reviews)
+_FEATURES = (balance, captures, channels, links, mandates, orders, refunds, reviews, search)
 _API = Api(*(feature.routes for feature in _FEATURES))
 
 

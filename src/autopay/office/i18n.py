@@ -24,7 +24,7 @@ class Translator:
         """Plain text, which the templates escape like any other."""
         return self.texts[key].format(**values)
 
-    def get(self, key: str, default: str | None = None) -> str | None:
+    def get(self, key: str, default: str = "") -> str:
         """For a key that is made from a code, since the gateway and the core may add codes."""
         return self.texts.get(key, default)
 

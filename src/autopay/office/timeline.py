@@ -95,9 +95,11 @@ class Timeline:
 
     def _notification(self, entry: Entry) -> Step:
         kind = _kind_of(entry)
+        deciders = {review.remote_id: review.decided_by for review in self._order.reviews}
         return self._step(
             entry.received_at,
             kind,
+            self._by(deciders.get(entry.remote_id)) if kind == "accepted" else None,
             self._reason(entry.details if kind == "failed" else entry.reason),
             entry.gateway_id and self._channel(entry.gateway_id),
             entry.remote_id,
@@ -123,17 +125,23 @@ class Timeline:
                 yield self._step(
                     reported.recorded_at, kind, amount=outside.amount, currency=outside.currency
                 )
+        for review in order.reviews:
+            if review.decision == "dismiss":
+                by = self._by(review.decided_by)
+                yield self._step(review.decided_at, "dismissed", by, review.remote_id)
         if order.stop_requested_at:
             yield self._step(order.stop_requested_at, "stop_requested")
 
     def _events(self) -> Iterator[Step]:
         """The events that no notification in the history caused."""
+        cancellers = {c.cancelled_at: c.cancelled_by for c in self._order.cancellations}
         for event in cloud_events(self._order):
             if self._cause(event) is None:
-                data, kind = event["data"], event["type"]
+                data, kind, at = event["data"], event["type"], parse_time(event["time"])
                 step = self._step(
-                    parse_time(event["time"]),
+                    at,
                     kind if self._t.get(f"step.{kind}") else "event",
+                    self._by(cancellers.get(at)) if kind == "order.cancelled" else None,
                     self._reason(data.get("reason") or data.get("verification_status")),
                     amount=Decimal(data["amount"]),
                     currency=data["currency"],
@@ -145,13 +153,13 @@ class Timeline:
         if not event["type"].startswith("payment."):
             return None
         data, at = event["data"], parse_time(event["time"])
-        is_accepted = event["type"] == "payment.succeeded"
+        pays = event["type"] == "payment.succeeded"
         causes = [
             entry
             for entry in self._order.history
             if (entry.remote_id, entry.status) == (data["remote_id"], data["status"])
             and entry.received_at == at
-            and (entry.outcome is Outcome.PAID) == is_accepted
+            and (entry.outcome is Outcome.PAID) == pays
         ]
         return causes[0] if causes else None
 
@@ -172,9 +180,9 @@ class Timeline:
 
     def _by(self, caller: str | None) -> str | None:
         kind, _, name = (caller or "").partition(":")
-        return self._t.get(f"by.{kind}", "").format(
-            name=name.rpartition("/")[2] if kind == "iam" else name
-        )
+        # An IAM caller is an ARN, whose last part names the user or the session.
+        name = name.rpartition("/")[2] if kind == "iam" else name
+        return self._t(f"by.{kind}", name=name) if self._t.get(f"by.{kind}") else caller
 
 
 def _kind_of(entry: Entry) -> str:

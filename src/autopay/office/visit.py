@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl, quote, urlencode
 from aws_lambda_powertools.event_handler import Response
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from autopay.adapters import clock
 from autopay.adapters.http import LambdaEvent, Request
 from autopay.office import assets, cookies, i18n
 from autopay.office.identity import Provider
@@ -68,7 +69,7 @@ class Visit:
 
     def page(self, template: str, status: int = 200, /, **values: object) -> Reply:
         shared = {"visit": self, "t": self.t, "url": self.url, "languages": i18n.LANGUAGES}
-        html = _TEMPLATES.get_template(template).render({**shared, **values})
+        html = _TEMPLATES.get_template(template).render({**shared, "now": clock.now(), **values})
         return Response(status, "text/html; charset=utf-8", html)
 
     def _language(self) -> str:

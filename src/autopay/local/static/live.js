@@ -2,11 +2,10 @@
 // server, so what is being typed or read stays as it is.
 const sections = (page) => [...page.querySelectorAll("[data-live]")];
 const shown = new Map(sections(document).map((section) => [section.id, section.textContent]));
-const address = location.pathname === "/shop/orders" ? "/" : location.pathname;
 
 async function refresh() {
   try {
-    const html = await (await fetch(address)).text();
+    const html = await (await fetch("/")).text();
     for (const section of sections(new DOMParser().parseFromString(html, "text/html"))) {
       if (shown.get(section.id) !== section.textContent) {
         shown.set(section.id, section.textContent);
@@ -18,4 +17,4 @@ async function refresh() {
   }
   setTimeout(refresh, 1500);
 }
-setTimeout(refresh, 500);
+if (shown.size) setTimeout(refresh, 500);

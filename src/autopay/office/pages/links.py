@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Mapping
-from datetime import date
 
 import segno
 from markupsafe import Markup
@@ -14,7 +13,7 @@ from autopay.office.routing import Routes
 from autopay.office.staff import Role
 from autopay.office.visit import Reply, Visit, redirect
 from autopay.orders import lifecycle
-from autopay.protocol.times import WARSAW
+from autopay.reporting import periods
 
 _FIELDS = ("service_id", "amount", "reference", "description", "customer_email", "validity_time")
 
@@ -57,7 +56,7 @@ def _form(visit: Visit, values: Mapping[str, str], problem: Problem | None = Non
         problem.status if problem else 200,
         values=values,
         services=core.services(),
-        today=_today(),
+        today=periods.day_of(clock.now()),
         problem=problem,
         faults={name: _explain(visit, name, detail) for name, detail in faults.items()},
     )
@@ -66,7 +65,3 @@ def _form(visit: Visit, values: Mapping[str, str], problem: Problem | None = Non
 def _explain(visit: Visit, name: str, detail: str) -> str:
     """The API names the exact cause, but only in English."""
     return visit.t.get(f"link.fault.{name}", "{detail}").format(detail=detail)
-
-
-def _today() -> date:
-    return clock.now().astimezone(WARSAW).date()

@@ -4,6 +4,7 @@ from functools import partial
 
 from autopay.adapters import clock
 from autopay.office import actions, core
+from autopay.office.pages import webhooks
 from autopay.office.routing import Routes
 from autopay.office.staff import Role
 from autopay.office.timeline import Timeline
@@ -36,8 +37,16 @@ def show_order(visit: Visit, service_id: str, order_id: str) -> Reply:
         order=order,
         offers=offers,
         steps=Timeline(order.record, visit.t, channel).steps(),
-        deliveries={},
+        deliveries=webhooks.by_event(service_id, order_id),
+        is_waiting=_is_waiting(order),
         channel=channel,
         is_payable=lifecycle.why_not_payable(order.record, clock.now()) is None,
         notice=(notice, _NOTICES[notice]) if notice in _NOTICES else None,
     )
+
+
+def _is_waiting(order: core.OpenOrder) -> bool:
+    """Whether the gateway may report something soon, so that the page should look again."""
+    view = order.view
+    requests = [request.status for request in (view.capture, *view.refunds) if request]
+    return view.status in ("NEW", "PENDING") or "PENDING" in requests

@@ -1,6 +1,7 @@
 """The list of orders, with the search box and the filters."""
 
 import re
+from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
 
@@ -20,7 +21,8 @@ _TABS = {
     "review": {"needs_review": "true"},
     "closed": {"status": "EXPIRED,CANCELLED"},
 }
-_LIKE_AMOUNT = re.compile(r"[0-9][0-9\s.,]*\s*(zł|zl|[a-z]{3})?", re.IGNORECASE)
+# The search reads text as an amount only if it has decimals or a currency.
+_WHOLE_NUMBER = re.compile(r"\s*[1-9][0-9 ]{0,11}\s*")
 
 routes = Routes()
 
@@ -40,6 +42,7 @@ def list_orders(visit: Visit) -> Reply:
         problem.status if problem else 200,
         page=page,
         by=by,
+        like_amount=_WHOLE_NUMBER.fullmatch(visit.query.get("q", "")),
         problem=problem,
         tabs=_TABS,
         tab=tab,
@@ -48,17 +51,14 @@ def list_orders(visit: Visit) -> Reply:
 
 
 def _search(visit: Visit, filters: dict[str, str]) -> tuple[Any, str]:
-    """A number may be a reference or an amount. It is tried as an amount if nothing else fits."""
+    """A whole number may be a reference or an amount. The reference is tried first."""
     text = visit.query.get("q", "").strip()
     by = "amount" if visit.query.get("by") == "amount" else "q"
     page = core.call(visit, "GET /orders", query={**filters, by: text})
     nothing = not (page.orders or page.next_cursor or filters["cursor"])
-    if by == "q" and nothing and _LIKE_AMOUNT.fullmatch(text):
-        try:
+    if by == "q" and nothing and _WHOLE_NUMBER.fullmatch(text):
+        with suppress(ProblemError):
             return core.call(visit, "GET /orders", query={**filters, "amount": text}), "amount"
-        except ProblemError as error:
-            if not error.problem.errors:
-                raise
     return page, by
 
 
