@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import browser  # noqa: F401
+from tests.support.processes import eventually
 
 
 def press(page, name):
@@ -27,68 +28,87 @@ def test_payer_pays_a_link_on_a_phone(dev, browser, scripts):
     assert dev.types(link["order_id"]) == ["payment.pending", "payment.succeeded"]
 
 
-def test_shop_pays_by_channel_then_refunds_charges_and_cancels(dev, browser):
-    page = browser.new_page()
-    events = page.locator("#events")
+def order_in_shop(dev, browser, *, tick=(), untick=()):
+    """Returns the page, which the shop has sent on to pay, and the new order."""
+    page = browser.new_page(locale="en")
     page.goto(dev.url)
-    page.get_by_label("Save the card").check()
-    press(page, "Create order")
-    page.get_by_label("pick a channel").select_option(label="Card")
-    press(page, "Start")
-    press(page, "Pay")
-    expect(events).to_contain_text("mandate.activated")
-    press(page, "Refund")
-    expect(events).to_contain_text("refund.succeeded")
-    press(page, "Charge")
-    expect(events).not_to_contain_text("mandate.activated")
-    expect(events).to_contain_text("payment.succeeded")
+    for label in (*tick, *untick):
+        page.get_by_label(label).set_checked(label in tick)
+    with page.expect_response("**/shop/orders") as created:
+        press(page, "Create order")
+    service_id, order_id = created.value.headers["location"].split("/")[4:6]
+    return page, dev.get(f"/orders/{service_id}/{order_id}")
 
+
+def open_in_office(page, dev, order):
     page.goto(dev.url)
-    press(page, "Create order")
-    page.get_by_label("BLIK code").fill("900 401")
-    press(page, "Send code")
-    expect(page.get_by_role("alert")).to_contain_text("WRONG_TICKET")
-    press(page, "Cancel order")
-    expect(events).to_contain_text("order.cancelled")
+    page.get_by_role("link", name=order["reference"], exact=True).click()
+    page.get_by_role("link", name="Manager").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(order["reference"])
+
+
+def follow(page, name):
+    page.get_by_role("link", name=name, exact=True).click()
+
+
+def test_shop_saves_a_card_that_is_then_refunded_charged_and_stopped(dev, browser):
+    page, order = order_in_shop(dev, browser, tick=["Save the card"], untick=["Show the channels"])
+    press(page, "Pay")
+    expect(page.locator("#events")).to_contain_text("mandate.activated")
+    charges = f"/mandates/1/{order['order_id']}/charges"
+    charge = dev.post(charges, reference=f"{order['reference']}/2", amount="9.99").json()
+    eventually(lambda: "payment.succeeded" in dev.types(charge["order_id"]))
+
+    open_in_office(page, dev, order)
+    follow(page, "Refund")
+    press(page, "Continue")
+    press(page, "Refund 129.99 PLN")
+    expect(page.get_by_role("main")).to_contain_text("refund.succeeded")
+    follow(page, "Stop recurring payments")
+    press(page, "Stop recurring payments")
+    expect(page.get_by_role("main")).to_contain_text("mandate.deactivated")
 
 
 def test_shop_takes_blik_on_the_hosted_page_and_gets_its_payer_back(dev, browser):
-    page = browser.new_page(locale="en")
-    page.goto(dev.url)
-    press(page, "Create order")
-    order_page = page.url
-    page.get_by_role("link", name="Pay by link").click()
+    page, order = order_in_shop(dev, browser)
     page.locator("[name=blik_code]").fill("777 123")
     page.keyboard.press("Enter")
-    expect(page.locator("#events")).to_contain_text("payment.succeeded")
-    assert page.url == order_page
+    event = page.locator("#events summary", has_text=f"{order['reference']} ·")
+    expect(event.first).to_contain_text("payment.succeeded")
+    assert page.url.startswith(f"{dev.url}/?")
 
 
-def test_shop_captures_part_of_a_hold(dev, browser):
-    page = browser.new_page()
-    page.goto(dev.url)
-    page.get_by_label("Hold the money").check()
-    press(page, "Create order")
-    page.get_by_label("pick a channel").select_option(label="Card")
-    press(page, "Start")
+def test_order_with_a_refused_blik_code_is_cancelled_in_the_back_office(dev, browser):
+    page, order = order_in_shop(dev, browser)
+    page.locator("[name=blik_code]").fill("900 401")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("That BLIK code is not right")
+    open_in_office(page, dev, order)
+    follow(page, "Cancel order")
+    press(page, "Cancel order")
+    expect(page.get_by_role("main")).to_contain_text("order.cancelled")
+
+
+def test_part_of_the_shops_hold_is_captured_in_the_back_office(dev, browser):
+    page, order = order_in_shop(dev, browser, tick=["Hold the money"], untick=["Show the channels"])
     press(page, "Pay")
-    page.get_by_label("Take from the hold").fill("100")
-    press(page, "Capture")
-    expect(page.get_by_label("Refund")).to_have_value("100.00")
+    eventually(lambda: "payment.on_hold" in dev.types(order["order_id"]))
+    open_in_office(page, dev, order)
+    follow(page, "Capture")
+    page.get_by_label("Amount in PLN").fill("100")
+    press(page, "Continue")
+    press(page, "Capture 100.00 PLN")
+    follow(page, "Refund")
+    expect(page.get_by_label("Amount in PLN")).to_have_value("100.00")
 
 
-def test_shop_accepts_a_payment_of_the_amount_before_a_change(dev, browser):
-    page = browser.new_page()
-    page.goto(dev.url)
-    press(page, "Create order")
-    order_page = page.url
-    press(page, "Start")
-    attempt = page.url
-    page.goto(order_page)
-    page.get_by_label("New amount").fill("100")
-    press(page, "Change")
-    page.goto(attempt)
+def test_payment_of_the_amount_before_a_change_is_accepted_in_the_back_office(dev, browser):
+    page, order = order_in_shop(dev, browser, untick=["Show the channels"])
+    expect(page.get_by_role("button", name="Pay", exact=True)).to_be_visible()
+    dev.post("/links", service_id="1", reference=order["reference"], amount="100", replace=True)
     press(page, "Pay")
-    page.goto(order_page)
-    press(page, "Accept")
-    expect(page.locator("#events")).to_contain_text("payment.succeeded")
+    eventually(lambda: dev.get(f"/orders/1/{order['order_id']}")["needs_review"])
+    open_in_office(page, dev, order)
+    follow(page, "Accept")
+    press(page, "Accept 129.99 PLN")
+    expect(page.get_by_role("main")).to_contain_text("payment.succeeded")

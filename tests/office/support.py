@@ -109,6 +109,14 @@ def deliver(world):
         )
 
 
+def double_payment(world):
+    """Pays order 11 twice, and returns the remote id of the second payment."""
+    ledger = world.gateway.ledger
+    second = ledger.pay_again(ledger.attempts[world.paid()])
+    deliver(world)
+    return second.remote_id
+
+
 def fill(world, webhooks, days):
     """The sample data of `autopay dev`, in memory."""
 

@@ -12,13 +12,14 @@ from unittest.mock import patch
 
 from anyascii import anyascii
 
-from autopay.adapters import clock
+from autopay.adapters import clock, secret
 from autopay.adapters.http import Caller
 from autopay.handlers import actions
 from autopay.local import api_gateway, template
 from autopay.protocol.times import WARSAW
 from autopay.reporting import periods
 from autopay.sandbox.attempts import Attempt
+from autopay.sandbox.balances import OPENING_BALANCE
 from autopay.sandbox.ledger import Ledger
 
 # More than any month, so that there is always something in the last one.
@@ -90,6 +91,7 @@ class SampleData:
             (32.3, self._refunded(Decimal(1), "Odstąpienie od umowy")),
             *((ago, self._abandoned()) for ago in (28.1, 21.4, 15.2, 11.3, 0.9, 0.2)),
             *((ago, self._check_with_gateway()) for ago in (21, 15, 8, 4)),
+            (27.3, self._weekly_settlements()),
             (19.1, self._refunded(Decimal("0.5"), "Uszkodzone opakowanie")),
             (13.2, self._cancelled()),
             (8.6, self._held()),
@@ -160,6 +162,14 @@ class SampleData:
         yield timedelta(days=30)
         path = f"/mandates/{self._service_id}/{link['order_id']}/charges"
         _post(path, reference=self._reference(), amount=price, description=name)
+
+    def _weekly_settlements(self) -> Scenario:
+        """The gateway pays the week's takings out to the shop's account."""
+        balances, service = self._ledger.balances, secret.services()[self._service_id]
+        while True:
+            if (takings := balances.amounts[self._service_id] - OPENING_BALANCE) > 0:
+                balances.settle(service, takings)
+            yield timedelta(days=7)
 
     def _check_with_gateway(self) -> Scenario:
         """The reconciler closes the orders that have expired."""

@@ -2,7 +2,7 @@
 
 from flask import Blueprint
 
-from autopay.adapters import secret
+from autopay.adapters import secret, telemetry
 from autopay.local.sample_data import Hooks, SampleData
 from autopay.local.stream import Stream
 from autopay.local.webhooks import LocalWebhooks
@@ -30,4 +30,9 @@ def fill(
 
     service_id = next(s.service_id for s in secret.services().values() if s.currency == "PLN")
     hooks = Hooks(notifier.deliver, stream.pump, add_webhooks, webhooks.poll_queue)
-    SampleData(service_id, ledger, hooks).fill()
+    level = telemetry.logger.log_level
+    telemetry.logger.setLevel("ERROR")  # or it would print some 500 lines
+    try:
+        SampleData(service_id, ledger, hooks).fill()
+    finally:
+        telemetry.logger.setLevel(level)

@@ -130,7 +130,9 @@ class Timeline:
                 by = self._by(review.decided_by)
                 yield self._step(review.decided_at, "dismissed", by, review.remote_id)
         if order.stop_requested_at:
-            yield self._step(order.stop_requested_at, "stop_requested")
+            yield self._step(
+                order.stop_requested_at, "stop_requested", self._by(order.stop_requested_by)
+            )
 
     def _events(self) -> Iterator[Step]:
         """The events that no notification in the history caused."""

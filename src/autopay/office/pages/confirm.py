@@ -17,9 +17,10 @@ from autopay.office.actions import Action, Offer
 from autopay.office.core import OpenOrder
 from autopay.office.routing import Routes
 from autopay.office.visit import Reply, Visit, redirect
+from autopay.orders.money.errors import PaymentOlderThanOrderError, RefundFailureUnconfirmedError
 
 # Refusals that the API lets a person override with `force`.
-_NEEDS_FORCE = frozenset[str]()
+_NEEDS_FORCE = (RefundFailureUnconfirmedError.code, PaymentOlderThanOrderError.code)
 _AMOUNT = TypeAdapter[Decimal](Positive)
 
 

@@ -81,7 +81,7 @@ def by_event(service_id: str, order_id: str) -> dict[str, list[Sent]]:
     table, sent = _table(), defaultdict(list)
     found = deliveries.of_order(table, service_id, order_id)
     hosts = {endpoint.id: host_of(endpoint) for endpoint in table.endpoints()} if found else {}
-    for delivery in reversed(found):
+    for delivery in sorted(found, key=lambda d: (d.endpoint_id, d.queued_at)):
         endpoint_id = delivery.endpoint_id
         sent[delivery.event_id].append(Sent(endpoint_id, hosts.get(endpoint_id), delivery.status))
     return sent

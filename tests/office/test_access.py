@@ -1,0 +1,133 @@
+"""Who gets in: every route, signed out, in each role, and without the CSRF token."""
+
+import re
+from copy import deepcopy
+
+import pytest
+
+from autopay.adapters import aws
+from autopay.office.app import ROUTES
+from tests.office.support import double_payment
+
+ORDER = "/orders/<service_id>/<order_id>"
+ROLES = ("viewer", "support", "manager")
+# Written out, so that a new route or a changed role has to be decided here too.
+LEAST_ROLE = {
+    **dict.fromkeys(("GET /sign-in", "GET /sign-in/start", "GET /callback", "GET /static/<name>")),
+    **dict.fromkeys(("GET /", "GET /orders", f"GET {ORDER}", f"GET {ORDER}/link"), "viewer"),
+    **dict.fromkeys(("GET /reports", "GET /reports/<month>/<kind>", "POST /sign-out"), "viewer"),
+    **dict.fromkeys(("GET /webhooks", "GET /webhooks/<endpoint_id>"), "viewer"),
+    **dict.fromkeys(("GET /links/new", "POST /links/new", f"POST {ORDER}/sync"), "support"),
+    **dict.fromkeys((f"GET {ORDER}/cancel", f"POST {ORDER}/cancel"), "support"),
+    "POST /webhooks/<endpoint_id>/resend": "support",
+    **{
+        f"{method} {ORDER}/{action}": "manager"
+        for method in ("GET", "POST")
+        for action in ("refund", "capture", "accept", "dismiss", "stop")
+    },
+}
+GUARDED = [route for route, role in LEAST_ROLE.items() if role]
+
+
+@pytest.fixture
+def attempt(world, webhooks):
+    """Sends a request that would do something, and says whether it changed or asked anything."""
+    receiver = webhooks.add()
+    receiver.answer = 500
+    remote_id = double_payment(world)
+    webhooks.pump()
+    values = {"service_id": "1", "order_id": "11", "month": "2026-06", "kind": "csv"}
+    values |= {"endpoint_id": receiver.id, "name": "office.css"}
+    form = {"amount": "1.00", "refund_id": "r", "remote_id": remote_id, "service_id": "1"}
+
+    def stored():
+        tables = aws.client("dynamodb").tables
+        return deepcopy({name: t.items for name, t in tables.items() if "sessions" not in name})
+
+    def send(visitor, route, **more):
+        method, rule = route.split()
+        path = re.sub(r"<(\w+)>", lambda found: values[found[1]], rule)
+        before = stored()
+        query = f"?remote_id={remote_id}&amount=1&position=1" if method == "GET" else ""
+        page = visitor.send(method, path + query, form | more)
+        return page, stored() != before
+
+    return send
+
+
+def test_every_route_is_listed_here():
+    assert {f"{route.method} {route.rule}" for route in ROUTES} == set(LEAST_ROLE)
+
+
+def test_signed_out_visitor_is_sent_to_sign_in(visitor, attempt, world):
+    forged = visitor(None)
+    forged.cookies["__Host-session"] = "guessed"
+    calls = len(world.gateway.calls)
+    for route in [*GUARDED, "GET /no/such/page", "POST /no/such/page"]:
+        for stranger in (visitor(None), forged):
+            page, changed = attempt(stranger, route, csrf_token="")
+            assert (page.location.partition("?")[0], changed) == ("/sign-in", False), route
+    assert len(world.gateway.calls) == calls
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_role_may_use_exactly_its_routes(visitor, attempt, role):
+    for route in GUARDED:
+        person = visitor(role)
+        page, changed = attempt(person, route, csrf_token=person.token)
+        if ROLES.index(role) < ROLES.index(LEAST_ROLE[route]):
+            assert (page.status, changed) == (403, False), route
+        else:
+            assert page.status in (200, 303, 404, 409), route
+            assert not page.headers.get("Location", "").startswith("/sign-in"), route
+
+
+def test_post_needs_the_sessions_own_token(visitor, attempt, manager):
+    others = visitor("manager").token
+    for route in (route for route in GUARDED if route.startswith("POST")):
+        for given in ({}, {"csrf_token": ""}, {"csrf_token": "żółć"}, {"csrf_token": others}):
+            page, changed = attempt(manager, route, **given)
+            assert (page.status, changed) == (403, False), route
+    _, changed = attempt(manager, f"POST {ORDER}/refund", csrf_token=manager.token)
+    assert changed
+
+
+def test_get_changes_nothing(attempt, manager, world):
+    calls = len(world.gateway.calls)
+    for route in (route for route in LEAST_ROLE if route.startswith("GET")):
+        assert not attempt(manager, route)[1], route
+    asked = {path for path, _ in world.gateway.calls[calls:]}
+    assert all(re.search("balanceGet|gatewayList", path) for path in asked), asked
+
+
+def test_every_reply_forbids_framing_and_foreign_script(visitor, attempt):
+    for route in [*LEAST_ROLE, "GET /no/such/page"]:
+        for person in (visitor(None), visitor("viewer")):
+            headers = attempt(person, route)[0].headers
+            policy = headers["Content-Security-Policy"].split("; ")
+            assert {"default-src 'none'", "script-src 'self'", "frame-ancestors 'none'"} <= set(
+                policy
+            )
+            assert (headers["Cache-Control"] == "no-store") == ("static" not in route)
+
+
+@pytest.mark.parametrize(
+    ("role", "buttons"),
+    [
+        ("viewer", []),
+        ("support", ["Check with Autopay"]),
+        ("manager", ["Check with Autopay", "Refund", "Dismiss", "Send it back"]),
+    ],
+)
+def test_page_offers_only_what_the_role_may_do(world, visitor, role, buttons):
+    double_payment(world)
+    assert visitor(role).open("/orders/1/11").buttons == buttons
+
+
+def test_oversized_form_is_refused(manager):
+    assert manager.send("POST", "/links/new", {"description": "x" * 300_000}).status == 413
+
+
+@pytest.mark.parametrize("path", ["/static/../app.py", "/static/..%2Fapp.py", "/static/app.py"])
+def test_only_the_listed_files_are_served(manager, path):
+    assert manager.open(path).status == 404

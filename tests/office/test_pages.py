@@ -1,0 +1,216 @@
+"""What the pages show."""
+
+import csv
+import io
+import re
+from pathlib import Path
+from string import Formatter
+from urllib.parse import urlencode
+
+import pytest
+
+from autopay import office
+from autopay.office import figures, i18n
+from autopay.office.pages import reports
+from autopay.orders.event_record import EventType
+from autopay.orders.payments.attempts import State
+from autopay.orders.payments.review_reasons import ReviewReason
+from autopay.orders.states import Status
+from autopay.webhooks.records import Failure
+from tests.office.support import double_payment, fill
+
+HOSTILE = "\"'><x-evil a=b>{{7*7}}{0}</title>"
+
+
+def figures_on(page):
+    cards = page.tree.xpath("//dl[@class='figures']/div")
+    return {card[0].text: card[1].text.replace("\xa0", " ") for card in cards}
+
+
+def test_overview_adds_up_the_period(world, manager):
+    world.paid("old", "500")
+    world.clock.advance(days=10)
+    world.paid("a", "100")
+    world.paid("b", "20.50")
+    world.link("c")
+    world.act("refunds", "a", refund_id="r", amount="30")
+    world.deliver()
+    world.pump()
+    assert figures_on(manager.sign_in_as("viewer").open("/?days=7")) == {
+        "Takings": "120.50 PLN",
+        "Refunded": "30.00 PLN",
+        "Links paid": "67%",
+        "Balance": "100,590.50 PLN",
+    }
+    page = manager.open("/")
+    assert "20 Jun 2026: 500.00 PLN30 Jun 2026: 120.50 PLN" in page.text
+    assert "BLIK 100%620.50 PLN" in page.text
+
+
+def test_overview_of_the_sample_data_lists_all_that_needs_attention(world, webhooks, manager):
+    fill(world, webhooks, days=2)
+    links = manager.open("/").tree.xpath("//ul[@class='tasks']//a")
+    titles = [re.sub(r" [0-9].*", "", link.text) for link in links]
+    assert titles == ["Paid twice", "Hold lapses", "Refund failed", "Webhook is failing"]
+    assert [manager.open(link.get("href")).status for link in links] == [200] * 4
+    assert "Refunds" in figures_on(manager.open("/reports"))
+
+
+def test_overview_outlives_an_outage_of_the_gateway(world, manager):
+    world.gateway.script("balanceGet", *[(503, "")] * 3)
+    page = manager.open("/")
+    assert (page.status, figures_on(page)["Balance"]) == (200, "–")
+
+
+def test_stack_without_a_service_says_so(world, manager):
+    world.set_services({})
+    assert "No Autopay service is set up" in manager.open("/").text
+
+
+def test_one_box_finds_an_order_by_whatever_a_caller_knows(world, manager):
+    remote_id = world.paid("A1", "1299", customer_email="anna@example.com")
+    world.link("B2", "5")
+    world.link(None, "7.50", reference="FV/12/2026")
+    world.pump()
+    known = dict.fromkeys((" Anna@Example.com ", remote_id, "A1", "1299", "1 299,00 zł"), "A1")
+    for text, name in (known | {"fv/12": "FV/12/2026", "7,50": "FV/12/2026"}).items():
+        assert manager.open(f"/orders?{urlencode({'q': text})}").rows == [name], text
+    assert "No orders found" in manager.open("/orders?q=nobody@example.com").text
+
+
+def test_filters_combine_and_the_last_day_is_included(world, visitor):
+    for day in "123":
+        world.paid(f"paid{day}")
+        world.link(f"open{day}")
+        world.clock.advance(days=1)
+    page = visitor("viewer").open("/orders?show=paid&from=2026-06-21&to=2026-06-21")
+    assert page.rows == ["paid2"]
+
+
+def test_pages_lead_through_every_order_of_a_search(world, manager):
+    for number in range(27):
+        world.link(f"n{number}", "40")
+    world.pump()
+    first = manager.open("/orders?q=40")
+    rows = first.rows + manager.click(first, "Older").rows
+    assert sorted(rows) == sorted(f"n{number}" for number in range(27))
+
+
+@pytest.mark.parametrize(
+    ("address", "status"),
+    [
+        *((f"/orders?{query}", 422) for query in ("to=soon", "to=9999-12-31", "cursor=x")),
+        *((path, 404) for path in ("/orders/1/none", "/orders/x/%00", "/orders?show=x")),
+        *((path, 404) for path in ("/reports?month=2026-13", "/reports/2026-01/pdf")),
+        ("/webhooks/none", 404),
+        ("/?days=9999&service=77", 200),
+    ],
+)
+def test_mistyped_address_gets_a_page(manager, address, status):
+    assert manager.open(address).status == status
+
+
+def test_hostile_text_stays_text(world, webhooks, manager):
+    receiver = webhooks.add("https://shop.example.com/a'b&c")
+    terms = {"description": HOSTILE, "metadata": {HOSTILE: HOSTILE}}
+    order_id = world.link(None, reference=HOSTILE, **terms).json["order_id"]
+    order = f"/orders/1/{order_id}"
+    pages = [manager.open(f"{order}/link"), manager.open(f"{order}/cancel")]
+    remote_id = world.act("start", order_id, blik_code="123456").json["remote_id"]
+    world.deliver()
+    world.act("refunds", order_id, refund_id="r", amount="1", note=HOSTILE)
+    webhooks.pump()
+    world.pump()
+    query = urlencode(dict.fromkeys(("q", "from", "next", "amount", "position"), HOSTILE))
+    addresses = ["/", "/orders", order, f"/webhooks/{receiver.id}", f"/orders?{query}"]
+    pages += map(manager.open, [*addresses, f"{order}/refund?remote_id={remote_id}&{query}"])
+    pages.append(manager.submit(manager.open("/links/new"), amount=HOSTILE, order_id=HOSTILE))
+    for page in pages:
+        assert "<x-evil" not in page.body, page.address
+        assert HOSTILE in "".join(page.tree.xpath("//text() | //@value")), page.address
+
+
+def test_month_is_by_warsaw_days(world, visitor):
+    world.clock.advance(days=10, hours=11, minutes=59)
+    world.paid("june", "10", description="=1+1")
+    world.clock.advance(minutes=1)
+    world.paid("july", "20")
+    world.pump()
+    person = visitor("viewer", "pl")
+    page = person.open("/reports")
+    assert (page.text.startswith("Czerwiec 2026"), figures_on(page)["Wpłaty"]) == (True, "10,00 zł")
+    text = person.click(page, "CSV").body.decode("utf-8-sig")
+    (row,) = csv.DictReader(io.StringIO(text), delimiter=";")
+    assert (row["order_id"], row["amount"], row["description"]) == ("june", "10,00", "'=1+1")
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "address"),
+    [
+        (reports, "MAX_FILE_ENTRIES", "/reports/2026-06/xlsx"),
+        (reports, "MAX_FILE_BYTES", "/reports/2026-06/xlsx"),
+        (figures, "MAX_ENTRIES", "/reports?month=2026-06"),
+    ],
+)
+def test_month_that_is_too_large_names_the_command(
+    world, manager, monkeypatch, module, limit, address
+):
+    double_payment(world)
+    world.pump()
+    monkeypatch.setattr(module, limit, 1)
+    assert "autopay report --month 2026-06 -o autopay-2026-06.xlsx" in manager.open(address).text
+    assert manager.open("/").status == 200
+
+
+@pytest.mark.parametrize("one", [True, False])
+def test_missed_webhook_is_sent_again(world, webhooks, visitor, one):
+    receiver = webhooks.add(types=["payment.succeeded"])
+    receiver.answer = 410
+    world.paid()
+    webhooks.pump()
+    person = visitor("support")
+    assert person.open("/orders/1/11").steps[-1].endswith("did not reach shop.example.com")
+    page = person.click(person.open("/webhooks"), "https://shop.example.com/webhook")
+    assert ("HTTP 410" in page.text, receiver.secret in page.body) == (True, False)
+
+    receiver.answer = 200
+    chosen = {"delivery_id": page.tree.xpath("//button/@value")[0]} if one else {}
+    person.submit(page, **chosen)
+    webhooks.tick()
+    assert [event["type"] for event in receiver.accepted] == ["payment.succeeded"]
+    assert person.open("/orders/1/11").steps[-1].endswith("sent to shop.example.com")
+
+
+@pytest.mark.parametrize(
+    ("header", "language"),
+    [("pl-PL,en;q=0.8", "pl"), ("de, EN-gb", "en"), ("uk", "en"), ("", "pl")],
+)
+def test_language_follows_the_browser(visitor, header, language):
+    assert visitor(None, header).open("/").tree.get("lang") == language
+
+
+def test_chosen_language_is_kept(manager):
+    manager.open("/webhooks?lang=pl")
+    assert manager.open("/orders").text.startswith("Zamówienia")
+
+
+def test_both_languages_have_the_same_texts_with_the_same_values():
+    def shape(language):
+        texts = i18n.translator(language).texts.items()
+        # The API gives the detail of a wrong field in English only.
+        return {k: {p[1] for p in Formatter().parse(text)} - {None, "detail"} for k, text in texts}
+
+    assert shape("pl") == shape("en")
+
+
+def test_every_text_that_is_used_exists():
+    files = (p for p in Path(office.__file__).parent.rglob("*") if p.suffix in (".py", ".html"))
+    source = "".join(path.read_text() for path in files)
+    used = set(re.findall(r"""\b_?t\(["']([\w.]+\w)["'][,)]""", source))
+    kinds = {"status": Status, "attempt": State, "review": ReviewReason, "failure": Failure}
+    used |= {f"{prefix}.{member}" for prefix, members in kinds.items() for member in members}
+    # These are about no order, or are shown with the notification that caused them.
+    apart = ("payment.", "payout.", "settlement.", "product.")
+    used |= {f"step.{kind}" for kind in EventType if not kind.startswith(apart)}
+    assert len(used) > 100
+    assert used - set(i18n.translator("en").texts) == set()
