@@ -65,7 +65,7 @@ def test_second_refund_of_the_same_amount_can_be_made_on_purpose(world, manager)
     assert refunded(world) == [2, 2]
 
 
-@pytest.mark.parametrize("typed", ["0", "-1", "11.12", "1.234", "half", "NaN", "1e400"])
+@pytest.mark.parametrize("typed", ["0", "-1", "11.12", "1.234", "half", "5 EUR", "NaN", "1e400"])
 def test_wrong_amount_is_asked_for_again(world, manager, typed):
     world.paid()
     page = confirmation(manager, typed)
@@ -178,7 +178,7 @@ def test_history_shows_a_refund_from_the_gateways_panel(world, manager):
 def test_new_link_is_made_once_however_often_it_is_sent(world, visitor, reference):
     person = visitor("support")
     form = person.open("/links/new")
-    typed = {"amount": "129,99", "reference": reference, "description": "Żółta łódź"}
+    typed = {"amount": "129,99 PLN", "reference": reference, "description": "Żółta łódź"}
     typed |= {"customer_email": "anna@example.com", "validity_time": "2026-06-30"}
     pages = [person.submit(form, **typed) for _ in range(2)]
     (order,) = world.request("GET", "/orders").json["orders"]

@@ -73,7 +73,7 @@ def channel_shares(found: Iterable[Total], name: Callable[[str | None], str]) ->
 
 def _round_up(amount: Decimal) -> int:
     """To a number whose quarters are round too."""
-    scale = 10 ** max(len(str(int(amount))) - 2, 0)
+    scale: int = 10 ** max(len(str(int(amount))) - 2, 0)
     return next(
         step * scale for step in (4, 8, 12, 16, 20, 40, 60, 80, 100) if step * scale >= amount
     )

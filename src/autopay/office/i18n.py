@@ -56,3 +56,9 @@ def negotiate(accept_language: str) -> str:
     """The first of our languages that the browser lists. Browsers list theirs by preference."""
     listed = re.findall(r"(?:^|,)\s*([a-z]+)", accept_language[:_MAX_HEADER].lower())
     return next((code for code in listed if code in LANGUAGES), "en" if listed else "pl")
+
+
+def without_unit(typed: str, currency: str) -> str:
+    """People copy amounts as the pages show them. Another currency's unit stays, and is refused."""
+    units = "PLN|zł|zl" if currency == "PLN" else re.escape(currency)
+    return re.sub(rf"(?:{units})\Z", "", typed.strip(), flags=re.IGNORECASE).strip()

@@ -15,6 +15,7 @@ from autopay.api.common.problems import Problem, ProblemError
 from autopay.office import actions, core
 from autopay.office.actions import Action, Offer
 from autopay.office.core import OpenOrder
+from autopay.office.i18n import without_unit
 from autopay.office.routing import Routes
 from autopay.office.visit import Reply, Visit, redirect
 from autopay.orders.money.errors import PaymentOlderThanOrderError, RefundFailureUnconfirmedError
@@ -26,7 +27,8 @@ _AMOUNT = TypeAdapter[Decimal](Positive)
 
 def ask(action: Action, visit: Visit, service_id: str, order_id: str) -> Reply:
     order, query = core.open_order(visit, service_id, order_id), visit.query
-    remote_id, amount = query.get("remote_id"), _read_amount(query.get("amount", ""))
+    remote_id = query.get("remote_id")
+    amount = _read_amount(without_unit(query.get("amount", ""), order.view.currency))
     if action is actions.REFUND and "position" not in query:
         return redirect(visit.here(position=len(order.view.refunds) + 1))
     key = actions.refund_id(query.get("position", ""), remote_id or "", amount or "")

@@ -9,6 +9,7 @@ from markupsafe import Markup
 from autopay.adapters import clock
 from autopay.api.common.problems import Problem, ProblemError
 from autopay.office import core
+from autopay.office.i18n import without_unit
 from autopay.office.routing import Routes
 from autopay.office.staff import Role
 from autopay.office.visit import Reply, Visit, redirect
@@ -28,6 +29,9 @@ def new_link(visit: Visit) -> Reply:
 @routes.post("/links/new", Role.SUPPORT)
 def create_link(visit: Visit) -> Reply:
     body: dict[str, object] = {name: visit.form.get(name, "") for name in _FIELDS}
+    for service in core.services():
+        if visit.form.get("service_id", service.service_id) == service.service_id:
+            body["amount"] = without_unit(visit.form.get("amount", ""), service.currency)
     # Either one makes a second click return the order that the first one made.
     if not visit.form.get("reference", "").strip():
         body["order_id"] = visit.form.get("order_id", "")
