@@ -610,6 +610,7 @@ Resources:
           PUBLIC_URL: !If [HasDomain, !Sub "https://${DomainName}", !Sub "https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}"]
           OFFICE_URL: !Sub "https://${OfficeApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
           READ_MODEL_TABLE: !Ref ReadModelTable
+          WEBHOOKS_TABLE: !Ref WebhooksTable
           OFFICE_SESSIONS_TABLE: !Ref SessionsTable
           OIDC_ISSUER: !If [HasStaffPool, !GetAtt StaffPool.ProviderURL, !Ref BackOfficeIssuer]
           OIDC_CLIENT_ID: !If [HasStaffPool, !Ref StaffClient, !Ref BackOfficeClientId]
@@ -633,6 +634,8 @@ Resources:
               - {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${Table.Arn}/index/list"}
               - {Effect: Allow, Action: "dynamodb:BatchGetItem", Resource: !GetAtt Table.Arn}
               - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:DeleteItem"], Resource: !GetAtt SessionsTable.Arn}
+              - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:Query"],
+                 Resource: [!GetAtt WebhooksTable.Arn, !Sub "${WebhooksTable.Arn}/index/*"]}
         - !If
           - HasClientSecret
           - PolicyName: client-secret

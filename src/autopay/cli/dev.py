@@ -77,12 +77,16 @@ def _listening_address(_context: object, _option: object, address: str | None) -
     help="Send signed events to this app on your machine.",
 )
 @webhook_options.secret
+@click.option("--sample-data", is_flag=True, help="Start with a month of orders.")
 def dev(services_file: Path | None, **options: Any) -> None:
     """Run the whole stack on this machine, with a shop and a sandbox gateway."""
     for flag, value in (("--awkward", options["awkward"]), ("--api-url", options["api_url"])):
         if options["gateway_url"] and value is not None:
             raise click.UsageError(f"{flag} is for the sandbox, which --gateway-url replaces.")
     services = read_services_file(services_file) if services_file else None
+    if options["sample_data"]:
+        _check_sample_data(services, options)
+        click.echo("Making a month of orders...", err=True)
     stopped = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopped.set())
@@ -90,6 +94,7 @@ def dev(services_file: Path | None, **options: Any) -> None:
         output.print_fields(
             {
                 "Shop and API": stack.url,
+                "Back office": f"{stack.url}/office",
                 "Gateway": options["gateway_url"] or f"{stack.url}/gateway (the sandbox)",
                 "Events": f"{stack.url}/_dev/events",
                 "AWS emulator": f"{stack.emulator_url} (region eu-central-1, any credentials)",
@@ -101,6 +106,14 @@ def dev(services_file: Path | None, **options: Any) -> None:
         while not stopped.wait(0.2):
             pass
     click.echo("Stopped.")
+
+
+def _check_sample_data(services: Services | None, options: dict[str, Any]) -> None:
+    for name in ("gateway_url", "api_url", "awkward"):
+        if options[name] is not None:
+            raise click.UsageError(f"--sample-data cannot go with --{name.replace('_', '-')}.")
+    if services is not None and all(service.currency != "PLN" for service in services.values()):
+        raise click.UsageError("--sample-data needs a service in PLN.")
 
 
 def read_services_file(path: Path) -> Services:

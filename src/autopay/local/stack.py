@@ -10,10 +10,10 @@ from urllib.parse import quote
 
 from flask import Flask, Response, jsonify, request
 
-from autopay.adapters import aws, secret, telemetry
+from autopay.adapters import aws, clock, secret, telemetry
 from autopay.adapters.settings import Settings
 from autopay.adapters.subscription import subscribe
-from autopay.local import api_gateway, emulator, relay, shop, template
+from autopay.local import api_gateway, emulator, office, relay, sample_stack, shop, template
 from autopay.local.servers import LOOPBACK, serve
 from autopay.local.stream import Stream
 from autopay.local.webhooks import SCHEDULE_SECONDS, LocalWebhooks
@@ -45,6 +45,7 @@ def running(
     api_url: str | None = None,
     webhook: str | None = None,
     webhook_secret: str | None = None,
+    sample_data: bool = False,
 ) -> Iterator[Stack]:
     """`gateway_url` takes the sandbox's place. `awkward` is the seed of an awkward sandbox.
 
@@ -67,18 +68,25 @@ def running(
         queue = subscribe(aws.client("sns"), aws.client("sqs"), os.environ["TOPIC_ARN"])
         stream = Stream(resources.enter_context(queue))
         webhooks = resources.enter_context(LocalWebhooks().running())
-        if webhook:
-            webhooks.registry.add(webhook, secret=webhook_secret)
         merchant = stack.url
         if api_url:
             app.register_blueprint(relay.blueprint(api_url, stack.url))
             merchant += relay.PREFIX
         notifier = Notifier(f"{merchant}/itn")
+        ledger = _ledger(stack, notifier, f"{merchant}/return", awkward)
         if not gateway_url:
-            resources.enter_context(_sandbox(app, stack, notifier, f"{merchant}/return", awkward))
-
-        app.register_blueprint(shop.blueprint(stream))
+            app.register_blueprint(web.blueprint(ledger, _GATEWAY_TIMEOUT_SECONDS + 1))
+        for blueprint in (shop.blueprint(stream), office.blueprint(), sample_stack.receivers()):
+            app.register_blueprint(blueprint)
         _add_routes(app, stack, stream, notifier, webhooks.outputs)
+
+        if sample_data:
+            starting.open.set()  # it calls the sandbox, which calls the API
+            sample_stack.fill(stack.url, ledger, notifier, stream, webhooks)
+        if webhook:
+            webhooks.registry.add(webhook, secret=webhook_secret)
+        resources.enter_context(repeating(ledger.tick, 1))
+        resources.enter_context(repeating(notifier.deliver, 1, notifier.waiting))
         reconciler = template.handler("ReconcilerFunction")
         resources.enter_context(repeating(stream.pump, 5, moto.written))
         resources.enter_context(repeating(lambda: reconciler({}, None), _RECONCILE_SECONDS))
@@ -88,16 +96,11 @@ def running(
         yield stack
 
 
-@contextmanager
-def _sandbox(
-    app: Flask, stack: Stack, notifier: Notifier, return_url: str, seed: int | None
-) -> Iterator[None]:
+def _ledger(stack: Stack, notifier: Notifier, return_url: str, seed: int | None) -> Ledger:
     temperament = Temperament() if seed is None else Temperament.awkward(seed)
     addresses = f"{stack.url}/gateway", return_url
-    ledger = Ledger(secret.services, notifier.send, *addresses, temperament=temperament)
-    app.register_blueprint(web.blueprint(ledger, _GATEWAY_TIMEOUT_SECONDS + 1))
-    with repeating(ledger.tick, 1), repeating(notifier.deliver, 1, notifier.waiting):
-        yield
+    # Looked up at each call, because the sample data replaces the clock for a while.
+    return Ledger(secret.services, notifier.send, *addresses, lambda: clock.now(), temperament)
 
 
 @contextmanager
@@ -143,6 +146,7 @@ class _Gate:
 def _settings(stack: Stack, gateway_url: str) -> dict[str, str]:
     return {
         "PUBLIC_URL": stack.url,
+        "OFFICE_URL": stack.url + office.PATH,
         "GATEWAY_URL": gateway_url,
         "GATEWAY_BROWSER_URL": gateway_url,
         "GATEWAY_START_PATH": "/payment",
@@ -157,6 +161,7 @@ def _add_routes(
 ) -> None:
     outputs = {
         "ApiUrl": stack.url,
+        "BackOfficeUrl": stack.url + office.PATH,
         "ItnUrl": f"{stack.url}/itn",
         "ReturnUrl": f"{stack.url}/return",
         **{f"{logical_id}Name": name for logical_id, name in emulator.table_names().items()},
