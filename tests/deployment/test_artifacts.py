@@ -1,5 +1,6 @@
 """The build alone: ministack lends its own packages to the handlers, so it cannot show this."""
 
+import re
 import subprocess
 
 import pytest
@@ -44,10 +45,10 @@ def test_function_imports_with_nothing_but_the_layer(function):
 def test_each_releases_code_starts_on_the_new_layer(release, tmp_path):
     """CloudFormation changes a function's layers before its code."""
     source = check_out(release, tmp_path) / "src"
-    handlers = [path.stem for path in (source / "autopay/handlers").glob("[a-z]*.py")]
+    handlers = re.findall(r"Handler: (\S+)", (tmp_path / "template.yaml").read_text())
     assert len(handlers) >= 10
-    for name in handlers:
-        said = on_lambdas_python(PROGRAM, f"autopay.handlers.{name}.handler", source, LAYER)
+    for handler in handlers:
+        said = on_lambdas_python(PROGRAM, handler, source, LAYER)
         assert said == "Europe/Warsaw (3, 13)\n"
     # The pay page imports this only when it is asked for a hosted page.
     if (source / "autopay/pages/hosted.py").exists():

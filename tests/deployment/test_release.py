@@ -66,7 +66,9 @@ def test_orders_are_whole_and_listed(stack, before):
     for name, order in before.orders.items():
         kept = {field: v for field, v in order.items() if field not in CORRECTED.get(name, ())}
         assert as_released(stack.order(name), kept) == kept
-    assert (stack.listed("status=NEW"), stack.listed()) == ({"open"}, set(before.orders))
+    new = {name for name, order in before.orders.items() if order["status"] == "NEW"}
+    assert "open" in new
+    assert (stack.listed("status=NEW"), stack.listed()) == (new, set(before.orders))
 
 
 def test_events_replay_with_the_same_ids_and_bodies(stack, before):
