@@ -182,6 +182,29 @@ def test_commission_known_only_from_the_status_query_is_not_refundable(world, am
     assert decide(world, "accept").json["refundable"] == "100.00"
 
 
+@pytest.mark.parametrize("direction", [1, -1])
+def test_higher_amount_whose_itn_shows_no_commission_is_refundable_in_full(world, direction):
+    world.link(amount="100")
+    world.gateway.script(STATUS, listing(row(amount="101.00")))
+    for step in [lambda: world.act("sync"), lambda: world.notify(itn(amount="101.00"))][
+        ::direction
+    ]:
+        step()
+    assert waiting(world) == {"91": "amount_mismatch"}
+    assert world.order()["attempts"][0]["refundable"] == "101.00"
+    assert decide(world, "accept").json["refundable"] == "101.00"
+
+
+@pytest.mark.parametrize("other", [itn("PENDING", amount="101.00"), rpan(amount="101.00")])
+def test_only_the_itn_of_the_success_rules_out_a_commission(world, other):
+    world.link(amount="100")
+    world.gateway.script(STATUS, listing(row(amount="101.00")))
+    world.act("sync")
+    world.notify(other)
+    assert waiting(world) == {"91": "higher_amount"}
+    assert world.order()["attempts"][0]["refundable"] == "100.00"
+
+
 @pytest.mark.parametrize(("name", "shown"), [("Jan", "NEGATIVE"), ("Piotr", "PENDING")])
 def test_verdict_counts_once_its_payment_is_accepted(world, name, shown):
     world.link(verification={"first_name": "Jan"})

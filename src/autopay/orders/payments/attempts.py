@@ -96,6 +96,8 @@ def of(order: Order) -> list[Attempt]:
             found[entry.remote_id] = Attempt(
                 entry.remote_id, state, entry.received_at, entry.details, entry
             )
+        elif known and known.entry and _corrects_flag(entry, known.entry):
+            found[entry.remote_id] = known._replace(entry=entry)
         elif known and known.entry and _shows_commission(entry, known.entry):
             completed = replace(known.entry, start_amount=entry.start_amount)
             found[entry.remote_id] = known._replace(entry=completed)
@@ -174,6 +176,13 @@ def _state_after(entry: Entry) -> State | None:
     return State.HELD if holds else State.OPEN
 
 
+def _corrects_flag(entry: Entry, earlier: Entry) -> bool:
+    """An ITN rejected for its amount shows that the status query's higher sum was no commission."""
+    flagged = earlier.reason == ReviewReason.HIGHER_AMOUNT
+    rejected = entry.reason == ReviewReason.AMOUNT_MISMATCH
+    return flagged and rejected and (entry.source, entry.status) == (Source.ITN, Status.SUCCESS)
+
+
 def _shows_commission(entry: Entry, earlier: Entry) -> bool:
     """Only an ITN has startAmount, and it may come after the status query gave the total."""
     same = (entry.status, entry.amount) == (earlier.status, earlier.amount)
@@ -208,9 +217,15 @@ def _with_review(order: Order, attempt: Attempt) -> Attempt:
 
 
 def _without_commission(order: Order, entry: Entry) -> Entry:
-    """The status query has no startAmount. What it lists above the start is a commission."""
-    flagged = (e.remote_id for e in order.history if e.reason == ReviewReason.HIGHER_AMOUNT)
-    if entry.start_amount is not None or entry.remote_id not in flagged:
+    """Until an ITN says otherwise, what the status query lists above the start is a commission."""
+    reasons = {
+        earlier.reason
+        for earlier in order.history
+        if (earlier.remote_id, earlier.status) == (entry.remote_id, Status.SUCCESS)
+        and earlier.source in (Source.ITN, Source.STATUS_QUERY)
+    }
+    assumed = ReviewReason.HIGHER_AMOUNT in reasons and ReviewReason.AMOUNT_MISMATCH not in reasons
+    if entry.start_amount is not None or not assumed:
         return entry
     asked = terms.under(order, entry.alias)
     return entry if asked.recovered else replace(entry, start_amount=asked.amount)
