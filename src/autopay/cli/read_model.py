@@ -67,7 +67,8 @@ def progress_bar(model: ReadModel, table: str, label: str) -> Iterator[Progress]
 
         yield advance
         bar.length = bar.pos
-        bar.update(0)
+        bar.finish()
+        bar.render_progress()
 
 
 @click.command()
