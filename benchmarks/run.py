@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from functools import partial
 from statistics import median
 
-from benchmarks import events, journeys, tables
+from benchmarks import events, journeys, read_model, tables
 from benchmarks.events import CONFIRMED, itn_event, new_status, request
 from benchmarks.harness import built, contenders, seed
 
@@ -28,6 +28,7 @@ TARGETS = {
     "abandoned_queries": ("Status queries for a six-day link that nobody opens", 5),
     "open_attempt_queries": ("Status queries for an attempt that is left open", 12),
     "large_vs_small": ("One ITN at 100,000 stored orders against 1,000", 1.2),
+    **read_model.TARGETS,
 }
 HEADINGS = {
     "ours": "Ours",
@@ -159,6 +160,7 @@ def main(quick):
             figures |= compare(starters, 25, 500)
             tables.show(*others)
             figures |= scale(300)
+    figures |= read_model.figures(quick)
     figures = {name: round(figures[name], 3) for name in TARGETS if name in figures}
     tables.show(("Figure", "What", "Result", "At most"), *(verdict(*f) for f in figures.items()))
     print(json.dumps(figures))
