@@ -61,8 +61,8 @@ def test_gap_wider_than_rounding_is_refused(world, given):
     ],
 )
 def test_binding_amounts_are_never_adjusted(world, bound_by, given, field):
-    faults = world.link(amount=100, products=lines(*given, bound_by=bound_by)).faults
-    assert "decide refunds and settlement" in faults[field]
+    errors = world.link(amount=100, products=lines(*given, bound_by=bound_by)).faults
+    assert "decide refunds and settlement" in errors[field]
 
 
 @pytest.mark.parametrize("bound_by", [None, "productID"])
@@ -85,8 +85,8 @@ def test_name_never_blocks_a_sale(world, bound_by, name, expected):
 
 @pytest.mark.parametrize("params", [{"productID": "a/b"}, {"productID": 1, "account": "1|2"}])
 def test_other_texts_of_a_binding_line_are_never_adapted(world, params):
-    faults = world.link(products=[{"amount": "11.11", "params": params}]).faults
-    assert list(faults) == [f"products[0].params.{[*params][-1]}"]
+    errors = world.link(products=[{"amount": "11.11", "params": params}]).faults
+    assert list(errors) == [f"products[0].params.{[*params][-1]}"]
 
 
 NAME = "Kawa ziarnista Etiopia Yirgacheffe, świeżo palona, 250 g"

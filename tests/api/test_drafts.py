@@ -26,7 +26,7 @@ def charge(**body):
     ).order
 
 
-def faults(draft, **body):
+def errors(draft, **body):
     with pytest.raises(InvalidValuesError) as raised:
         draft(**body)
     return raised.value.faults
@@ -77,7 +77,7 @@ def test_token_is_taken_up_to_the_gateways_length():
     ids=range(8),
 )
 def test_bad_start_field_is_named_and_not_quoted(body, field):
-    found = faults(attempt, **body)
+    found = errors(attempt, **body)
     assert list(found) == [field]
     assert "c2VjcmV0" not in found[field]
 
@@ -99,7 +99,7 @@ def test_start_may_show_other_text_than_its_order_but_not_decide_otherwise():
         "UserAgent": "B" * 150,
         "Nip": "1234563218",
     }
-    assert list(faults(attempt, order=order, gateway_params={"Nip": "1"})) == ["gateway_params.Nip"]
+    assert list(errors(attempt, order=order, gateway_params={"Nip": "1"})) == ["gateway_params.Nip"]
 
 
 def test_charge_takes_a_reference_a_hold_and_any_description():
@@ -109,4 +109,4 @@ def test_charge_takes_a_reference_a_hold_and_any_description():
 
 
 def test_charge_needs_an_order_id_or_a_reference():
-    assert "reference" in faults(charge)["order_id"]
+    assert "reference" in errors(charge)["order_id"]

@@ -224,8 +224,8 @@ def test_bad_value_is_named_and_nothing_is_stored(world, fields, field, why):
 
 
 def test_every_faulty_value_is_named_at_once(world):
-    faults = world.link("a b", "0", validity_time="soon", currency="USD").faults
-    assert set(faults) == {"order_id", "amount", "validity_time", "currency"}
+    errors = world.link("a b", "0", validity_time="soon", currency="USD").faults
+    assert set(errors) == {"order_id", "amount", "validity_time", "currency"}
 
 
 @pytest.mark.parametrize(
@@ -314,3 +314,7 @@ def test_id_like_a_message_id_gets_a_warning_only_if_the_gateway_is_given_it(wor
 )
 def test_date_as_a_validity_means_its_end_in_warsaw(world, field, day, expires_at):
     assert world.link(**{field: day}).json["expires_at"] == expires_at
+
+
+def test_language_in_full_width_letters_is_read(world):
+    assert signed(world.link(language="\uff25\uff2e"))["Language"] == "EN"

@@ -141,8 +141,8 @@ def test_text_that_would_read_as_a_notification_is_changed(world, fields, name, 
 
 
 def test_identity_that_would_read_as_a_notification_is_refused(world):
-    faults = world.link(currency="PLN", gateway_params={"DocNumber": "SUCCESS"}).faults
-    assert "read as a notification" in faults["gateway_params.DocNumber"]
+    errors = world.link(currency="PLN", gateway_params={"DocNumber": "SUCCESS"}).faults
+    assert "read as a notification" in errors["gateway_params.DocNumber"]
 
 
 PIECES = (

@@ -24,16 +24,16 @@ def test_add_reads_the_key_from_standard_input(cli, encoding):
 
 
 def test_life_of_a_service_never_shows_a_key(cli):
-    said = cli("services", "rotate", "1", input="s3cret").output
+    printed = cli("services", "rotate", "1", input="s3cret").output
     assert "already" in cli("services", "rotate", "1", input="s3cret", code=1).output
-    said += cli("services", "update", "1", "--status-model", "simplified", "--json").output
-    said += cli("services", "list").output + str(cli.json("services", "list"))
+    printed += cli("services", "update", "1", "--status-model", "simplified", "--json").output
+    printed += cli("services", "list").output + str(cli.json("services", "list"))
     assert stored()["1"] == Service("1", "s3cret", previous_key="1test1", status_model="simplified")
-    said += cli("services", "rotate", "1", "--finish").output
+    printed += cli("services", "rotate", "1", "--finish").output
     assert stored()["1"].previous_key is None
-    said += cli("services", "remove", "1").output
+    printed += cli("services", "remove", "1").output
     assert list(stored()) == ["2"]
-    assert [key for key in ("s3cret", "1test1", "2test2") if key in said] == []
+    assert [key for key in ("s3cret", "1test1", "2test2") if key in printed] == []
 
 
 def test_page_settings_are_listed_once_a_service_has_them(cli):

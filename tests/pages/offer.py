@@ -39,7 +39,7 @@ class Offer:
     def __init__(self, gateway):
         self.channels, self.texts, self.asked = [], {}, []
         # A reply by path: an exception, or a function of the true reply.
-        self.spoil = {}
+        self.override = {}
         self._sandbox = gateway.post
 
     def post(self, url, body, headers, seconds):
@@ -53,10 +53,10 @@ class Offer:
         self.seconds = seconds
         reply = {"result": "OK", "serviceID": values[0], "messageID": request["MessageID"]}
         reply = {**reply, "gatewayList": self.channels} if path == "v3" else self._legal(reply)
-        spoil = self.spoil.get(path, lambda same: same)
-        if isinstance(spoil, Exception):
-            raise spoil
-        return 200, json.dumps(spoil(reply), sort_keys=True).encode()
+        override = self.override.get(path, lambda same: same)
+        if isinstance(override, Exception):
+            raise override
+        return 200, json.dumps(override(reply), sort_keys=True).encode()
 
     def _legal(self, head):
         request = self.asked[-1]

@@ -43,8 +43,8 @@ class Tab:
     def reload(self):
         return Tab(self.world, self.target)
 
-    def click(self, words):
-        (address,) = self.all(f"//a[.='{words}']/@href")
+    def click(self, wording):
+        (address,) = self.all(f"//a[.='{wording}']/@href")
         return self.open(address)
 
     def pay(self, **typed):

@@ -46,7 +46,7 @@ def test_apple_pay_is_left_for_a_script_to_show(world):
 def test_sections_are_the_gateway_s_groups_in_its_order_after_blik(world, offer):
     groups = [("BNPL", "Later", 1), ("BLIK", "BLIK", 9), ("PBL", "Online", 2), ("CARD", "Cards", 3)]
     listed = [{"type": kind, "title": title, "order": order} for kind, title, order in groups]
-    offer.spoil["v3"] = lambda reply: reply | {"gatewayGroups": listed}
+    offer.override["v3"] = lambda reply: reply | {"gatewayGroups": listed}
     offer.channels += [channel(2, "Second", order=2), channel(3, "First", order=1)]
     tab = hosted(world)
     assert tab.all("//section/h2/text()") == ["Later", "Online", "Cards", "Bank transfer"]
@@ -85,9 +85,9 @@ def test_long_cost_texts_leave_the_list_but_not_their_own_page(world, offer):
 
 
 def test_failed_list_is_not_asked_for_again_by_each_view(world, offer):
-    offer.spoil["v3"] = TimeoutError()
+    offer.override["v3"] = TimeoutError()
     form = hosted(world)
     assert (form.reload().state, len(offer.asked)) == ("pay", 1)
-    offer.spoil.clear()
+    offer.override.clear()
     world.clock.advance(minutes=1)
     assert form.reload().state == "checkout"

@@ -99,15 +99,15 @@ def test_without_blik_the_page_is_the_list(world, offer):
 
 
 @pytest.mark.parametrize(
-    "spoil",
+    "override",
     [
         TimeoutError(),
         lambda reply: reply | {"gatewayList": []},
         lambda reply: reply | {"gatewayList": [channel(1, "Asleep", state="DISABLED")]},
     ],
 )
-def test_without_a_list_the_gateway_s_own_page_takes_over(world, offer, spoil):
-    offer.spoil["v3"] = spoil
+def test_without_a_list_the_gateway_s_own_page_takes_over(world, offer, override):
+    offer.override["v3"] = override
     link = world.link(checkout="hosted")
     for tab in (Tab(world, pay_path(link)), Tab(world, pay_path(link), {"blik_code": "123456"})):
         assert dict(tab.document.forms[0].form_values()) == link.json["form"]["fields"]

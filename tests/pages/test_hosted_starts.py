@@ -72,30 +72,30 @@ def test_code_that_is_not_six_digits_is_never_sent_or_counted(world, typed):
 
 
 @pytest.mark.parametrize(
-    ("code", "words", "reason"),
+    ("code", "wording", "reason"),
     [
         ("111121", "is not right", "WRONG_TICKET"),
         ("111122", "has expired", "TICKET_EXPIRED"),
         ("111123", "has been used", "TICKET_USED"),
     ],
 )
-def test_refusal_is_explained_with_the_form_again(world, logs, code, words, reason):
+def test_refusal_is_explained_with_the_form_again(world, logs, code, wording, reason):
     again = hosted(world).pay(blik_code=code)
-    assert (words in again.problem, code in again.reply.body) == (True, False)
+    assert (wording in again.problem, code in again.reply.body) == (True, False)
     assert reported(logs, "CheckoutStartFailed") == [{**IDS, "reason": reason}]
     assert again.pay(blik_code=CODE).state == "confirm"
 
 
 @pytest.mark.parametrize(
-    ("details", "words"), [("INSUFFICIENT_FUNDS", "Your bank refused"), ("NEW", "payment failed")]
+    ("details", "wording"), [("INSUFFICIENT_FUNDS", "Your bank refused"), ("NEW", "payment failed")]
 )
-def test_failure_of_its_own_attempt_brings_the_form_back(world, details, words):
+def test_failure_of_its_own_attempt_brings_the_form_back(world, details, wording):
     waiting = hosted(world).pay(blik_code=CODE)
     world.notify(itn("FAILURE", remote="OTHER"))
     assert waiting.reload().state == "confirm"
     world.notify(itn("FAILURE", starts(world)[0].remote_id, paymentStatusDetails=details))
     again = waiting.reload()
-    assert (words in again.problem, details in again.text("//main")) == (True, False)
+    assert (wording in again.problem, details in again.text("//main")) == (True, False)
     assert again.pay(blik_code="111112").state == "confirm"
 
 
@@ -231,12 +231,12 @@ def test_text_that_the_payer_has_not_seen_is_not_accepted_for_them(world, offer)
 
 def test_texts_come_in_polish_if_the_gateway_has_no_others(world, offer):
     offer.texts[509] = [text(7)]
-    offer.spoil["legalData"] = lambda r: r if r["language"] == "PL" else {"result": "ERROR"}
+    offer.override["legalData"] = lambda r: r if r["language"] == "PL" else {"result": "ERROR"}
     assert hosted(world).all("//input[@type='checkbox']/@name") == ["accept_7_0"]
 
 
 def test_without_its_texts_a_channel_is_left_to_the_gateway_s_own_page(world, offer, logs):
-    offer.spoil["legalData"] = TimeoutError()
+    offer.override["legalData"] = TimeoutError()
     form = hosted(world)
     assert reported(logs, "CheckoutWithoutTexts") == [{"service_id": "1", "reason": "TIMEOUT"}]
     onward = form.pay(blik_code=CODE)
@@ -246,7 +246,7 @@ def test_without_its_texts_a_channel_is_left_to_the_gateway_s_own_page(world, of
 
 
 def test_missing_list_is_reported(world, offer, logs):
-    offer.spoil["v3"] = TimeoutError()
+    offer.override["v3"] = TimeoutError()
     hosted(world)
     assert reported(logs, "CheckoutWithoutChannels") == [{**IDS, "reason": "TIMEOUT"}]
 
@@ -278,7 +278,7 @@ def test_payer_is_never_charged_an_amount_that_they_did_not_see(world):
 
 def test_order_replaced_during_the_request_is_not_started(world, offer):
     form = hosted(world)
-    offer.spoil["legalData"] = lambda reply: world.link(amount="99", replace=True) and reply
+    offer.override["legalData"] = lambda reply: world.link(amount="99", replace=True) and reply
     assert (form.choose("106").state, sent(world), starts(world)) == ("pay", [], ())
 
 

@@ -194,8 +194,8 @@ def every_state(world, page, site, monkeypatch):
         change(page_starts=(structs.replace(last, at=world.clock(), **fields),) * count)
 
     lines = [{"amount": "1.00", "params": {"productName": "W" * 60}}] * 5
-    words = {"description": "W" * 70, "cancel_url": f"{site}/cart", "products": lines}
-    path = hosted(world, amount="5", **words).target
+    wording = {"description": "W" * 70, "cancel_url": f"{site}/cart", "products": lines}
+    path = hosted(world, amount="5", **wording).target
     at(path + "?q=none")
     page.locator("summary").click()
     yield "checkout"

@@ -40,8 +40,13 @@ def test_texts_are_read_as_autopay_documents_them(world, offer):
 
 
 def test_a_box_is_required_under_either_documented_name(world, offer):
-    spelt = {"labelID": 1, "inputLabel": "x", "showCheckbox": False, "isCheckboxRequired": True}
-    offer.texts[1500] = [text(7, spelt)]
+    other_name = {
+        "labelID": 1,
+        "inputLabel": "x",
+        "showCheckbox": False,
+        "isCheckboxRequired": True,
+    }
+    offer.texts[1500] = [text(7, other_name)]
     (clause,) = listed(world).json["texts"][0]["labels"]
     assert (clause["checkbox"], clause["required"]) == (True, True)
 
@@ -78,13 +83,13 @@ def test_html_is_sanitised(world, offer, html, clean):
 )
 def test_reply_that_the_gateway_did_not_sign_is_refused(world, offer, change):
     offer.texts[1500] = [text(7)]
-    offer.spoil["legalData"] = lambda reply: reply | change
+    offer.override["legalData"] = lambda reply: reply | change
     assert listed(world).json["reason"] == "INVALID_REPLY"
 
 
 def test_signed_reply_to_another_request_is_refused(world, offer):
     first = []
-    offer.spoil["legalData"] = lambda reply: first.append(reply) or first[0]
+    offer.override["legalData"] = lambda reply: first.append(reply) or first[0]
     assert listed(world).json["texts"] == []
     assert listed(world, "gateway_id=509").json["reason"] == "INVALID_REPLY"
 
@@ -111,7 +116,7 @@ def test_texts_are_cached_by_channel_and_language_and_outlive_a_failure(world, o
     listed(world, "gateway_id=1500&language=EN")
     assert len(offer.asked) == 3
     world.clock.advance(seconds=1)
-    offer.spoil["legalData"] = TimeoutError()
+    offer.override["legalData"] = TimeoutError()
     assert listed(world).json == {**good, "stale": True}
     channel_cache.forget()
     assert listed(world).status == 504

@@ -20,7 +20,7 @@ def started_with(world, tab):
 
 def test_unsigned_setting_brings_the_blik_field_back_and_a_failure_is_cached(world, offer):
     offer.texts[509] = [text(7, notice("Terms"))]
-    offer.spoil["legalData"] = lambda reply: reply | {"hash": "0" * 64}
+    offer.override["legalData"] = lambda reply: reply | {"hash": "0" * 64}
     form = hosted(world)
     asked = len(offer.asked)
     assert (form.reload().all("//*[@name='blik_code']"), len(offer.asked)) == ([], asked)
@@ -31,7 +31,7 @@ def test_unsigned_setting_brings_the_blik_field_back_and_a_failure_is_cached(wor
 @pytest.mark.parametrize("field", ["serviceID", "messageID", "gatewayID"])
 def test_unsigned_texts_must_still_echo_the_request(world, offer, field):
     world.configure(legal_texts="unsigned")
-    offer.spoil["legalData"] = lambda reply: reply | {field: "2"}
+    offer.override["legalData"] = lambda reply: reply | {field: "2"}
     reply = world.request("GET", "/legal-texts?service_id=1&gateway_id=509")
     assert reply.json["reason"] == "INVALID_REPLY"
 

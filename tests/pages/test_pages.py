@@ -99,9 +99,9 @@ def test_language(world, language, accepted, query, expected):
 
 
 def test_pages_show_the_shop_s_own_wording(world):
-    words = "Zamówienie <b>#415</b> – Café & Co"
-    link = world.link(None, reference="ZAM/2026/<415>", description=words)
-    assert Tab(world, pay_path(link)).all("//dd/text()")[:2] == ["ZAM/2026/<415>", words]
+    wording = "Zamówienie <b>#415</b> – Café & Co"
+    link = world.link(None, reference="ZAM/2026/<415>", description=wording)
+    assert Tab(world, pay_path(link)).all("//dd/text()")[:2] == ["ZAM/2026/<415>", wording]
 
 
 @pytest.mark.parametrize("checkout", ["hosted", "redirect"])

@@ -151,7 +151,7 @@ def test_of_tabs_that_submit_together_one_starts(world):
 
 
 def test_fallback_to_the_gateway_s_page_asks_first_too(world, offer):
-    offer.spoil["legalData"] = TimeoutError()
+    offer.override["legalData"] = TimeoutError()
     old = hosted(world)
     world.notify(itn("PENDING"))
     assert (asks_first(old.pay()), asks_first(old.reload().pay())) == (True, False)
@@ -181,3 +181,12 @@ def test_second_payment_of_another_amount_is_told_of_but_an_old_sale_is_not(worl
     assert "second payment" not in form.reload().text("//main")
     world.notify(itn(remote="NEW", amount="5.00", paymentDate=gateway_time()))
     assert "second payment" in form.reload().text("//main")
+
+
+def test_polling_leaves_a_payer_who_started_again_on_their_channel_s_page(world, offer):
+    offer.texts[1500] = [text(7, notice())]
+    form = hosted(world)
+    world.notify(itn("PENDING"))
+    card = form.reload().choose("1500", email="jan@shop.invalid")
+    assert (card.state, card.open(card.text("//body/@data-watch")).state) == ("channel",) * 2
+    assert card.all("//*[@name='email']/@value") == ["jan@shop.invalid"]

@@ -127,7 +127,7 @@ def test_terms_replaced_during_the_request_are_not_accepted(world, offer):
     offer.channels += [channel(1503, "Card", "CARD")]
     form, dearer = subscribe(world), {"mandate": PLAN | {"amount": "99"}, "replace": True}
     world.clock.advance(minutes=1)
-    offer.spoil["legalData"] = lambda reply: world.link(amount="9.00", **dearer) and reply
+    offer.override["legalData"] = lambda reply: world.link(amount="9.00", **dearer) and reply
     form.pay(accept_mandate="yes")
     assert (sent(world), accepted_at(world)) == ([], None)
 
@@ -135,7 +135,7 @@ def test_terms_replaced_during_the_request_are_not_accepted(world, offer):
 @pytest.mark.parametrize("missing", ["v3", "legalData"])
 def test_without_the_gateway_s_lists_the_terms_are_still_accepted_first(world, offer, missing):
     offer.channels += [channel(1503, "Card", "CARD")]
-    offer.spoil[missing] = TimeoutError()
+    offer.override[missing] = TimeoutError()
     form = subscribe(world)
     assert ("required boxes" in form.pay().problem, accepted_at(world)) == (True, None)
     onward = form.pay(accept_mandate="yes")
@@ -153,7 +153,7 @@ def test_gateway_params_spelling_says_that_the_payment_recurs(world):
 @pytest.mark.parametrize("missing", ["v3", "legalData"])
 def test_preset_consent_is_not_sent_when_its_text_was_not_shown(world, offer, missing):
     offer.channels += [channel(522, "BLIK", "BLIK")]
-    offer.spoil[missing] = TimeoutError()
+    offer.override[missing] = TimeoutError()
     preset = PRESET | {"RecurringAcceptanceID": "7", "DefaultRegulationAcceptanceState": "ACCEPTED"}
     form = hosted(world, gateway_params=preset)
     assert form.all("//*[@id='recurring']")

@@ -33,6 +33,8 @@ def test_settings_as_people_type_them():
         ("accent_color", "#F80", "#ff8800"),
         ("accent_color", " ", None),
         ("legal_texts", "Unsigned ", "unsigned"),
+        ("merchant_name", "\x1b[1mKawa\x1b[0m\x00\u200b", "Kawa"),
+        ("currency", "\uff25\uff35\uff32", "EUR"),
         ("commission", "PAYER", "payer"),
         ("gateway_languages", "en; de,EN", "EN,DE"),
         ("gateway_languages", ["en", "cs"], "EN,CS"),

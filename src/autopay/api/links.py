@@ -79,7 +79,9 @@ class LinkRequest(OrderTerms):
         values.choice(*_CHECKOUTS),
         values.choice_schema(*_CHECKOUTS),
     ] = Field(None, description="What `pay_url` shows. Default: the service's setting.")
-    cancel_url: values.ReturnAddress | None = Field(None, description="The way back to the shop.")
+    cancel_url: values.ReturnAddress | None = Field(
+        None, description="Where a payer who does not pay can go back to."
+    )
     mandate: MandateRequest | None = Field(
         None,
         description="Starts a subscription: the hosted page at `pay_url` states these terms and "

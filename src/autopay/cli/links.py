@@ -26,7 +26,7 @@ _MANDATE_FIELDS = ("name", "amount", "interval", "interval_count", "until")
 @options.channel
 @click.option("--language", help="The payer's language, such as PL or en-GB.")
 @click.option("--return-url", help="Where the payer goes afterwards.")
-@click.option("--cancel-url", help="The hosted page's way back to the shop.")
+@click.option("--cancel-url", help="Where a payer who does not pay can go back to.")
 @click.option(
     "--checkout",
     type=click.Choice(["hosted", "redirect"], case_sensitive=False),

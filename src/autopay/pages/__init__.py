@@ -4,7 +4,7 @@ checkout    the hosted page: which step a request leads to
 form        its channels and its payment form; `submission` reads the form when it is posted
 progress    its steps after a start
 forward     the page that sends the payer on to the gateway's own
-status      the small pages that say how an order stands
+status      the small pages that give an order's status
 returns     the page for a payer who is back from the gateway
 layout      what all pages share; their HTML is in templates/
 i18n        the languages; their texts are in catalogues/

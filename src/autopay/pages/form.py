@@ -67,12 +67,12 @@ def _page(visit: OrderVisit, step: Step, without: Sequence[str]) -> Page:
     search = visit.request.query.get("q", "")[:_MAX_SEARCH].strip()
     signs = in_progress.signs(order, clock.now())
     seen = {layout.SEEN: ".".join(signs)} if signs else {}
-    is_default = selected in ("", channel_ids.PLAIN_BLIK)
+    query = {} if selected in ("", channel_ids.PLAIN_BLIK) else {layout.CHANNEL: selected}
     context = {
         "step": step,
         "channel": channel,
         "channel_name": channel and channel_list.name(channel, t),
-        "action": visit.pay_link(**({} if is_default else {layout.CHANNEL: selected})),
+        "action": visit.pay_link(**query),
         "form_fields": submission.hidden_fields(order, step.texts or (), is_channel_form=True)
         | ({"gateway_id": selected} if channel else {})
         | seen,
@@ -94,6 +94,7 @@ def _page(visit: OrderVisit, step: Step, without: Sequence[str]) -> Page:
         summary.page(visit, "channel" if alone else "checkout", title, "form.html", context),
         images=[shown.icon_url for shown in (*listed, channel) if shown and shown.icon_url],
         form_targets=["'self'", *forward.gateway_targets(), *map(urls.policy_source, shop)],
+        query=query,
         poll=bool(signs),
     )
 

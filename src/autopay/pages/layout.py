@@ -4,7 +4,7 @@ import base64
 import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from urllib.parse import urlencode
@@ -33,6 +33,8 @@ class Page:
     # A file in templates/, and the variables that only it needs.
     template: str
     context: Mapping[str, object]
+    # Query parameters that lead back to this step, if the request's own do not.
+    query: Mapping[str, str] = field(default_factory=dict)
     # Files in static/, besides page.css.
     assets: Sequence[str] = ()
     # The Content-Security-Policy allows these two, and the logo, and nothing else.
@@ -66,9 +68,12 @@ def render(visit: Visit, page: Page, status: int = 200) -> Response:
         and visit.order.amount,
         style=Markup(style),
         script=Markup(script),
-        poll_url=poll_url(visit),
+        poll_url=poll_url(visit, **page.query),
         refresh=page.refresh and _refresh(visit),
-        languages=[(code, name, _own_url(visit, lang=code)) for code, name in i18n.NAMES.items()],
+        languages=[
+            (code, name, _own_url(visit, **page.query, lang=code))
+            for code, name in i18n.NAMES.items()
+        ],
     )
     headers = {
         "Content-Security-Policy": _policy(visit, page, style, script),
@@ -84,9 +89,9 @@ def redirect(url: str) -> Response:
     return respond(303, "", headers={"Location": urls.in_ascii(url), **_NO_REFERRER})
 
 
-def poll_url(visit: Visit, refreshes: int = 1) -> str:
+def poll_url(visit: Visit, refreshes: int = 1, /, **query: str) -> str:
     """This page's URL, marked so that loading it does not count as a new return by the payer."""
-    return _own_url(visit, **visit.language_query, **{REFRESHES: str(refreshes)})
+    return _own_url(visit, **query, **visit.language_query, **{REFRESHES: str(refreshes)})
 
 
 def loadable(visit: Visit, image_url: str | None) -> str | None:

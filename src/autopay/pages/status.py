@@ -1,4 +1,4 @@
-"""The small pages that say how an order stands, or why there is none to show."""
+"""The small pages that give an order's status, or why there is none to show."""
 
 from collections.abc import Callable
 from decimal import Decimal

@@ -14,8 +14,8 @@ def return_url(order: Order, service: Service | None) -> str | None:
     address = order.return_url or (service.return_url if service else None)
     if not address:
         return None
-    rest, hash_mark, fragment = address.partition("#")
-    path, _, query = rest.partition("?")
+    base, hash_mark, fragment = address.partition("#")
+    path, _, query = base.partition("?")
     # PHP and Rails read `status[]` as `status`.
     taken = {re.split(r"[=\[]", unquote_plus(pair))[0] for pair in query.split("&")}
     ours = {

@@ -9,6 +9,7 @@ from typing import Any
 from autopay.protocol import formats
 from autopay.protocol.errors import InvalidValuesError, MalformedError
 from autopay.protocol.json_text import read_object
+from autopay.protocol.plain_text import one_line
 from autopay.protocol.signing import ALGORITHMS, Key
 
 
@@ -66,6 +67,8 @@ _SETTINGS = {
         "languages among PL, EN, DE, CS, ES, FR and IT, such as EN,DE",
     ),
 }
+_CHOICES = [name for name, expected in _SETTINGS.items() if expected.words]
+_CODES = (*_CHOICES, "service_id", "currency", "accent_color", "gateway_languages")
 
 
 def read_service(settings: Mapping[str, Any]) -> Service:
@@ -109,14 +112,17 @@ def _normalised(name: str, value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, str | int):
         return value
     text = str(value).strip()
+    if name in _CODES:
+        # Full-width letters and digits, as East Asian keyboards type them.
+        text = unicodedata.normalize("NFKC", text)
     if name == "currency":
         return text.upper()
     if name == "gateway_languages":
         return ",".join(dict.fromkeys(text.upper().replace(",", " ").replace(";", " ").split()))
-    if name in _SETTINGS and _SETTINGS[name].words:
+    if name in _CHOICES:
         return text.lower().replace("-", "")
     if name == "merchant_name":
-        return unicodedata.normalize("NFC", " ".join(text.split()))
+        return unicodedata.normalize("NFC", one_line(text))
     if name == "accent_color" and text:
         digits = text.lower().removeprefix("#")
         return "#" + ("".join(2 * digit for digit in digits) if len(digits) == 3 else digits)

@@ -10,7 +10,7 @@ from autopay.protocol.plain_text import one_line, trimmed
 from autopay.protocol.start import without_diacritics
 from autopay.protocol.times import parse_deadline, parse_time, to_gateway, with_iso_date
 
-# Other ways to write a listed word, in lower case.
+# Other ways to write a listed choice, in lower case.
 SYNONYMS = {"true": ("1", "yes"), "false": ("0", "no")}
 _CURRENCY_SIGNS = {"ZŁ": "PLN", "ZL": "PLN", "€": "EUR", "£": "GBP", "KČ": "CZK"}
 # ISO 639-2, the language's name, and the country's code where people take it for the language's.
@@ -46,7 +46,7 @@ def respell(rule: Rule, text: str) -> str:
 
 def language_code(locale: str) -> str | None:
     """`PL` for pl, pl-PL, pl_PL.UTF-8, Polish, or an Accept-Language header that starts so."""
-    first = re.split(r"[\W_]", trimmed(locale).lower(), maxsplit=1)[0]
+    first = re.split(r"[\W_]", trimmed(locale).translate(_TYPOGRAPHY).lower(), maxsplit=1)[0]
     named = (code for code, names in _LANGUAGE_NAMES.items() if first in names)
     return next(named, first.upper() if re.fullmatch("[a-z]{2}", first) else None)
 
@@ -60,11 +60,11 @@ def _capitals(text: str, expected: Format) -> str:
     return _CURRENCY_SIGNS.get(capitals, capitals)
 
 
-def _word(text: str, expected: Format) -> str:
+def _choice(text: str, expected: Format) -> str:
     given = re.sub("[ _-]", "_", text.lower())
-    for word in expected.words:
-        if given in (word.lower().replace("-", "_"), *SYNONYMS.get(word, ())):
-            return word
+    for choice in expected.words:
+        if given in (choice.lower().replace("-", "_"), *SYNONYMS.get(choice, ())):
+            return choice
     return text
 
 
@@ -103,7 +103,7 @@ def _email(text: str, _: Format) -> str:
 
 
 def _phone(text: str, expected: Format) -> str:
-    # Neither the trunk prefix in +44 (0) 20 nor a spreadsheet's .0 is dialled.
+    # Drops the trunk prefix in +44 (0) 20, and the .0 that a spreadsheet adds.
     line = re.sub(r"\(0\)|\.0$", "", _line(text, expected))
     number = re.search("[0-9][0-9 ().-]*", line)
     return re.sub("[^0-9]", "", number[0]) if number else ""
@@ -119,7 +119,7 @@ _RESPELLERS: dict[Spelling, Callable[[str, Format], str]] = {
     Spelling.EXACT: lambda text, _: text,
     Spelling.LINE: _line,
     Spelling.CAPITALS: _capitals,
-    Spelling.WORD: _word,
+    Spelling.WORD: _choice,
     Spelling.DIGITS: _ungrouped,
     Spelling.NIP: _polish_number(10),
     Spelling.NRB: _polish_number(26),

@@ -72,8 +72,8 @@ def for_pages(given: Sequence[BasketProduct]) -> tuple[Line, ...]:
     for index, line in enumerate(lines):
         size += len(line.name.encode()) + _BYTES_BESIDE_NAME
         if size > _MAX_LINES_BYTES:
-            rest = [line.amount for line in lines[index:]]
-            return (*lines[:index], Line(f"… (+{len(rest)})", sum(rest, money.ZERO)))
+            others = [line.amount for line in lines[index:]]
+            return (*lines[:index], Line(f"… (+{len(others)})", sum(others, money.ZERO)))
     return tuple(lines)
 
 

@@ -50,9 +50,9 @@ def draft_order(
     builder.add_gateway_params(terms.gateway_params)
     _add_defaults(builder, terms, service)
     _add_basket(builder, terms, amount, service.currency)
-    builder.faults |= _id_errors(terms, builder.faults)
-    builder.faults |= _order_errors(terms, amount, service, {**builder.params, **fixed})
-    builder.faults |= terms.errors(builder.params, now)
+    builder.errors |= _id_errors(terms, builder.errors)
+    builder.errors |= _order_errors(terms, amount, service, {**builder.params, **fixed})
+    builder.errors |= terms.errors(builder.params, now)
     given = {**builder.finish(), **fixed, "ServiceID": service.service_id, "Amount": str(amount)}
     with errors_by_field():
         params = check_start(given)
@@ -109,7 +109,7 @@ def _add_basket(
         builder.params["Products"], warnings = baskets.for_gateway(terms.products, amount, currency)
         builder.warnings += warnings
     except InvalidValuesError as error:
-        builder.faults |= error.faults
+        builder.errors |= error.faults
 
 
 def _id_errors(terms: OrderTerms, found: Mapping[str, str]) -> dict[str, str]:

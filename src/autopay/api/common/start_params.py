@@ -19,7 +19,7 @@ class StartParamsBuilder:
         self._settled = settled
         self._fields: dict[str, str] = {}
         self.params: dict[str, str] = {}
-        self.faults: dict[str, str] = {}
+        self.errors: dict[str, str] = {}
         self.warnings: list[str] = []
 
     def add_fields(self, request: Input, prefix: str = "") -> None:
@@ -36,12 +36,12 @@ class StartParamsBuilder:
         for name, value in given.items():
             field = f"gateway_params.{name[:60]}"
             if why := _why_not_taken(name):
-                self.faults[field] = why
+                self.errors[field] = why
                 continue
             earlier = self.params.get(name, self._settled.get(name))
             self.add(field, name, value)
             if RULES[name].decides and earlier not in (None, self.params.get(name, earlier)):
-                self.faults[field] = "is already set to another value"
+                self.errors[field] = "is already set to another value"
 
     def add(self, field: str, name: str, value: object) -> None:
         rule = RULES[name]
@@ -51,7 +51,7 @@ class StartParamsBuilder:
             sent = respell(rule, value)
         except ValueError as error:
             if rule.decides:
-                self.faults[field] = str(error)
+                self.errors[field] = str(error)
             else:
                 self.warnings.append(f"{field}: left out; the gateway takes {rule.format.meaning}")
             return
@@ -61,8 +61,8 @@ class StartParamsBuilder:
 
     def finish(self) -> dict[str, str]:
         """Returns the parameters, or raises InvalidValuesError with every error."""
-        if self.faults:
-            raise InvalidValuesError(self.faults)
+        if self.errors:
+            raise InvalidValuesError(self.errors)
         # From the last, since the first is most often a description that the payer will read.
         for name in reversed(self._lookalikes()):
             if name in self.params and not RULES[name].decides and self._lookalikes():

@@ -1,4 +1,4 @@
-"""The hosted page's rules: how often an order may be started, and where each start stands."""
+"""The hosted page's rules: how often an order may be started, and each start's progress."""
 
 from datetime import datetime, timedelta
 from enum import StrEnum
@@ -100,7 +100,7 @@ def followed(order: Order) -> list[PageStart]:
 
 
 def progress(order: Order, start: PageStart, now: datetime) -> Progress:
-    """Where a start stands, while its order is unpaid. Other attempts' failures are ignored."""
+    """A start's progress, while its order is unpaid. Other attempts' failures are ignored."""
     attempt = attempts.find(order, start.remote_id)
     if attempt and attempt.state is attempts.State.FAILED:
         return Progress(Stage.FAILED, attempt.details)
