@@ -40,7 +40,7 @@ def test_wallet_is_started_without_asking_for_the_list(world, offer):
 
 def test_without_the_list_a_transfer_is_started_by_redirect(world, offer):
     world.link()
-    offer.spoil["v3"] = TimeoutError()
+    offer.override["v3"] = TimeoutError()
     reply = world.act("start", gateway_id=9).json
     assert (bool(reply["redirect_url"]), reply["transfer"]) == (True, None)
     assert len(world.gateway.sent(START)) == 1

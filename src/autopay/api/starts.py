@@ -103,7 +103,7 @@ def draft_attempt(order: Order, start: StartRequest) -> AttemptDraft:
         builder.warnings.append(f"blik_alias.label: is needed; signed as: {_DEFAULT_BLIK_LABEL}")
     has_alias = start.blik_alias or "BlikUIDKey" in {**order.params, **builder.params}
     if start.blik_app and not has_alias:
-        builder.faults["blik_app"] = "needs the blik_alias that it chooses an app for"
+        builder.errors["blik_app"] = "needs the blik_alias that it chooses an app for"
     return AttemptDraft(builder.finish(), builder.warnings)
 
 
