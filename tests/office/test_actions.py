@@ -89,6 +89,7 @@ def test_refused_refund_says_so(world, manager):
     page = manager.submit(confirmation(manager, "9004.01"))
     assert "The refund failed" in page.text
     assert page.steps[-1].startswith("Refund of 9,004.01 PLN failed")
+    assert "The payer has not got this money" in manager.open(ORDER).text
 
 
 def test_refund_in_doubt_needs_the_box_ticked(world, manager):

@@ -10,6 +10,7 @@ from autopay.office.staff import Role
 from autopay.office.timeline import Timeline
 from autopay.office.visit import Reply, Visit
 from autopay.orders import lifecycle
+from autopay.reporting import rows
 
 # What the address may ask the page to announce after an action, and in which colour.
 _NOTICES = {
@@ -38,6 +39,7 @@ def show_order(visit: Visit, service_id: str, order_id: str) -> Reply:
         offers=offers,
         steps=Timeline(order.record, visit.t, channel).steps(),
         deliveries=webhooks.by_event(service_id, order_id),
+        has_failed_refund=rows.failed_refund_at(order.record) is not None,
         is_waiting=_is_waiting(order),
         channel=channel,
         is_payable=lifecycle.why_not_payable(order.record, clock.now()) is None,
