@@ -612,7 +612,7 @@ Resources:
           READ_MODEL_TABLE: !Ref ReadModelTable
           WEBHOOKS_TABLE: !Ref WebhooksTable
           OFFICE_SESSIONS_TABLE: !Ref SessionsTable
-          OIDC_ISSUER: !If [HasStaffPool, !GetAtt StaffPool.ProviderURL, !Ref BackOfficeIssuer]
+          OIDC_ISSUER: !If [HasStaffPool, !Sub "https://cognito-idp.${AWS::Region}.${AWS::URLSuffix}/${StaffPool}", !Ref BackOfficeIssuer]
           OIDC_CLIENT_ID: !If [HasStaffPool, !Ref StaffClient, !Ref BackOfficeClientId]
           OIDC_CLIENT_SECRET_ID: !If [HasClientSecret, !Ref BackOfficeClientSecretArn, ""]
           OIDC_ROLES_CLAIM: !If [HasStaffPool, "cognito:groups", !Ref BackOfficeRolesClaim]
