@@ -1,8 +1,11 @@
 """A small shop: it sends the buyer to pay, and ships each paid order once. See docs/guide.md.
 
-Settings: FLASK_AUTOPAY_URL, and FLASK_AUTOPAY_SERVICE if the stack has several services.
+Set AUTOPAY_URL, AUTOPAY_API_KEY (scope: payments) and AUTOPAY_WEBHOOK_SECRET, then run:
+    flask --app examples/shop.py run --port 8080
+Inside AWS, set only AUTOPAY_URL, and also run its command `listen QUEUE_URL`.
 """
 
+import os
 import secrets
 import sqlite3
 import sys
@@ -14,7 +17,7 @@ import click
 from flask import Blueprint, Flask, abort, current_app, redirect, request, url_for
 from flask import render_template_string as render
 
-from autopay.client import Client, parse_events
+from autopay.client import Client, InvalidWebhookError, parse_events, parse_webhook
 
 PRICES = {"Kawa ziarnista 1 kg": Decimal("129.99"), "Herbata & miód": Decimal("24.50")}
 SCHEMA = """
@@ -34,11 +37,19 @@ shop = Blueprint("shop", __name__, cli_group=None)
 
 def create_app(**settings):
     app = Flask(__name__)
-    app.config.update(DATABASE="shop.sqlite3", AUTOPAY_SERVICE=None)
+    app.config.update(
+        DATABASE="shop.sqlite3",
+        AUTOPAY_URL=os.environ.get("AUTOPAY_URL"),
+        AUTOPAY_API_KEY=os.environ.get("AUTOPAY_API_KEY"),
+        AUTOPAY_WEBHOOK_SECRET=os.environ.get("AUTOPAY_WEBHOOK_SECRET"),
+        AUTOPAY_SERVICE=os.environ.get("AUTOPAY_SERVICE_ID", "1"),
+    )
     app.config.from_prefixed_env()
     app.config.update(settings)
     url, service = app.config["AUTOPAY_URL"], app.config["AUTOPAY_SERVICE"]
-    app.extensions["autopay"] = Client(url, service_id=service)
+    app.extensions["autopay"] = Client(
+        url, api_key=app.config["AUTOPAY_API_KEY"], service_id=service
+    )
     app.register_blueprint(shop)
     with app.app_context(), transaction() as database:
         database.executescript(SCHEMA)
@@ -82,15 +93,25 @@ def order(number):
     return render(ORDER, product=product, shipped=shipped)
 
 
-def fulfil(payload):
-    for event in parse_events(payload):
-        if event.type == "payment.succeeded":
-            # An event may come twice. Its id is the shipment's key, so the second does nothing.
-            with transaction() as database:
-                database.execute(
-                    "INSERT OR IGNORE INTO shipments SELECT ?, number FROM orders WHERE number = ?",
-                    [event.id, event.data.reference],
-                )
+@shop.post("/webhook")
+def webhook():
+    secret = current_app.config["AUTOPAY_WEBHOOK_SECRET"]
+    try:
+        event = parse_webhook(request.data, request.headers, secret)
+    except InvalidWebhookError:
+        abort(400)
+    fulfil(event)
+    return "", 204
+
+
+def fulfil(event):
+    if event.type == "payment.succeeded":
+        # An event may come twice. Its id is the shipment's key, so the second does nothing.
+        with transaction() as database:
+            database.execute(
+                "INSERT OR IGNORE INTO shipments SELECT ?, number FROM orders WHERE number = ?",
+                [event.id, event.data.reference],
+            )
 
 
 @shop.cli.command()
@@ -98,7 +119,8 @@ def fulfil(payload):
 def listen(queue_url):
     """Fulfil the events of an SQS queue, or with - those on standard input."""
     for payload in sys.stdin if queue_url == "-" else messages(boto3.client("sqs"), queue_url):
-        fulfil(payload)
+        for event in parse_events(payload):
+            fulfil(event)
 
 
 def messages(sqs, queue_url):

@@ -10,7 +10,12 @@ from examples.shop import create_app, transaction
 
 @pytest.fixture
 def app(autopay_stack, tmp_path):
-    return create_app(AUTOPAY_URL=autopay_stack.url, AUTOPAY_SERVICE=1, DATABASE=tmp_path / "db")
+    return create_app(
+        AUTOPAY_URL=autopay_stack.url,
+        AUTOPAY_API_KEY=autopay_stack.api_key,
+        AUTOPAY_WEBHOOK_SECRET=autopay_stack.webhook_secret,
+        DATABASE=tmp_path / "db",
+    )
 
 
 def buy(app):
@@ -30,6 +35,17 @@ def shipments(app):
 def test_paid_order_ships_once(app, autopay_stack):
     order = autopay_stack.pay(buy(app))
     event = autopay_stack.wait_for_event(order, "payment.succeeded")
+    body, headers = autopay_stack.signed_webhook(event)
+    for _ in range(2):
+        assert app.test_client().post("/webhook", data=body, headers=headers).status_code == 204
+    assert shipments(app) == [order.reference]
+
+
+def test_only_a_signed_webhook_or_the_queue_ships(app, autopay_stack):
+    order = autopay_stack.pay(buy(app))
+    event = autopay_stack.wait_for_event(order, "payment.succeeded")
+    assert app.test_client().post("/webhook", json=event.raw).status_code == 400
+    assert shipments(app) == []
     deliver(app, event, event)
     assert (event.data.amount, shipments(app)) == (Decimal("24.50"), [order.reference])
     assert "on its way" in app.test_client().get(order.return_url).text

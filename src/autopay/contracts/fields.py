@@ -1,4 +1,4 @@
-"""Writes the manual's table of start parameters from their rules.
+"""Writes the manual's page of start parameters from their rules.
 
 python -m autopay.contracts.fields docs/fields.md
 """
@@ -15,8 +15,18 @@ from autopay.api.starts import BlikAlias, StartRequest
 from autopay.orders.lifecycle import KSEF
 from autopay.protocol.parameters import RULES
 
-# Everything after this line of the page is generated.
-MARK = "<!-- Generated from src/autopay/protocol/parameters.py -->\n"
+_INTRODUCTION = """\
+<!-- Generated from src/autopay/protocol/parameters.py -->
+
+# Start parameters
+
+These are the values that start a payment at the gateway, in hash order. [Input](input.md) gives the
+rules for cleaning them. No value may hold a `|` or a control character.
+
+A parameter with no field goes in `gateway_params`, up to 32 KiB in all. Those of a link or charge
+are stored with the order, even a `PaymentToken`. `ClientHash` is never taken from a shop.
+
+"""
 _NESTED: dict[str, type[Input]] = {
     "verification.": Verification,
     "blik_alias.": BlikAlias,
@@ -24,8 +34,8 @@ _NESTED: dict[str, type[Input]] = {
 }
 
 
-def with_table(page: str) -> str:
-    return f"{page[: page.index(MARK)]}{MARK}\n" + "".join(f"| {row} |\n" for row in _rows())
+def page() -> str:
+    return _INTRODUCTION + "".join(f"| {row} |\n" for row in _rows())
 
 
 def _rows() -> Iterator[str]:
@@ -50,5 +60,4 @@ def _rows() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    path = Path(sys.argv[1])
-    path.write_text(with_table(path.read_text(encoding="utf-8")), encoding="utf-8")
+    Path(sys.argv[1]).write_text(page(), encoding="utf-8")
