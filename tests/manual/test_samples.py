@@ -118,7 +118,7 @@ def tasks_move_the_money(stack, _folder, _printed):
 
 def commands_pay_an_order(stack, folder, _printed):
     assert str(stack.wait_for_event("11").data.amount) == "11.11"
-    assert (folder / "paid.csv").read_text("utf-8-sig").startswith("created_at,")
+    assert "refunded" in (folder / "paid.csv").read_text("utf-8")
 
 
 def page_has_the_shops_name(stack, _folder, _printed):
