@@ -19,4 +19,6 @@ SAMPLES = [
     ("webhook-queue", "Webhooks", "{'batchItemFailures': []}"),
     ("webhook-job", "WebhookSender", "None"),
     ("stream", "Publisher", "{'batchItemFailures': []}"),
+    ("stream", "Indexer", "{'batchItemFailures': []}"),
+    ("office", "Office", "/sign-in/start"),
 ]
