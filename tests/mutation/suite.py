@@ -9,7 +9,8 @@ from _pytest.runner import runtestprotocol
 
 FOLDERS = (
     *("orders", "flows", "handlers", "api", "pages", "protocol"),
-    *("adapters/test_gateway.py", "adapters/test_stored_format.py"),
+    *("adapters/test_gateway.py", "adapters/test_gateway_failures.py"),
+    "adapters/test_stored_format.py",
 )
 # They take seconds, which every survivor would pay again.
 SLOW_FILES = {"test_history_bound.py", "test_in_browser.py"}

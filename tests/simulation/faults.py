@@ -19,43 +19,43 @@ class Faults:
     def __init__(self, random, rival):
         self.on, self.seen = True, Counter()
         self._random, self._rival, self._depth = random, rival, 0
-        self._ambush = None
+        self._interruption = None
 
     def around(self, name, effect):
         at_gateway = name == "Gateway"
-        if self._ambush and name in ("PutItem", "Gateway") and self._random.random() < 0.7:
-            ambush, self._ambush = self._ambush, None
+        if self._interruption and name in ("PutItem", "Gateway") and self._random.random() < 0.7:
+            interruption, self._interruption = self._interruption, None
             with suppress(Crash):
-                ambush()
-        if self._depth < 3 and self._strikes(f"rival before {name}", 0.15):
+                interruption()
+        if self._depth < 3 and self._happens(f"rival before {name}", 0.15):
             self._depth += 1
             try:
                 self._rival()
             finally:
                 self._depth -= 1
-        if self._strikes(f"crash before {name}", 0.02):
+        if self._happens(f"crash before {name}", 0.02):
             raise Crash
-        if self._strikes(f"{name} refused", 0.04):
+        if self._happens(f"{name} refused", 0.04):
             raise ConnectTimeoutError() if at_gateway else aws_error("ThrottlingException")
-        if at_gateway and self._strikes("Gateway request lost", 0.03):
+        if at_gateway and self._happens("Gateway request lost", 0.03):
             raise TimeoutError
         result = effect()
-        if self._strikes(f"crash after {name}", 0.02):
+        if self._happens(f"crash after {name}", 0.02):
             raise Crash
-        if self._strikes(f"{name} done but timed out", 0.03):
+        if self._happens(f"{name} done but timed out", 0.03):
             raise TimeoutError if at_gateway else ReadTimeoutError(endpoint_url="")
-        if name == "PutItem" and self._strikes("PutItem done, and its retry lost the race", 0.03):
+        if name == "PutItem" and self._happens("PutItem done, and its retry lost the race", 0.03):
             raise aws_error("ConditionalCheckFailedException")
         return result
 
     def race(self, first, second):
         """Runs the second between the first one's read and one of its writes or calls."""
-        self._ambush = second
+        self._interruption = second
         try:
             first()
-            return self._ambush is None
+            return self._interruption is None
         finally:
-            self._ambush = None
+            self._interruption = None
 
     @contextmanager
     def paused(self):
@@ -65,7 +65,7 @@ class Faults:
         finally:
             self.on = was
 
-    def _strikes(self, fault, chance):
-        struck = self.on and self._random.random() < chance
-        self.seen[fault] += struck
-        return struck
+    def _happens(self, fault, chance):
+        happens = self.on and self._random.random() < chance
+        self.seen[fault] += happens
+        return happens

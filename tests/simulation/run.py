@@ -2,38 +2,24 @@
 
 import json
 from collections import Counter
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import timedelta
 
 from autopay.sandbox.temperament import Trait
-from tests.simulation import model
+from tests.simulation import browser, model, receivers, situations
 from tests.simulation.faults import Crash
-from tests.simulation.moves import WEIGHTS, aws, gateway, payer, races, shop
-from tests.simulation.stage import Sale, Stage
+from tests.simulation.model import review
+from tests.simulation.moves import WEIGHTS, aws, gateway, jobs, mandates, payer, races, shop
+from tests.simulation.restore import Restore
+from tests.simulation.sale import Sale
+from tests.simulation.stage import Stage
+from tests.simulation.themes import THEMES, theme_of
 
-ORDERS, STEPS = 6, 400
-BASKET = [
-    {"amount": "40.00", "params": {"productID": "a", "idBalancePoint": "1"}},
-    {"amount": "60.00", "params": {"productID": "b", "idBalancePoint": "2"}},
-]
-TERMS = [
-    {},
-    {"checkout": "hosted"},
-    {"validity_time": "2026-06-20T12:00Z"},
-    {"hold": "card"},
-    {"hold": "confirmation"},
-    {"hold": "card", "products": BASKET},
-    {"products": BASKET},
-    {"verification": {"first_name": "Łucja", "last_name": "Testowa"}},
-    {"gateway_params": {"RecurringAction": "INIT_WITH_PAYMENT"}},
-    {"gateway_params": {"RecurringAction": "INIT_WITH_PAYMENT"}},
-    {"amount": "1.00", "gateway_params": {"RecurringAction": "INIT_WITH_REFUND"}},
-    {"amount": "0.00", "gateway_params": {"RecurringAction": "INIT_WITHOUT_PAYMENT"}},
-]
-# A charge has no link, so fewer moves apply to it.
+# A charge is not created or replaced as a link is, so fewer moves apply to it.
 ABOUT_A_CHARGE = [
-    *(shop.sync, shop.cancel, shop.refund, races.refund_twice),
-    *(payer.end_attempt, gateway.deliver, aws.reconcile),
+    *(shop.sync, shop.cancel, shop.refund, races.refund_twice, mandates.retry_charge),
+    *(payer.open_page, payer.end_attempt, gateway.deliver, gateway.repeat),
+    *(aws.reconcile, jobs.refund_stray_payments),
 ]
 # What stays of the gateway's temperament once the faults end.
 LASTING = (
@@ -42,90 +28,143 @@ LASTING = (
 )
 # The waits after that, in hours: past a link's six days, and an attempt's 31 after them.
 QUIET_HOURS = (0.1, 0.2, 0.5, 1, 2, 4, 12, *[24] * 7, *[96] * 10)
+DEFAULTS = {
+    "orders": 6,
+    "steps": 400,
+    # With a restore: the steps of the backup and of the loss, unless they are random.
+    "lost_steps": None,
+    # The chance that one order's id has been used before.
+    "old_sale": 0.3,
+    # The seconds that can pass between two steps.
+    "waits": [20] * 150 + [3600, 3600, 86400 * 2],
+    # These override the gateway's chances and the moves' weights.
+    "traits": {},
+    "weights": {},
+    "trace": None,
+}
+
+
+def features_of(seed):
+    """The slower parts are each in a share of the episodes."""
+    return {
+        "notified": seed % 10 != 9,
+        "restore": seed % 4 == 1,
+        "ledger": seed % 3 == 0,
+        "webhooks": seed % 8 == 2,
+    }
 
 
 class Episode:
-    """A few orders, from an empty table until all is at rest."""
+    """A few orders, from an empty table until nothing is left to check."""
 
-    def __init__(self, seed, *, notified=True, terms=TERMS, steps=STEPS, traits=None):
-        """`traits` sets chances of the gateway's, in place of the awkward ones."""
-        self.stage = stage = Stage(seed, self.step, notified=notified)
-        stage.temperament.chances |= traits or {}
-        for number in range(ORDERS):
-            asked = {"amount": "100.00", **stage.pick(terms)}
-            stage.sales.append(Sale("12"[number % 4 == 0], f"o{number}", asked))
-        self.links = list(stage.sales)
-        self.sale, self.steps = None, steps
+    def __init__(self, seed, **options):
+        theme = THEMES[options.pop("theme", None) or theme_of(seed)]
+        self.options = options = DEFAULTS | theme | features_of(seed) | options
+        self.stage = stage = Stage(
+            seed, self.step, notified=options["notified"], trace=options["trace"]
+        )
+        stage.temperament.chances |= options["traits"]
+        self.weights = WEIGHTS | options["weights"]
+        for number in range(options["orders"]):
+            terms = {"amount": "100.00", **stage.pick(options["terms"])}
+            if stage.chance(0.6):
+                terms["checkout"] = "hosted"
+            # An id of 32 letters and digits is also a valid MessageID.
+            order_id = f"o{number}".ljust(32, "f") if number == 2 else f"o{number}"
+            stage.sales.append(Sale("12"[number % 4 == 0], order_id, terms))
+        self.links, self.sale = list(stage.sales), None
 
     def run(self):
         """Returns the violations."""
         stage = self.stage
-        with stage.installed():
-            self._last_year()
-            for _ in range(self.steps):
-                self._wait(timedelta(seconds=stage.pick([20] * 150 + [3600, 3600, 86400 * 2])))
-                self.sale = stage.pick(self.links * 4 + stage.sales)
-                self.step()
-            self._quieten()
-            announced = set(stage.aws.published)
-            aws.replay(stage)
-            found = [*stage.wrong, *model.violations(stage, announced)]
+        with stage.installed(), ExitStack() as stack:
+            if self.options["webhooks"]:
+                stage.receivers = receivers.Receivers(stage)
+                stack.enter_context(stage.receivers.hooks.installed())
+                with stage.faults.paused():
+                    stage.receivers.add_endpoints()
+            self._play()
+            self._calm_down()
+            found = [*stage.violations, *model.violations(stage, ledger=self.options["ledger"])]
+            situations.count(stage)
         stage.counts.update(stage.faults.seen + stage.temperament.shown)
-        stage.counts.update(json.loads(message)["type"] for message in announced)
-        stage.counts["transfers excused for an outdated ISTN"] = len(stage.misled)
+        stage.counts.update(json.loads(message)["type"] for message in set(stage.aws.published))
         stage.counts["orders"] = len(stage.sales)
         return found
 
     def step(self):
-        """A rival keeps its victim's sale, so that the two really meet."""
-        moves = list(WEIGHTS) if self.sale in self.links else ABOUT_A_CHARGE
-        (chosen,) = self.stage.random.choices(moves, [WEIGHTS[move] for move in moves])
+        """A rival acts on the same sale as the request that it interrupts, so that they collide."""
+        moves = ABOUT_A_CHARGE if self.sale.mandate else list(self.weights)
+        (chosen,) = self.stage.random.choices(moves, [self.weights[move] for move in moves])
         with suppress(Crash):
             chosen(self.stage, self.sale)
 
+    def _play(self):
+        stage, steps = self.stage, self.options["steps"]
+        if stage.chance(self.options["old_sale"]):
+            gateway.add_old_sale(stage, stage.pick(self.links[:2]))
+        at_random = sorted(stage.random.sample(range(steps * 3 // 4), 2))
+        backup_at, restore_at = self.options["lost_steps"] or at_random
+        for number in range(steps):
+            self._wait(timedelta(seconds=stage.pick(self.options["waits"])))
+            self.sale = stage.pick(self.links * 4 + stage.sales)
+            if self.options["restore"] and number == backup_at:
+                stage.restore = Restore(stage)
+            elif self.options["restore"] and number == restore_at:
+                stage.restore.run()
+            self._continue_recovery()
+            self.step()
+
+    def _continue_recovery(self):
+        """The shop does this before it takes new work, unless the gateway is failing."""
+        if self.stage.restore:
+            with self.stage.faults.paused():
+                for _ in range(3):
+                    self.stage.restore.continue_recovery()
+
     def _wait(self, time):
-        self.stage.clock.time += time
-        self.stage.ledger.tick()
-
-    def _last_year(self):
-        """Sometimes an order id has been used before."""
         stage = self.stage
-        if stage.random.random() < 0.3:
-            stage.clock.advance(days=-300)
-            gateway.pay_elsewhere(stage, self.links[1])
-            self._wait(timedelta(days=300))
-            stage.outbox.clear()
-            self.links[1].deaf = True
-            stage.counts["order ids used before"] += 1
+        until = stage.clock() + time
+        if stage.receivers:
+            stage.receivers.run_schedule(until)
+        stage.clock.time = until
+        stage.ledger.tick()
 
-    def _quieten(self):
+    def _calm_down(self):
         """The faults end, the payers go home, and time passes."""
         stage, chances = self.stage, self.stage.temperament.chances
         stage.faults.on = False
         stage.temperament.chances = {trait: chances[trait] for trait in LASTING}
         for number, hours in enumerate(QUIET_HOURS):
             self._wait(timedelta(hours=hours))
+            self._continue_recovery()
             self._drain()
             aws.reconcile(stage)
             self._drain()
             if number == 3:
                 self._last_visits()
-        while stage.position < len(stage.aws.stream):
-            aws.publish(stage)
+            if number == 8:
+                # This is before the gateway would end most of them by itself.
+                stage.violations += review.live_attempts(stage)
+            if stage.receivers:
+                aws.publish_all(stage)
+                stage.receivers.hooks.take_queue()
+                stage.receivers.tick()
+        aws.publish_all(stage)
 
     def _drain(self):
         while self.stage.notified and self.stage.outbox:
             gateway.deliver(self.stage, self.links[0])
 
     def _last_visits(self):
-        """A charge shows whether a mandate has ended unheard, and a page whether it still works."""
+        """A charge shows whether a mandate has ended unreported, and a page whether it works."""
         stage = self.stage
         for sale in self.links:
-            shop.charge(stage, sale, "last")
-            if sale.pay_path and stage.notified and not sale.deaf:
-                order_id = payer.form_on_page(stage, sale).get("OrderID")
-                if stage.ledger.is_dead((sale.service_id, order_id)):
-                    stage.wrong.append(f"the page offers a dead OrderID: {sale.order_id}")
+            mandates.charge(stage, sale, "last")
+            if sale.pay_path and stage.notified and not (sale.lost_notification or sale.restored):
+                form = browser.open_page(stage, sale.pay_path)
+                if form and stage.ledger.is_dead((sale.service_id, form.fields.get("OrderID"))):
+                    stage.violations.append(f"the page offers a dead OrderID: {sale.order_id}")
 
 
 def simulate(seeds, **options):

@@ -107,9 +107,9 @@ class Balances:
             raise
         self._payout_errors = 0
 
-    def reverse(self, transfer: Transfer) -> None:
-        """The receiving bank sends a finished transfer back."""
-        transfer.status, transfer.reversed = _BY_STAFF, True
+    def reverse(self, transfer: Transfer, *, final: bool = True) -> None:
+        """The receiving bank sends a finished transfer back. Unless `final`, it will go again."""
+        transfer.status, transfer.reversed = _BY_STAFF if final else "PROCESSING", True
         self._book(transfer, transfer.amount)
         self._report(transfer, "FAILURE")
 
@@ -183,8 +183,9 @@ class Balances:
             self.amounts[transfer.service.service_id] += change
 
     def _bounce(self, transfer: Transfer) -> None:
-        self.reverse(transfer)
-        if self._temperament.random.random() < 0.5:
+        final = self._temperament.random.random() >= 0.5
+        self.reverse(transfer, final=final)
+        if not final:
             self._scheduler.after(self._temperament.within(60), lambda: self.complete(transfer))
 
     def _report(self, transfer: Transfer, status: str) -> bool:

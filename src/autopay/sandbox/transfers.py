@@ -35,6 +35,11 @@ class Transfer:
         return self.method.endswith("_REFUND")
 
     @property
+    def has_failed(self) -> bool:
+        """This is final: a transfer that the status query calls cancelled is never paid out."""
+        return self.status.startswith("CANCELED_")
+
+    @property
     def trigger(self) -> Trigger | None:
         return triggered(f"{self.amount:.2f}")
 

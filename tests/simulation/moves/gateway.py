@@ -4,12 +4,12 @@ import re
 from contextlib import suppress
 from datetime import timedelta
 from decimal import Decimal
-from itertools import chain
 
 from autopay.sandbox.notifications import read_confirmation
 from autopay.sandbox.refusals import RefusedError
 from autopay.sandbox.temperament import Trait
 from tests.simulation.moves import move
+from tests.simulation.stage import SERVICES
 from tests.support import messages
 
 _BREAKDOWNS = (
@@ -18,21 +18,21 @@ _BREAKDOWNS = (
 )
 
 
-@move(16)
+@move(24)
 def deliver(stage, sale):
-    """A notification stays in the outbox until it is answered, so a rival can be its twin."""
+    """A notification stays in the outbox until it is answered, so a rival can deliver it too."""
     if stage.outbox:
-        ours = [n for n in stage.outbox if n.about["order_id"].startswith(sale.order_id)]
-        hand_over(stage, stage.pick(ours or stage.outbox))
+        ours = [n for n in stage.outbox if n.about["order_id"].startswith(sale.order_id[:21])]
+        deliver_one(stage, stage.pick(ours or stage.outbox))
 
 
-def hand_over(stage, notice):
-    if stage.notified and _post(stage, notice) and notice in stage.outbox:
-        stage.outbox.remove(notice)
-        stage.delivered.append(notice)
+def deliver_one(stage, notification):
+    if stage.notified and _post(stage, notification) and notification in stage.outbox:
+        stage.outbox.remove(notification)
+        stage.delivered.append(notification)
 
 
-@move(5)
+@move(12)
 def repeat(stage, _sale):
     if stage.delivered:
         _post(stage, stage.pick(stage.delivered))
@@ -40,13 +40,13 @@ def repeat(stage, _sale):
 
 @move(0.5)
 def lose(stage, _sale):
-    """Nothing else tells what an ISTN does, or that a failed attempt has succeeded after all."""
+    """It spares what only a notification reports: an ISTN, and a success after a failure."""
     spared = stage.revived
     losable = (n for n in stage.outbox if n.kind != "ISTN" and n.about["remote_id"] not in spared)
-    if notice := stage.pick(losable):
-        stage.outbox.remove(notice)
-        stage.sale_of(notice).deaf = True
-        stage.counts[f"lost {notice.kind}"] += 1
+    if notification := stage.pick(losable):
+        stage.outbox.remove(notification)
+        stage.sale_of(notification).lost_notification = True
+        stage.counts[f"lost {notification.kind}"] += 1
 
 
 @move(0.3)
@@ -59,12 +59,12 @@ def succeed_after_all(stage, sale):
 
 @move(0.15)
 def break_down(stage, _sale):
-    """One kind of error strikes every call, for minutes or for days."""
+    """One kind of error hits every call, for minutes or for days."""
     trait, chances = stage.pick(_BREAKDOWNS), stage.temperament.chances
     if (usual := chances[trait]) < 1:
         chances[trait] = 1
-        spell = timedelta(minutes=stage.pick([5, 30, 5000]))
-        stage.ledger.scheduler.after(spell, lambda: chances.update({trait: usual}))
+        duration = timedelta(minutes=stage.pick([5, 30, 5000]))
+        stage.ledger.scheduler.after(duration, lambda: chances.update({trait: usual}))
 
 
 @move(0.5)
@@ -74,7 +74,7 @@ def forge(stage, sale):
     xml = messages.itn(service=sale.service_id, order=order_id, key="guess")
     stage.counts["notifications"] += 1
     if forbidden in stage.request("POST", "/itn", messages.form(xml))[1]:
-        stage.wrong.append(f"answered a forged ITN with {forbidden}")
+        stage.violations.append(f"answered a forged ITN with {forbidden}")
 
 
 @move(0.3)
@@ -83,22 +83,25 @@ def mistake_currency(stage, sale):
     xml = messages.itn("FAILURE", service=sale.service_id, order=sale.order_id, **wrong)
     stage.counts["notifications"] += 1
     if ">CONFIRMED<" in stage.request("POST", "/itn", messages.form(xml))[1]:
-        stage.wrong.append("confirmed an ITN in another currency")
+        stage.violations.append("confirmed an ITN in another currency")
 
 
 @move(0.1)
 def list_no_channels(stage, sale):
     stage.gateway.script("/v3", lambda real: re.sub(r'(?<="gatewayList": ).*', "[]}", real))
     if stage.call("GET", f"/channels?service_id={sale.service_id}")[1].get("channels") == []:
-        stage.wrong.append("served an empty list of channels")
+        stage.violations.append("served an empty list of channels")
 
 
 @move(0.35)
 def pay_elsewhere(stage, sale):
     """Another system takes money under the same OrderID, perhaps before the order exists."""
+    if len(sale.order_id) == 32:
+        return  # The gateway never gets such an id from us, so it is another order's there.
+    if "INIT_WITH_REFUND" in str(sale.terms):
+        return  # No message need say whether the gateway refunds a payment by itself.
     amount = Decimal(sale.terms["amount"]) + stage.pick([-1, 0, 0, 1, 1])
     fields = {"ServiceID": sale.service_id, "OrderID": sale.order_id, "Amount": f"{amount:.2f}"}
-    fields["Description"] = sale.order_id
     fields["Hash"] = messages.digest(*fields.values(), messages.KEYS[sale.service_id])
     with suppress(RefusedError):
         attempt = stage.ledger.start(fields)
@@ -106,49 +109,92 @@ def pay_elsewhere(stage, sale):
         stage.ledger.pay(attempt)
 
 
-def _post(stage, notice):
+def add_old_sale(stage, sale):
+    """The shop's earlier system sold something else under the same order id."""
+    at = stage.clock() - timedelta(days=stage.pick([3, 100, 300]))
+    old = stage.ledger.add_old_sale(sale.service_id, sale.order_id, sale.terms["amount"], at)
+    sale.foreign.add(old.remote_id)
+    sale.lost_notification = True
+    stage.counts["order ids used before"] += 1
+
+
+@move(1)
+def resend_old_itn(stage, sale):
+    """Someone presses "send again" in Autopay's panel."""
+    old = (a for a in stage.attempts(sale) if a.started < stage.clock() - timedelta(days=2.5))
+    if attempt := stage.pick(a for a in old if a.remote_id in sale.foreign):
+        stage.ledger.notify(attempt)
+        stage.counts["ITNs of an old sale sent again"] += 1
+
+
+@move(0.2)
+def settle(stage, sale):
+    """The gateway's own transfer to the shop's account, for one payment or for a day's."""
+    paid = stage.pick([None, *(a for a in stage.attempts(sale) if a.status == "SUCCESS")])
+    stage.ledger.balances.settle(SERVICES[sale.service_id], Decimal("7.00"), paid)
+
+
+def _post(stage, notification):
     """Says whether it was answered."""
     stage.counts["notifications"] += 1
-    stage.tried.append(notice)
+    stage.posted.append(notification)
+    described = f"{notification.kind} {' '.join(notification.about.values())} {notification.echo}"
+    stage.monitor.log(described)
     try:
-        status, body = stage.request("POST", "/itn", notice.form.encode())
+        status, body = stage.request("POST", "/itn", notification.form.encode())
     finally:
-        if notice.kind == "ISTN" and _misleads(stage, notice):
-            stage.misled.add(notice.echo)
+        if notification.kind == "ISTN" and _misreports(stage, notification):
+            stage.misreported.add(notification.echo)
     if status == 503:
         return False
-    answer = read_confirmation(notice, body.encode())
-    if answer == "CONFIRMED" and notice.kind != "ISTN":
-        _remember(stage, stage.sale_of(notice), notice)
+    answer = read_confirmation(notification, body.encode())
+    stage.monitor.log(f"{answer} {described}")
+    if answer == "CONFIRMED" and notification.kind != "ISTN":
+        _remember(stage, stage.sale_of(notification), notification)
     elif answer not in ("CONFIRMED", "NOTCONFIRMED"):
-        stage.wrong.append(f"{answer} for {notice.kind} {notice.about}")
+        stage.violations.append(f"{answer} for {described}")
     return True
 
 
-def _misleads(stage, notice):
-    """Whether an ISTN is outdated in one of the two ways that are documented limits."""
-    balances = stage.ledger.balances
-    transfers = chain(balances.requested.values(), *balances.refunds.values())
-    transfer = next(t for t in transfers if t.out_id == notice.echo)
-    says_done = notice.about["status"] == "SUCCESS"
+def _misreports(stage, notification):
+    """Whether an ISTN is out of date in a way that no status query can put right."""
+    transfer = next(t for t in stage.ledger.balances.transfers if t.out_id == notification.echo)
+    says_done = notification.about["status"] == "SUCCESS"
     if says_done == (transfer.status == "DONE"):
         return False
     if transfer.message_id is None:
         return True
-    # The first word of a failure, after the success that followed it.
-    untried = (n for n in stage.outbox if n.echo == notice.echo and n not in stage.tried)
-    return not (says_done or notice in stage.delivered or any(untried))
+    # The first report of a failure, arriving after the success that followed it.
+    unsent = (n for n in stage.outbox if n.echo == notification.echo and n not in stage.posted)
+    return not (says_done or notification in stage.delivered or any(unsent))
 
 
-def _remember(stage, sale, notice):
-    said, remote_id = (notice.kind, notice.about["status"]), notice.about["remote_id"]
-    if said == ("ITN", "SUCCESS") and notice not in stage.delivered:
-        shown = {a["remote_id"]: a["state"] for a in stage.order(sale).get("attempts", [])}
+def _remember(stage, sale, notification):
+    said, remote_id = (
+        (notification.kind, notification.about["status"]),
+        notification.about["remote_id"],
+    )
+    attempt = stage.ledger.attempts.get(remote_id)
+    if said == ("ITN", "SUCCESS") and notification not in stage.delivered:
+        order = stage.order(sale)
+        shown = {a["remote_id"]: a["state"] for a in order.get("attempts", [])}
         if shown.get(remote_id) not in ("PAID", "STRAY", "UNDER_REVIEW"):
-            stage.wrong.append(f"confirmed what was not stored: {notice.about}")
+            stage.violations.append(f"confirmed what was not stored: {notification.about}")
+        elif order["status"] == "SUCCESS":
+            stage.monitor.paid.add(sale.order_id)
     elif said == ("ITN", "ON_HOLD"):
         sale.held_since.setdefault(remote_id, stage.clock())
-    elif notice.kind == "RPAN":
-        sale.activated.add(notice.echo)
-    elif notice.kind == "RPDN" and notice.echo in sale.activated:
-        stage.stopped.add(sale.order_id)
+    elif said == ("ITN", "FAILURE") and attempt.details == "STOP_RECURRING":
+        _remember_stop(stage, sale, attempt)
+    elif notification.kind == "RPAN":
+        sale.activated.add(notification.echo)
+    elif notification.kind == "RPDN" and notification.echo in sale.activated:
+        stage.monitor.stopped.add(sale.order_id)
+
+
+def _remember_stop(stage, renewal, attempt):
+    """The card's issuer has ended the mandate, and no RPDN will say so."""
+    if len(stage.attempts(renewal)) == 1 and not renewal.restored:
+        sale = stage.sale_with_mandate(attempt.params["ClientHash"])
+        stage.monitor.stopped.add(sale.order_id)
+        stage.counts["charges that failed with STOP_RECURRING"] += 1

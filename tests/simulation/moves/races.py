@@ -1,8 +1,10 @@
 """Pairs of moves that chance alone would seldom bring together."""
 
+from datetime import datetime, timedelta
 from functools import partial
 
-from tests.simulation.moves import gateway, move, shop
+from tests.simulation import browser
+from tests.simulation.moves import gateway, mandates, move, shop
 
 
 @move(2)
@@ -12,14 +14,14 @@ def replace_as_it_is_paid(stage, sale):
     if attempt := stage.pick(filter(stage.ledger.can_continue, waiting)):
         before = len(stage.outbox)
         stage.ledger.pay(attempt)
-        success = partial(gateway.hand_over, stage, stage.outbox[before])
+        success = partial(gateway.deliver_one, stage, stage.outbox[before])
         _race(stage, "replace and SUCCESS", success, partial(shop.replace, stage, sale))
 
 
 @move(1)
 def stop_as_it_is_charged(stage, sale):
     if sale.charges:
-        moves = partial(shop.stop, stage, sale), partial(shop.charge, stage, sale)
+        moves = partial(mandates.stop, stage, sale), partial(mandates.charge, stage, sale)
         _race(stage, "stop and charge", *moves)
 
 
@@ -33,6 +35,15 @@ def cancel_as_it_is_captured(stage, sale):
 @move(1)
 def refund_twice(stage, sale):
     _race(stage, "two refunds", *[partial(shop.refund, stage, sale)] * 2)
+
+
+@move(1)
+def pay_as_it_expires(stage, sale):
+    """The payer starts shortly before the end of the order's validity."""
+    if sale.forms and (end := sale.terms.get("validity_time")):
+        left = datetime.fromisoformat(end) - stage.clock()
+        if timedelta() < left < timedelta(minutes=20):
+            browser.start_at_gateway(stage, sale.forms[-1])
 
 
 def _race(stage, name, *moves):

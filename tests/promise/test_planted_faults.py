@@ -1,0 +1,264 @@
+"""Each check of the simulation's model can fail: it finds a fault that is planted for it."""
+
+import secrets
+from datetime import timedelta
+from itertools import count
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import pytest
+
+from autopay.adapters import topic
+from autopay.adapters.table import store
+from autopay.orders import aliases
+from autopay.orders.mandates import charges
+from autopay.orders.money import captures, message_ids, operations, refund_guards, refund_totals
+from autopay.orders.money import restore as restore_rules
+from autopay.orders.payments import attempts, history, leftovers
+from autopay.orders.reconcile import schedule
+from autopay.protocol import calls, replies
+from autopay.protocol.refusals import Effect
+from autopay.reporting import entries, indexer
+from autopay.sandbox.temperament import Trait
+from autopay.webhooks import retries
+from tests.simulation.moves import gateway, jobs, mandates, payer, races, shop
+from tests.simulation.run import simulate
+from tests.simulation.themes import RECURRING
+
+
+def forgetful(real):
+    """Every fifth call does nothing, and says that all went well."""
+    numbers = count()
+    return lambda *args: next(numbers) % 5 == 0 or real(*args)
+
+
+def returning(result):
+    return lambda _real: lambda *_, **__: result
+
+
+def returning_its_first_argument(_real):
+    return lambda first, *_: first
+
+
+def random_hex(length):
+    return lambda _real: lambda *_: secrets.token_hex()[:length]
+
+
+def random_alias(_real):
+    return lambda _service_id, order_id, _number: f"{order_id[:21]}-{secrets.token_hex(5)}"
+
+
+def processing_is_done(real):
+    return lambda operation, status, out_id: real(
+        operation, "DONE" if status == "PROCESSING" else status, out_id
+    )
+
+
+def unknown_is_refused(real):
+    return lambda operation, sender, effect, *more: real(
+        operation, sender, Effect.REFUSED if effect is Effect.UNKNOWN else effect, *more
+    )
+
+
+def any_amount_matches(real):
+    return lambda *args: None if (reason := real(*args)) == "amount_mismatch" else reason
+
+
+def doubles_need_no_review(real):
+    def planted(order, attempt):
+        attempt = real(order, attempt)
+        return attempt._replace(needs_review=attempt.needs_review and attempt.is_stray)
+
+    return planted
+
+
+def only_listed_reasons_refuse(_real):
+    return lambda _call, refusal: refusal.effect
+
+
+def without_a_query(_real):
+    return SimpleNamespace(check=lambda *_: None)
+
+
+def skipping_half(real):
+    return lambda model, changes: real(model, changes[: len(changes) // 2])
+
+
+class Fault(NamedTuple):
+    owner: object
+    name: str
+    # Makes the faulty function from the real one.
+    plant: object
+    # A part of the violation that the model must report.
+    reported: str
+    options: dict = {}  # noqa: RUF012
+    # The search begins at a seed that found the fault last time.
+    first_seed: int = 0
+
+
+SMALL = {
+    **{"theme": "mixed", "terms": [{}], "orders": 2, "steps": 120, "notified": True},
+    **{"restore": False, "ledger": False, "webhooks": False},
+    "traits": {Trait.ERRORS_AFTER_WORK: 0.3, Trait.ISTN_OFF: 0},
+}
+REFUNDS = {"weights": {shop.refund: 15, payer.end_attempt: 15}}
+MANDATES = {
+    "terms": [RECURRING | {"gateway_id": "1503"}],
+    "orders": 1,
+    "old_sale": 0,
+    "weights": {
+        **{payer.open_page: 10, payer.end_attempt: 15, mandates.charge: 25},
+        **dict.fromkeys((payer.end_mandate, mandates.stop, races.stop_as_it_is_charged), 0),
+    },
+}
+STOPS = MANDATES | {"weights": MANDATES["weights"] | {mandates.stop: 2}}
+REVERSALS = {
+    "orders": 1,
+    "old_sale": 0,
+    "steps": 200,
+    "waits": [20, 20, 600],
+    "traits": {Trait.ISTN_REVERSALS: 0.6, Trait.ISTN_OFF: 0, Trait.SLOW_WORK: 0},
+    "weights": {jobs.refund_a_return: 25, shop.refund_after_a_failure: 10, payer.end_attempt: 15},
+}
+RETURNS = REVERSALS | {
+    "weights": {
+        **{jobs.refund_a_return: 25, payer.end_attempt: 15},
+        **dict.fromkeys((shop.refund, shop.refund_after_a_failure, races.refund_twice), 0),
+    }
+}
+RESTORED = {"restore": True, "traits": {Trait.PASSING_REFUSALS: 0.6}, "weights": {shop.pay_out: 9}}
+
+FAULTS = {
+    "no write condition": Fault(
+        store,
+        "_unchanged_since",
+        returning({}),
+        "two bodies",
+        {"weights": {races.refund_twice: 20, races.replace_as_it_is_paid: 20}},
+    ),
+    "lost publish": Fault(topic, "publish", forgetful, "never published"),
+    "lost write": Fault(store.Store, "_write", forgetful, "was not stored"),
+    "amount unchecked": Fault(
+        history,
+        "mismatch",
+        any_amount_matches,
+        "wrong amount",
+        {"weights": {gateway.pay_elsewhere: 5}},
+    ),
+    "refund unchecked": Fault(refund_totals, "reserved", returning(0), "refunds exceed", REFUNDS),
+    "PROCESSING taken for DONE": Fault(
+        operations, "apply_status", processing_is_done, "announced before", REFUNDS
+    ),
+    "unknown error taken for a refusal": Fault(
+        replies, "effect_of", returning(Effect.REFUSED), "paid out after a 502", REFUNDS
+    ),
+    "charge resent": Fault(
+        operations,
+        "conclude",
+        unknown_is_refused,
+        "charged twice",
+        MANDATES | {"traits": {Trait.LATE_FIRST_TRIES: 0.4}},
+    ),
+    "charge repeated after a restore": Fault(
+        charges,
+        "accept_if_found",
+        returning_its_first_argument,
+        "charged twice",
+        MANDATES | {"restore": True, "lost_steps": (50, 115), "traits": {}},
+    ),
+    "stop ignored": Fault(charges, "require_consent", returning(None), "after a stop", STOPS),
+    "endless checks": Fault(
+        schedule, "_waits", returning(lambda _: timedelta(days=1)), "checked for ever"
+    ),
+    "double payment unlisted": Fault(
+        attempts,
+        "_with_review",
+        doubles_need_no_review,
+        "on no list",
+        {"weights": {payer.open_old_link: 8, payer.end_attempt: 15}},
+    ),
+    "attempts left live": Fault(
+        leftovers,
+        "of",
+        returning(set()),
+        "still has an attempt",
+        {"weights": {payer.open_old_link: 8}},
+    ),
+    "older sale refunded": Fault(
+        refund_guards,
+        "require_no_doubt",
+        returning(None),
+        "older sale was refunded",
+        REFUNDS | {"old_sale": 1},
+    ),
+    "refund after a doubtful failure": Fault(
+        refund_guards, "require_no_doubt", returning(None), "doubtful failure", REVERSALS
+    ),
+    "ISTN's failure taken as final": Fault(
+        operations, "has_unconfirmed_failure", returning(False), "left twice", RETURNS
+    ),
+    "random MessageID": Fault(message_ids, "_derive", random_hex(32), "two MessageIDs", RESTORED),
+    "random OrderID": Fault(
+        aliases,
+        "derive",
+        random_alias,
+        "never found",
+        {
+            "restore": True,
+            "lost_steps": (10, 115),
+            "weights": {shop.replace: 9, payer.end_attempt: 15},
+        },
+    ),
+    "restore pauses nothing": Fault(
+        restore_rules, "pause_unsent", returning_its_first_argument, "sent by itself", RESTORED
+    ),
+    "no charge.failed": Fault(
+        charges,
+        "emit",
+        returning_its_first_argument,
+        "refused with no event",
+        MANDATES | {"traits": {Trait.DECLINED_STARTS: 0.7}},
+    ),
+    "no capture.failed": Fault(
+        captures,
+        "emit",
+        returning_its_first_argument,
+        "FAILED with no event",
+        {
+            "terms": [{"hold": "card"}],
+            "traits": {Trait.FAILING_WORK: 1},
+            "weights": {shop.capture: 15, payer.end_attempt: 15},
+        },
+    ),
+    "unlisted refusal taken as unknown": Fault(
+        calls.Call,
+        "effect_of",
+        only_listed_reasons_refuse,
+        "not shown as a refusal",
+        {"traits": {Trait.DECLINED_STARTS: 1}, "weights": {shop.start: 15}},
+    ),
+    "webhooks given up early": Fault(
+        retries,
+        "RETRY_WINDOW",
+        lambda _real: timedelta(minutes=1),
+        "did not get",
+        {"webhooks": True},
+    ),
+    "panel refunds missing from the ledger": Fault(
+        entries,
+        "_outside_refund",
+        returning(()),
+        "the ledger has",
+        {"ledger": True, "traits": {Trait.PANEL_REFUNDS: 1, Trait.ISTN_OFF: 0}},
+    ),
+    "indexer skips changes": Fault(
+        indexer, "apply", skipping_half, "differs after a rebuild", {"ledger": True}
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS)
+def test_the_model_finds_a_planted_fault(monkeypatch, fault):
+    monkeypatch.setattr(fault.owner, fault.name, fault.plant(getattr(fault.owner, fault.name)))
+    seeds, options = range(fault.first_seed, fault.first_seed + 150), SMALL | fault.options
+    assert any(fault.reported in str(simulate([seed], **options)[0]) for seed in seeds)
