@@ -10,6 +10,7 @@ import pytest
 
 from autopay.adapters import topic
 from autopay.adapters.table import store
+from autopay.flows import charges as charge_flows
 from autopay.orders import aliases
 from autopay.orders.mandates import charges
 from autopay.orders.money import captures, message_ids, operations, refund_guards, refund_totals
@@ -160,9 +161,9 @@ FAULTS = {
         MANDATES | {"traits": {Trait.LATE_FIRST_TRIES: 0.4}},
     ),
     "charge repeated after a restore": Fault(
-        charges,
-        "accept_if_found",
-        returning_its_first_argument,
+        charge_flows,
+        "status_query",
+        without_a_query,
         "charged twice",
         MANDATES | {"restore": True, "lost_steps": (50, 115), "traits": {}},
     ),
