@@ -22,8 +22,9 @@ def test_it_accepts_the_sum_of_a_partial_capture(world, cli):
     world.link(hold="card")
     world.notify(itn("ON_HOLD", gatewayID="1500"))
     smaller = itn(amount="5.00", gatewayID="1500")
-    assert "amount_mismatch" in explain(cli, smaller, 1)
+    assert "amount_mismatch" in explain(cli, itn(amount="12.00", gatewayID="1500"), 1)
     assert world.act("capture", amount="5.00").status < 300
+    assert "amount_mismatch" in explain(cli, itn(amount="4.00", gatewayID="1500"), 1)
     assert "its outcome is paid" in explain(cli, smaller, 0)
 
 

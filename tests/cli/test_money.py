@@ -115,9 +115,9 @@ def test_token_comes_from_standard_input_with_the_accepted_texts(cli):
 
 def test_channels_are_those_that_take_the_amount(dev, cli):
     small, large = (
-        {c["name"] for c in cli("channels", "--amount", a)["channels"]} for a in ["1", "99"]
+        {c["gateway_id"] for c in cli("channels", "--amount", a)["channels"]} for a in ["1", "99"]
     )
-    assert large - small == {"Pay later"}
+    assert large - small == {"701", "706"}
     assert "REQUIRED" in dev.cli("legal-texts", "--channel", "1500", "--service", "1").stdout
 
 

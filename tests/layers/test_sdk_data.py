@@ -26,6 +26,7 @@ KEY = {"pk": {"S": "ORDER#1#11"}}
 REQUESTS = {
     "BatchGetItem": {"RequestItems": {"orders": {"Keys": [KEY]}}},
     "DeleteItem": {"TableName": "orders", "Key": KEY},
+    "BatchWriteItem": {"RequestItems": {"orders": [{"PutRequest": {"Item": KEY}}]}},
     "GetItem": {"TableName": "orders", "Key": KEY, "ConsistentRead": True},
     "PutItem": {"TableName": "orders", "Item": KEY, "ConditionExpression": "version = :read"},
     "Query": {"TableName": "orders", "IndexName": "due", "ScanIndexForward": False},

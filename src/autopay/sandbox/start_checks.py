@@ -54,7 +54,13 @@ def _reason_to_decline(attempt: Attempt) -> str | None:
         if channel.state != "OK":
             return "BANK_DISABLED"
         # Autopay gives this reason for an amount that is too high as well.
-        if attempt.amount and not channel.least <= attempt.amount <= channel.most:
+        too_high = attempt.amount > channel.most and not _limit_is_left_to_the_bank(attempt)
+        if attempt.amount and (attempt.amount < channel.least or too_high):
             return "INSUFFICIENT_START_AMOUNT"
     refused = _TRIGGERED_REASONS.get(attempt.trigger)
     return REFUSED_CODES.get(params.get("AuthorizationCode", ""), refused)
+
+
+def _limit_is_left_to_the_bank(attempt: Attempt) -> bool:
+    """BLIK limits a charge without approval, but Autopay documents no refusal of a larger one."""
+    return attempt.params.get("GatewayID") == "524" and attempt.action == "AUTO"
