@@ -30,11 +30,12 @@ class Campaign:
     def pytest_runtestloop(self, session):
         if session.testsfailed:
             pytest.exit("The tests could not be collected")
+        started = time.monotonic()
         suite = Suite(session.items, {mutant.file for mutant in self.mutants})
         gc.freeze()
         if failed := suite.failed or self._failing_alone(suite):
             pytest.exit(f"Fails with no mutant: {', '.join(test.nodeid for test in failed)}")
-        print(f"\nTrying {len(self.mutants)} mutants...", file=sys.stderr)
+        print(f"\nMeasured the tests in {time.monotonic() - started:.0f} s.", file=sys.stderr)
         started = time.monotonic()
         planned = ((m, m.install, self._likeliest_first(m, suite)) for m in self.mutants)
         try:
@@ -42,7 +43,7 @@ class Campaign:
                 self._record(mutant, verdict)
         finally:
             KILLERS.write_text(json.dumps(self._killers))
-        print(f"Tried them in {time.monotonic() - started:.0f} s.", file=sys.stderr)
+        print(f"Tried the mutants in {time.monotonic() - started:.0f} s.", file=sys.stderr)
         return True
 
     def _failing_alone(self, suite):

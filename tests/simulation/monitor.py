@@ -23,7 +23,7 @@ class Request:
     paid: frozenset
     # None if the function crashed.
     reply: dict | None = None
-    # The gateway's reason for declining a start that this request made.
+    # The gateway's reason for declining the last start that this request made.
     declined: str | None = None
 
     @property
@@ -84,6 +84,7 @@ class Monitor:
         call, fields = SimpleNamespace(reply=None), dict(parse_qsl(body.decode()))
         request = self._running[-1]
         if path.endswith("/payment"):
+            request.declined = None
             self._check_start(request, fields)
         elif fields.get("MessageID") in self.not_repeated:
             self._report(

@@ -74,8 +74,12 @@ def _book_payments(stage, audits, books):
         books[payment] += attempt.price
         if attempt.action == "INIT_WITH_REFUND":
             books[refund] -= attempt.price
-        # Only an ITN tells a commission from the price.
-        if remote_id not in answered and (attempt.commission or remote_id not in shown):
+        # Only an ITN tells a commission from another system's higher price, and it cannot
+        # change a payment that the shop has accepted by then.
+        sale = stage.sale_with(attempt.order[1])
+        foreign, accepted = remote_id in sale.foreign, remote_id in sale.decisions["accept"]
+        needs_itn = attempt.commission or foreign or remote_id not in shown
+        if (needs_itn and remote_id not in answered) or (foreign and accepted):
             unsure |= {payment, refund} if attempt.action == "INIT_WITH_REFUND" else {payment}
     return unsure
 

@@ -85,7 +85,8 @@ def _send(stage, renewal, under=None, **more):
         if status < 500:
             break
     by_blik = all(attempt.channel == "524" for attempt in activations(stage, under))
-    if status < 300 and by_blik and body["amount"] == _OVER_BLIK_LIMIT and not more:
-        stage.counts["BLIK charges over the limit"] += 1
-        if not any("BLIK" in warning for warning in order["warnings"]):
+    if by_blik and body["amount"] == _OVER_BLIK_LIMIT and not more:
+        # The sandbox refuses it, so the warning shows only when that reply is lost.
+        stage.counts["BLIK charges over the limit"] += status < 300 or status == 502
+        if status < 300 and not any("BLIK" in warning for warning in order["warnings"]):
             stage.violations.append(f"no warning about BLIK's limit: {renewal.order_id}")
