@@ -10,11 +10,11 @@ from _pytest.runner import runtestprotocol
 FOLDERS = (
     *("orders", "flows", "handlers", "api", "pages", "protocol"),
     *("adapters/test_gateway.py", "adapters/test_gateway_failures.py"),
-    "adapters/test_stored_format.py",
+    *("adapters/test_stored_format.py", "cli/test_erase.py"),
 )
 # They take seconds, which every survivor would pay again.
 SLOW_FILES = {"test_history_bound.py", "test_in_browser.py"}
-SLOW_FIXTURES = {"dev", "moto_url"}
+SLOW_FIXTURES = {"browser", "dev", "moto_url"}
 
 
 def is_quick(test):
