@@ -5,6 +5,7 @@ import json
 from datetime import timedelta
 from http.cookies import SimpleCookie
 from urllib.parse import urlencode, urljoin, urlsplit
+from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import openpyxl
 import pytest
@@ -15,7 +16,7 @@ from autopay.protocol.times import to_iso
 from autopay.reporting import periods
 from tests.office.support import Page, Visitor
 from tests.support import http
-from tests.support.processes import eventually
+from tests.support.processes import dev_stack, eventually
 
 pytestmark = pytest.mark.deployment
 
@@ -80,13 +81,16 @@ def anna(stack):
     return Browser(stack)
 
 
-def let_minutes_pass(stack):
-    """Makes every session due for its next check with Cognito."""
+def assert_session_ends(stack, browser, reason):
+    """Makes the session due for its next check with Cognito, which must end it."""
     table, name = stack.client("dynamodb"), stack.ids["SessionsTable"]
     earlier = to_iso(clock.now() - timedelta(minutes=4))
     for item in table.scan(TableName=name)["Items"]:
         session = json.loads(item["session"]["S"]) | {"checked_at": earlier}
         table.put_item(TableName=name, Item=item | {"session": {"S": json.dumps(session)}})
+    assert browser.open("/webhooks").address.startswith("/sign-in")
+    logs, group = stack.client("logs"), stack.outputs["LogGroupName"]
+    eventually(lambda: reason in str(logs.filter_log_events(logGroupName=group)["events"]), 30)
 
 
 def test_stranger_gets_the_sign_in_page_and_its_style(stack, anna):
@@ -132,10 +136,34 @@ def test_month_is_downloaded(anna):
     eventually(lambda: 40 in amounts())
 
 
-def test_changed_role_and_removal_reach_an_open_session(stack, anna):
+def test_changed_role_applies(stack, anna):
+    """Unlike Cognito, ministack leaves the groups out of a refreshed token. That ends a session."""
     assert not stack.cli("staff", "add", ANNA, "--role", "viewer")["invited"]
-    let_minutes_pass(stack)
-    assert (anna.open("/links/new").status, anna.open("/webhooks").status) == (403, 200)
+    assert_session_ends(stack, anna, "no_role")
+    anna.sign_in({"username": ANNA, "password": PASSWORD})
+    assert [anna.send("GET", path).status for path in ("/links/new", "/webhooks")] == [403, 200]
+
+
+def test_removal_ends_an_open_session(stack, anna):
     stack.cli("staff", "remove", ANNA)
-    let_minutes_pass(stack)
-    assert anna.open("/webhooks").address.startswith("/sign-in")
+    assert_session_ends(stack, anna, "grant_refused")
+
+
+def test_dev_starts_with_a_month_of_sample_data():
+    """Here, because it takes too long for `make test`, which makes the same data in memory."""
+    with dev_stack("--sample-data") as dev:
+        orders = dev.get("/orders?limit=100")["orders"]
+        assert len(orders) > 70
+        assert {"SUCCESS", "NEW", "ON_HOLD", "EXPIRED", "CANCELLED"} <= {
+            o["status"] for o in orders
+        }
+        # The back office's plain cookies serve a client that keeps no Secure cookie over http.
+        client = build_opener(ProxyHandler({}), HTTPCookieProcessor())
+        roles = html.fromstring(client.open(f"{dev.url}/office?lang=en").read())
+        overview = (
+            client.open(dev.url + roles.xpath("//a[.='Viewer']/@href")[0] + "&lang=en")
+            .read()
+            .decode()
+        )
+        for task in ("Paid twice", "Hold lapses", "Refund failed", "Webhook is failing"):
+            assert task in overview

@@ -36,6 +36,7 @@ def attempt(world, webhooks):
     receiver.answer = 500
     remote_id = double_payment(world)
     webhooks.pump()
+    world.pump()
     values = {"service_id": "1", "order_id": "11", "month": "2026-06", "kind": "csv"}
     values |= {"endpoint_id": receiver.id, "name": "office.css"}
     form = {"amount": "1.00", "refund_id": "r", "remote_id": remote_id, "service_id": "1"}

@@ -124,6 +124,7 @@ def test_every_page_fits_a_phone_and_axe_finds_nothing(world, webhooks, page, ur
         # Polish has the longer words.
         page.goto(f"{url}{address}{'&' if '?' in address else '?'}lang=pl")
         page.evaluate(axe.axe_script)
+        page.evaluate("document.querySelector('main details')?.setAttribute('open', '')")
         for scheme, width in (("light", 1280), ("dark", 320)):
             page.emulate_media(color_scheme=scheme)
             page.set_viewport_size({"width": width, "height": 800})

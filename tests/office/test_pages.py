@@ -16,6 +16,7 @@ from autopay.orders.event_record import EventType
 from autopay.orders.payments.attempts import State
 from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.states import Status
+from autopay.reporting.table import ReadModel
 from autopay.webhooks.records import Failure
 from tests.office.support import double_payment, fill
 
@@ -60,6 +61,16 @@ def test_overview_outlives_an_outage_of_the_gateway(world, manager):
     world.gateway.script("balanceGet", *[(503, "")] * 3)
     page = manager.open("/")
     assert (page.status, figures_on(page)["Balance"]) == (200, "–")
+
+
+@pytest.mark.parametrize("has_looked", [False, True])
+def test_orders_that_are_not_indexed_give_a_warning_and_no_report(world, manager, has_looked):
+    world.paid()
+    if has_looked:
+        ReadModel.from_environment().set_complete(False)
+    pages = list(map(manager.open, ("/", "/orders?q=11", "/reports", "/reports/2026-06/xlsx")))
+    assert [page.status for page in pages] == [200, 200, 409, 409]
+    assert all("autopay table upgrade" in page.text for page in pages)
 
 
 def test_stack_without_a_service_says_so(world, manager):

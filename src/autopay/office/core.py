@@ -27,6 +27,7 @@ from autopay.orders.records import Order, order_key
 from autopay.protocol import formats
 from autopay.protocol.services import Service
 from autopay.reporting.api import orders as search
+from autopay.reporting.table import ReadModel
 
 # Payouts and starts are left out on purpose.
 _FEATURES = (balance, captures, channels, links, mandates, orders, refunds, reviews, search)
@@ -84,6 +85,14 @@ def order_names(ids: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
     return {
         (o.service_id, o.order_id): o.reference or o.order_id for o in found if isinstance(o, Order)
     }
+
+
+def needs_upgrade(visit: Visit) -> bool:
+    """Whether orders of an earlier release may be missing from the search and the ledger."""
+    complete = ReadModel.from_environment().is_complete()
+    if complete is None:  # no order has been indexed yet
+        return bool(call(visit, "GET /orders", query={"limit": 1}).orders)
+    return not complete
 
 
 def services() -> list[Service]:

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 from botocore.exceptions import ClientError
 
-from autopay.adapters import aws, clock
+from autopay.adapters import aws, clock, telemetry
 from autopay.office.identity import Identity, Provider, SignInRefusedError
 from autopay.office.settings import OfficeSettings
 
@@ -54,7 +54,8 @@ def resume(token: str, provider: Provider) -> Session | None:
         session = replace(session, identity=provider.refresh(session.identity), checked_at=now)
         # The condition keeps a sign-out in another tab from being undone.
         _save(token, session, ConditionExpression="attribute_exists(pk)")
-    except SignInRefusedError:
+    except SignInRefusedError as error:
+        telemetry.logger.info("SessionEnded", subject=session.identity.subject, reason=str(error))
         end(token)
         return None
     except ClientError as error:

@@ -60,6 +60,7 @@ class Step:
 class Timeline:
     def __init__(self, order: Order, t: Translator, channel: Callable[[str], str]) -> None:
         self._order, self._t, self._channel = order, t, channel
+        self._causes = [(event, self._cause(event)) for event in cloud_events(order)]
 
     def steps(self) -> list[Step]:
         """Newest first. Steps of the same second keep the order in which they are listed here."""
@@ -76,10 +77,10 @@ class Timeline:
             yield self._step(order.replaced_at, "replaced", amount=order.amount)
 
     def _payments(self) -> Iterator[Step]:
-        order, events = self._order, cloud_events(self._order)
+        order = self._order
         for entry in order.history:
             step = self._notification(entry)
-            step.events = [event for event in events if self._cause(event) is entry]
+            step.events = [event for event, cause in self._causes if cause is entry]
             yield step
             capture = order.capture
             if capture and (entry.remote_id, entry.status) == (capture.remote_id, Status.ON_HOLD):
@@ -137,8 +138,8 @@ class Timeline:
     def _events(self) -> Iterator[Step]:
         """The events that no notification in the history caused."""
         cancellers = {c.cancelled_at: c.cancelled_by for c in self._order.cancellations}
-        for event in cloud_events(self._order):
-            if self._cause(event) is None:
+        for event, cause in self._causes:
+            if cause is None:
                 data, kind, at = event["data"], event["type"], parse_time(event["time"])
                 step = self._step(
                     at,

@@ -31,7 +31,9 @@ routes = Routes()
 
 @routes.get("/reports", Role.VIEWER)
 def show_report(visit: Visit) -> Reply:
-    return _page(visit, _month(visit.query.get("month")))
+    month = _month(visit.query.get("month"))
+    _require_complete(visit)
+    return _page(visit, month)
 
 
 @routes.get("/reports/<month>/<kind>", Role.VIEWER)
@@ -39,6 +41,7 @@ def download(visit: Visit, month: str, kind: str) -> Reply:
     if kind not in _MEDIA_TYPES:
         raise PageError(404, "not_found")
     first = _month(month)
+    _require_complete(visit)
     try:
         content = _write(visit, first, kind)
     except TooManyEntriesError:
@@ -47,6 +50,12 @@ def download(visit: Visit, month: str, kind: str) -> Reply:
         return visit.page("too_large.html", 413, month=first, kind=kind)
     attachment = {"Content-Disposition": f'attachment; filename="autopay-{month}.{kind}"'}
     return file(content, _MEDIA_TYPES[kind], attachment)
+
+
+def _require_complete(visit: Visit) -> None:
+    """A report with orders missing would be wrong, and look right."""
+    if core.needs_upgrade(visit):
+        raise PageError(409, "needs_upgrade")
 
 
 def _page(visit: Visit, month: date) -> Reply:
