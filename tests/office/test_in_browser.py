@@ -1,8 +1,6 @@
 """The jobs of a working day, in Chromium and under the pages' own Content-Security-Policy."""
 
 # ruff: noqa: F811 - a fixture is imported, and then named as an argument
-from decimal import Decimal
-
 import openpyxl
 import pytest
 from axe_playwright_python.sync_playwright import Axe
@@ -11,13 +9,16 @@ from playwright.sync_api import expect
 from autopay.local import office
 from autopay.local.servers import LOOPBACK, serve
 from autopay.sandbox import web
-from tests.office.support import deliver, fill
+from tests.office.support import deliver, double_payment, fill
 from tests.support.browser import browser  # noqa: F401
+
+RUN_AXE = "options => axe.run(options).then(results => results.violations)"
+# The markup is the same in both schemes, so the other rules need only one run.
+ONLY_COLOURS = {"runOnly": ["color-contrast", "link-in-text-block"]}
 
 
 @pytest.fixture
-def url(world, webhooks, monkeypatch):
-    fill(world, webhooks, days=2)
+def url(world, monkeypatch):
     app = web.new_app("autopay.local")
     app.register_blueprint(office.blueprint())
     with serve(app) as port:
@@ -51,6 +52,7 @@ def find(world, **wanted):
 
 
 def test_callers_order_is_found_by_e_mail_and_half_is_refunded_once(world, page):
+    world.paid("other", customer_email="other@example.com")
     world.paid("A7", "240", customer_email="caller@example.com")
     world.pump()
     page.wait_for_load_state()
@@ -72,29 +74,35 @@ def test_callers_order_is_found_by_e_mail_and_half_is_refunded_once(world, page)
 
 
 def test_double_payment_is_settled(world, page):
-    twice = find(world, needs_review=True)
+    second = double_payment(world)
+    page.reload()
     follow(page, "Paid twice")
     follow(page, "Send it back")
-    press(page, f"Refund {twice['amount']} PLN")
+    press(page, "Refund 11.11 PLN")
     expect(page.get_by_role("main")).to_contain_text("The refund has been requested")
     deliver(world)
-    order = world.order(twice["order_id"])
+    order = world.order()
+    assert [refund["remote_id"] for refund in order["refunds"]] == [second]
     assert (order["status"], order["needs_review"], order["refunded"]) == ("SUCCESS", False, "0.00")
     follow(page, "Overview")
-    expect(page.get_by_role("main")).to_contain_text("Refund failed")
-    expect(page.get_by_role("main")).not_to_contain_text("Paid twice")
+    expect(page.get_by_role("main")).to_contain_text("Nothing needs your attention")
 
 
 def test_last_month_is_downloaded(world, page):
+    world.clock.advance(days=-30)
+    world.paid("may", "30")
+    world.act("refunds", "may", refund_id="r", amount="7.50")
+    world.deliver()
+    world.clock.advance(days=30)
+    world.paid("june")
+    world.pump()
     follow(page, "Reports")
     with page.expect_download() as started:
         follow(page, "Download spreadsheet")
     assert started.value.suggested_filename == "autopay-2026-05.xlsx"
     with open(started.value.path(), "rb") as file:
         _, *rows = openpyxl.load_workbook(file)["Entries"].values
-    entries = world.request("GET", "/ledger?since=2026-05-01&until=2026-06-01").json["entries"]
-    assert entries
-    assert [Decimal(str(row[2])) for row in rows] == [Decimal(e["amount"]) for e in entries]
+    assert sorted(row[2] for row in rows) == [-7.5, 30]
 
 
 def test_new_link_is_copied(world, page):
@@ -108,6 +116,8 @@ def test_new_link_is_copied(world, page):
 
 
 def test_every_page_fits_a_phone_and_axe_finds_nothing(world, webhooks, page, url):
+    fill(world, webhooks, days=0)
+
     def path(**wanted):
         return f"/orders/1/{find(world, **wanted)['order_id']}"
 
@@ -125,10 +135,10 @@ def test_every_page_fits_a_phone_and_axe_finds_nothing(world, webhooks, page, ur
         page.goto(f"{url}{address}{'&' if '?' in address else '?'}lang=pl")
         page.evaluate(axe.axe_script)
         page.evaluate("document.querySelector('main details')?.setAttribute('open', '')")
-        for scheme, width in (("light", 1280), ("dark", 320)):
+        for scheme, width, options in (("light", 1280, {}), ("dark", 320, ONLY_COLOURS)):
             page.emulate_media(color_scheme=scheme)
             page.set_viewport_size({"width": width, "height": 800})
-            result = page.evaluate("axe.run({resultTypes: ['violations']}).then(r => r.violations)")
+            result = page.evaluate(RUN_AXE, {"resultTypes": ["violations"], **options})
             found += [(address, scheme, v["id"], v["nodes"][0]["html"][:120]) for v in result]
             if page.evaluate("document.documentElement.scrollWidth") > width:
                 found.append((address, scheme, "too wide"))
