@@ -34,6 +34,7 @@ def running(folder):
     own = {"BIND_HOST": "127.0.0.1", "GATEWAY_PORT": str(port), "MINISTACK_HOST": "127.0.0.1"}
     own |= {"AUTH": "true", "LAMBDA_EXECUTOR": "local", "DOCKER_HOST": f"unix://{folder}/none"}
     own |= {"IOT_MTLS_ENABLED": "0", "SFTP_ENABLED": "0", "TMPDIR": str(folder)}
+    own["STATE_DIR"] = str(folder / "state")  # for Cognito's signing keys
     # The functions inherit these, which outrank any AWS_ENDPOINT_URL that the template sets.
     own |= {f"AWS_ENDPOINT_URL_{name}": url for name in _SERVICES}
     with open(folder / "ministack.log", "w") as log:
