@@ -5,6 +5,7 @@ import uuid
 from autopay.adapters import clock
 from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import Store
+from autopay.flows import mandates as mandate_flows
 from autopay.flows import orders as order_flows
 from autopay.flows.reconcile import status_query
 from autopay.orders import lifecycle, terms
@@ -50,6 +51,7 @@ def cancel(
 
     cancelled = order_flows.update(store, order, rule)
     status_query.report_recovery(order, cancelled)
+    mandate_flows.deactivate_if_reported_inactive(store, cancelled)
     if refusal := obstacle(cancelled):
         raise refusal
     return cancelled

@@ -49,6 +49,7 @@ def check(
 
     def rule(stored: Order) -> Order:
         stored = recovery.with_ids(stored, listing.lost_ids)
+        stored = recovery.flag_superseded(stored, listing.lost_ids, listing.attempts, asked_at)
         # An order that was replaced meanwhile has an OrderID that this list does not cover.
         if stored.alias != order.alias:
             return reconciliation.apply_listed(stored, listing.attempts, asked_at, model=model)

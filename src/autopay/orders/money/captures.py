@@ -135,7 +135,7 @@ def follow_attempt(order: Order, now: datetime) -> Order:
         return put(order, operations.withdraw(order.capture.operation, "ORDER_PAID"), now)
     if attempt is None or attempt.is_live or attempt.state is State.UNDER_REVIEW:
         return order
-    if attempt.entry and attempt.entry.captured:
+    if attempt.entry and attempt.entry.captured == order.capture.amount:
         return put(order, operations.end(order.capture.operation, Phase.SUCCEEDED), now)
     reason = attempt.details if attempt.state is State.FAILED else None
     failed = operations.end(order.capture.operation, Phase.FAILED, reason or "HOLD_ENDED")

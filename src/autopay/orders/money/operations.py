@@ -137,9 +137,13 @@ def pause(operation: Operation) -> Operation:
     return replace(_moved(operation, Phase.SENT, PAUSED), halted=True)
 
 
+def is_paused(operation: Operation) -> bool:
+    return operation.halted and operation.reason == PAUSED
+
+
 def resume(operation: Operation, now: datetime) -> Operation:
     """Ends a restore's pause, because the shop has repeated the request."""
-    if not (operation.halted and operation.reason == PAUSED):
+    if not is_paused(operation):
         return operation
     return replace(operation, halted=False, reason=None, unknown_at=now)
 

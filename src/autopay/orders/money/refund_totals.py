@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
+from autopay.orders.money import operations
 from autopay.orders.money.records import OutsideRefund
 from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
@@ -24,6 +25,18 @@ def reserved(order: Order, remote_id: str | None, product_id: str | None = None)
     """What has gone back or still may, of the payment or of one line of its basket."""
     parts = _parts(order, remote_id)
     return sum((part.amount for part in parts if product_id in (None, part.product_id)), ZERO)
+
+
+def possibly_refunded(order: Order, remote_id: str) -> Decimal:
+    """What is reserved, plus the refunds whose failure only an ISTN has reported."""
+    unconfirmed = (
+        refund.amount
+        for refund in order.refunds
+        if refund.remote_id == remote_id
+        and operations.has_unconfirmed_failure(refund.operation)
+        and not refund.operation.doubted
+    )
+    return sum(unconfirmed, reserved(order, remote_id))
 
 
 def outside(order: Order, remote_id: str | None) -> list[OutsideRefund]:

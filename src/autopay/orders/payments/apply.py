@@ -98,7 +98,10 @@ def _decide(order: Order, attempt: Attempt | None, entry: Entry, model: str) -> 
     changed, outcome = order, Outcome.UNCHANGED
     if _moves_forward(order, attempt, entry):
         if status is Status.SUCCESS:
-            captured = history.captured(order, entry.remote_id)
+            if attempt and attempt.entry and attempt.entry.reason == ReviewReason.UNKNOWN_TERMS:
+                # Its amount matches only because a restore lost the order's newer terms.
+                return Decision(order, Outcome.REPEATED)
+            captured = history.matching_capture(order, entry)
             if captured is None and holds.is_capture_in_doubt(order, attempt, entry):
                 return history.flag(order, entry, ReviewReason.UNKNOWN_CAPTURE)
             partial = captured is None and holds.is_partial_capture(order, entry)
@@ -132,9 +135,8 @@ def _may_pay(order: Order, attempt: Attempt) -> bool:
     """Money that the shop has refunded or dismissed pays nothing, even if it matches later."""
     if not attempt.is_stray:
         return attempt.state is not State.PAID
-    return not (
-        attempt.remote_id in order.dismissed or refund_totals.reserved(order, attempt.remote_id)
-    )
+    refunded = refund_totals.possibly_refunded(order, attempt.remote_id)
+    return not (attempt.remote_id in order.dismissed or refunded)
 
 
 def _follow_holds(order: Order, now: datetime) -> Order:

@@ -76,6 +76,8 @@ def is_of_an_older_order(order: Order, entry: Entry) -> bool:
         earlier.status == Status.SUCCESS and older(order, earlier) for earlier in rejected
     ):
         return False
+    if _may_be_lost_charge(order, entry):
+        return False
     # An attempt that this order has started or accepted is its own, whatever its date.
     attempt = attempts.find(order, entry.remote_id)
     return attempt is None or (attempt.entry is not None and attempt.entry.outcome in _UNSETTLED)
@@ -93,9 +95,19 @@ def flag(order: Order, entry: Entry, reason: review_reasons.ReviewReason) -> Dec
 def captured(order: Order, remote_id: str) -> Decimal | None:
     """What the shop has asked to take of an attempt's hold, if the gateway may know of that."""
     capture = order.capture
-    if capture and capture.remote_id == remote_id:
-        return capture.amount if operations.may_have_arrived(capture.operation) else None
-    return None
+    if capture is None or capture.remote_id != remote_id:
+        return None
+    # Since the backup it may have failed, and another part of the hold may have been taken.
+    if capture.kind == "card" and operations.is_paused(capture.operation):
+        return None
+    return capture.amount if operations.may_have_arrived(capture.operation) else None
+
+
+def matching_capture(order: Order, entry: Entry) -> Decimal | None:
+    """The same, unless the entry names a sum that is neither the captured nor the held one."""
+    taken = captured(order, entry.remote_id)
+    matches = taken and entry.asked in (taken, order.amount) and entry.amount >= taken
+    return taken if matches else None
 
 
 def reject(order: Order, entry: Entry, reason: RejectionReason) -> Decision[Order]:
@@ -144,12 +156,21 @@ def record(before: Order, after: Order, entry: Entry) -> Decision[Order]:
     return Decision(replace(after, history=(*after.history, entry)), entry.outcome, entry.confirmed)
 
 
+def _may_be_lost_charge(order: Order, entry: Entry) -> bool:
+    """Whether a live attempt may be the order's unsent charge, sent before a restore lost it."""
+    if order.charge is None or operations.may_have_arrived(order.charge.operation):
+        return False
+    is_live = entry.status in (Status.PENDING, Status.ON_HOLD)
+    can_finish = review_reasons.happened_at(entry) > entry.received_at - terms.LONGEST_VALIDITY
+    return is_live and can_finish and entry.asked == order.amount
+
+
 def _has_other_terms(order: Order, entry: Entry) -> bool:
     """Whether the entry is right for its attempt, though not for what the order asks."""
-    if taken := captured(order, entry.remote_id):
-        return entry.asked in (taken, order.amount) and entry.amount >= taken
-    if holds.is_partial_capture(order, entry):
+    if matching_capture(order, entry) or holds.is_partial_capture(order, entry):
         return True
+    if captured(order, entry.remote_id):
+        return False
     if entry.status in (Status.PENDING, Status.FAILURE):
         return entry.amount >= entry.asked == terms.under(order, entry.alias).amount
     accepted = (earlier for earlier in order.history if earlier.source is Source.REVIEW)

@@ -44,9 +44,14 @@ def accept(
             f"The payment is in {entry.currency}, the order in {order.currency}."
         )
     stated = _stated_amount(order, attempt, entry, amount)
-    left = attempt.brought - refund_totals.reserved(order, remote_id)
-    if left < (due := stated or order.amount):
+    due = stated or order.amount
+    if (left := attempt.brought - refund_totals.reserved(order, remote_id)) < due:
         raise PaymentTooSmallError(f"The payment leaves {left}, less than the order's {due}.")
+    if attempt.brought - refund_totals.possibly_refunded(order, remote_id) < due:
+        raise PaymentTooSmallError(
+            "Only a notification says that the payment's refund failed, so its money may have "
+            "left. Sync the order to ask the gateway."
+        )
     accepted = replace(
         entry, source=Source.REVIEW, received_at=now, confirmed=True, reason=None, captured=stated
     )

@@ -34,7 +34,7 @@ class ReviewReason(StrEnum):
     DUPLICATE = "duplicate"
     # A hold was captured, and neither the table nor the gateway says how much of it.
     UNKNOWN_CAPTURE = "unknown_capture"
-    # It was made under an OrderID whose terms were lost in a restore, and its amount differs.
+    # A restore lost a replacement of the order, and that replacement asked for another amount.
     UNKNOWN_TERMS = "unknown_terms"
 
 

@@ -19,7 +19,7 @@ from autopay.protocol.messages import Payment
 def apply_listed(order: Order, listed: Sequence[Payment], now: datetime, *, model: str) -> Order:
     """Applies each listed attempt like an ITN, or flags it if it may not match the order."""
     before = order
-    for payment in listed:
+    for payment in _oldest_payment_first(listed):
         payment = _with_start_amount(order, payment)
         entry = history.entry_for(payment, Source.STATUS_QUERY, now, order.order_id)
         attempt = attempts.find(order, payment.remote_id)
@@ -56,6 +56,17 @@ def give_up(order: Order, listed: Sequence[Payment], asked_at: datetime, *, mode
     """The gateway will never list the newest OrderID again. Its ITNs still count."""
     order = apply_listed(order, listed, asked_at, model=model)
     return schedule.after_check(replace(order, unlisted=True), asked_at)
+
+
+def _oldest_payment_first(listed: Sequence[Payment]) -> list[Payment]:
+    """Sorts the successes by date, and leaves the other attempts in their places.
+
+    After a restore, the payment that paid the order must pay it again. If the two of a double
+    payment changed roles, the shop would refund both.
+    """
+    paid = (payment for payment in listed if payment.status == Status.SUCCESS)
+    by_date = iter(sorted(paid, key=lambda payment: payment.payment_date))
+    return [next(by_date) if p.status == Status.SUCCESS else p for p in listed]
 
 
 def _with_start_amount(order: Order, payment: Payment) -> Payment:

@@ -6,9 +6,10 @@ from itertools import islice
 
 from autopay.orders import aliases, lifecycle, replacements, terms
 from autopay.orders.money import captures
-from autopay.orders.payments import attempts
+from autopay.orders.payments import attempts, history
+from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.records import Order
-from autopay.orders.states import Status
+from autopay.orders.states import Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 
@@ -46,6 +47,24 @@ def with_ids(order: Order, gateway_order_ids: Sequence[str]) -> Order:
         if gateway_order_id not in known
     )
     return replace(order, earlier=(*order.earlier, *found))
+
+
+def flag_superseded(
+    order: Order, lost_ids: Sequence[str], listed: Sequence[Payment], now: datetime
+) -> Order:
+    """Puts payments of the stored amount under review, if a lost replacement asked for another.
+
+    They did not pay the order when they came, and may have been refunded since.
+    """
+    lost_aliases = [lost for lost in lost_ids if lost != order.order_id]
+    newest = {payment.amount for payment in listed if payment.order_id in lost_aliases[-1:]}
+    if order.is_paid or not newest or order.amount in newest:
+        return order
+    for payment in listed:
+        if payment.amount == order.amount:
+            entry = history.entry_for(payment, Source.STATUS_QUERY, now, order.order_id)
+            order = history.flag(order, entry, ReviewReason.UNKNOWN_TERMS).record
+    return order
 
 
 def shows_lost_cancel(order: Order, listed: Sequence[Payment]) -> bool:
