@@ -4,6 +4,7 @@ import sys
 import threading
 import time
 from collections import Counter, defaultdict
+from pathlib import Path
 
 from _pytest.runner import runtestprotocol
 
@@ -47,6 +48,10 @@ class Suite:
             self._lines[frame.f_code.co_filename][test].add(frame.f_lineno)
             return note
 
+        # A module's own tests may read its tables without running any of its lines.
+        for file in files:
+            if test.path.name == f"test_{Path(file).name}":
+                self._lines[file][test].add(1)
         start = time.process_time()
         _trace(lambda frame, *_: note if frame.f_code.co_filename in files else None)
         try:

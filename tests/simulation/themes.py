@@ -22,7 +22,7 @@ SUBSCRIPTIONS = [
         "gateway_params": {"RecurringAction": "INIT_WITHOUT_PAYMENT"},
     },
 ]
-PLAIN = [{}, {}, {"products": shop.BASKETS[0]}]
+PLAIN = [{}, {"products": shop.BASKETS[0]}] * 2
 
 THEMES = {
     "mixed": {"terms": [*PLAIN, EXPIRING, VERIFIED, *HOLDS, *SUBSCRIPTIONS]},
@@ -55,7 +55,7 @@ THEMES = {
                 payer.end_attempt: 9,
                 payer.end_mandate: 0.1,
                 mandates.stop: 0.15,
-                races.stop_as_it_is_charged: 0.2,
+                races.stop_as_it_is_charged: 0.7,
             },
         },
         "traits": {Trait.FAILING_WORK: 0.35},

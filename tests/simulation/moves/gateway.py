@@ -96,10 +96,8 @@ def list_no_channels(stage, sale):
 @move(0.35)
 def pay_elsewhere(stage, sale):
     """Another system takes money under the same OrderID, perhaps before the order exists."""
-    if len(sale.order_id) == 32:
-        return  # The gateway never gets such an id from us, so it is another order's there.
-    if "INIT_WITH_REFUND" in str(sale.terms):
-        return  # No message need say whether the gateway refunds a payment by itself.
+    if not _may_share_its_id(sale):
+        return
     amount = Decimal(sale.terms["amount"]) + stage.pick([-1, 0, 0, 1, 1])
     fields = {"ServiceID": sale.service_id, "OrderID": sale.order_id, "Amount": f"{amount:.2f}"}
     fields["Hash"] = messages.digest(*fields.values(), messages.KEYS[sale.service_id])
@@ -111,6 +109,8 @@ def pay_elsewhere(stage, sale):
 
 def add_old_sale(stage, sale):
     """The shop's earlier system sold something else under the same order id."""
+    if not _may_share_its_id(sale):
+        return
     at = stage.clock() - timedelta(days=stage.pick([3, 100, 300]))
     old = stage.ledger.add_old_sale(sale.service_id, sale.order_id, sale.terms["amount"], at)
     sale.foreign.add(old.remote_id)
@@ -132,6 +132,11 @@ def settle(stage, sale):
     """The gateway's own transfer to the shop's account, for one payment or for a day's."""
     paid = stage.pick([None, *(a for a in stage.attempts(sale) if a.status == "SUCCESS")])
     stage.ledger.balances.settle(SERVICES[sale.service_id], Decimal("7.00"), paid)
+
+
+def _may_share_its_id(sale):
+    """We never send an id of 32 characters, and take any INIT_WITH_REFUND payment as returned."""
+    return len(sale.order_id) < 32 and "INIT_WITH_REFUND" not in str(sale.terms)
 
 
 def _post(stage, notification):
