@@ -64,7 +64,9 @@ class Episode:
             seed, self.step, notified=options["notified"], trace=options["trace"]
         )
         stage.temperament.chances |= options["traits"]
-        self.weights = WEIGHTS | options["weights"]
+        # Sorted, so that a seed does not depend on the order in which the moves were imported.
+        moves = sorted(WEIGHTS, key=lambda move: (move.__module__, move.__name__))
+        self.weights = {move: WEIGHTS[move] for move in moves} | options["weights"]
         for number in range(options["orders"]):
             terms = {"amount": "100.00", **stage.pick(options["terms"])}
             if stage.chance(0.6):
