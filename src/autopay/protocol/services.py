@@ -9,8 +9,8 @@ from typing import Any
 from autopay.protocol import formats
 from autopay.protocol.errors import InvalidValuesError, MalformedError
 from autopay.protocol.json_text import read_object
-from autopay.protocol.plain_text import one_line
 from autopay.protocol.signing import ALGORITHMS, Key
+from autopay.protocol.whitespace import one_line
 
 
 @dataclass(frozen=True)
