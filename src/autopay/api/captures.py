@@ -29,7 +29,7 @@ class CaptureBody(Input):
     amount: Positive | None = Field(None, description="Default: all that is held.")
     products: dict[values.ProductId, values.Amount] | None = Field(
         None,
-        description="For a part of a basket: the amount to take of each productID, above zero. "
+        description="For a partial capture: the amount to capture for each productID, above zero. "
         "To leave a line out, capture all and refund that line.",
     )
 

@@ -20,7 +20,7 @@ _DESCRIPTION = "Sanitised HTML. For pay-later and instalments, it states the cos
 
 class ChannelsQuery(ServiceQuery):
     language: values.ListLanguage = "PL"
-    amount: values.Amount | None = Field(None, description="Keeps the channels that take it.")
+    amount: values.Amount | None = Field(None, description="Only channels that accept this amount.")
 
 
 class LegalTextsQuery(ServiceQuery):
@@ -39,7 +39,7 @@ class ChannelView(View):
     max_amount: Money | None
     required_params: list[str] = Field(description="Start parameters, named in any letter case.")
     available_for: str = Field(description="B2C, B2B (firms, which send a Nip) or BOTH.")
-    min_validity_minutes: int | None = Field(description="The shortest validity that it takes.")
+    min_validity_minutes: int | None = Field(description="The shortest validity that it accepts.")
     short_description: str | None = Field(description=_DESCRIPTION)
     description: str | None = Field(description=_DESCRIPTION)
     description_url: str | None
@@ -63,7 +63,7 @@ class Channels(View):
 class LabelView(View):
     html: str = Field(description="Sanitised: links, lists and emphasis only.")
     placement: str = Field(description="TOP_OF_PAGE, NEAR_PAYWALL, ABOVE_BUTTON or BOTTOM_OF_PAGE.")
-    checkbox: bool = Field(description="Show it with a box.")
+    checkbox: bool = Field(description="Show it with a checkbox.")
     required: bool = Field(description="The box must be ticked before the payment starts.")
 
 

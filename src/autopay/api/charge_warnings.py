@@ -13,7 +13,7 @@ _BLIK_LIMIT_WITHOUT_APPROVAL = Decimal("2000.00")
 
 
 def warnings(charge: Order, agreed: MandateTerms | None) -> Iterator[str]:
-    """They depend on stored values alone, so a repeat of the request gets the same ones."""
+    """Warnings depend only on stored values, so a repeated request gets the same ones."""
     without_approval = charge.params.get("GatewayID") == channel_ids.BLIK_WITHOUT_APPROVAL
     if without_approval and charge.amount > _BLIK_LIMIT_WITHOUT_APPROVAL:
         yield (

@@ -72,7 +72,7 @@ class LinkRequest(OrderTerms):
     link_validity_time: Annotated[Text | None, Sets("LinkValidityTime")] = Field(
         None, description="The last moment to start paying. Written like `validity_time`."
     )
-    replace: values.Flag = Field(False, description="Gives an unpaid order these terms.")
+    replace: values.Flag = Field(False, description="Replace the terms of an unpaid order.")
     verification: Verification | None = None
     checkout: Annotated[
         Literal["hosted", "redirect"] | None,
@@ -86,7 +86,7 @@ class LinkRequest(OrderTerms):
         None,
         description="Starts a subscription: the hosted page at `pay_url` states these terms and "
         "asks the payer to accept them. `amount` is the first payment, and 0.00 is a trial. "
-        "Nothing is charged by itself: your own job makes each later charge.",
+        "Nothing is charged automatically: your own job makes each later charge.",
     )
 
     def implied_params(self) -> dict[str, str]:
@@ -124,10 +124,12 @@ class Link(View):
     amount: Money
     currency: str
     status: Status
-    pay_url: str = Field(description="The link to give the payer. It closes with the order.")
+    pay_url: str = Field(description="The payer's link. It stops working when the order closes.")
     expires_at: datetime = Field(description="When `pay_url` stops taking payments.")
-    gateway_url: str = Field(description="The specification's GET link. It cannot be closed.")
-    form: Form = Field(description="The same start, to post from a page of your own.")
+    gateway_url: str = Field(
+        description="A signed link straight to the gateway. It cannot be revoked."
+    )
+    form: Form = Field(description="The same signed parameters, to post from your own page.")
     warnings: list[str]
 
 

@@ -96,7 +96,7 @@ class MandateView(View):
     gateway_id: str | None
     card: Card | None
     expires_at: datetime | None
-    activated_at: datetime | None = Field(description="Null if it was stopped before it came.")
+    activated_at: datetime | None = Field(description="Null if stopped before activation.")
     deactivated_at: datetime | None
     deactivated_by: str | None
     stop_requested_at: datetime | None = Field(description="No charge is sent from then on.")

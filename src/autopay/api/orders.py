@@ -54,7 +54,7 @@ class HistoryEntry(View):
 class ChargeView(View):
     mandate_order_id: str
     state: Literal["UNKNOWN", "ACCEPTED", "REFUSED"] = Field(
-        description="Whether the gateway took it; not whether it is paid."
+        description="Whether the gateway accepted the request, not whether it is paid."
     )
     redirect_url: str | None = Field(description="Where the payer must confirm it, if anywhere.")
     reason: str | None
@@ -79,7 +79,7 @@ class AttemptView(View):
         description="STRAY: money that did not pay the order, and was refunded or dismissed. "
         "A double payment is PAID."
     )
-    amount: Money = Field(description="What it brought in.")
+    amount: Money = Field(description="The amount received from this attempt.")
     currency: str
     refundable: Money
     needs_review: bool = Field(
@@ -117,7 +117,7 @@ class OrderView(View):
     status: Status
     pay_url: str | None = Field(description="Null for a charge.")
     remote_id: str | None
-    description: str | None = Field(description="As the gateway got it.")
+    description: str | None = Field(description="As it was sent to the gateway.")
     original_description: str | None = Field(description="As our pages show it.")
     gateway_id: str | None = Field(description="The channel that the link asks for.")
     customer_email: str | None
@@ -128,7 +128,7 @@ class OrderView(View):
     created_at: datetime
     valid_until: datetime
     needs_review: bool = Field(description="An attempt needs review. The order may be paid.")
-    payment: PaymentView | None = Field(description="The one that paid the order.")
+    payment: PaymentView | None = Field(description="The payment that paid the order.")
     attempts: list[AttemptView]
     reviews: list[ReviewView]
     cancellations: list[CancellationView]
@@ -136,7 +136,7 @@ class OrderView(View):
     history_omitted: int = Field(description="Notifications that the history had no room for.")
     refunds: list[RefundView]
     refunded: Money = Field(
-        description="Of the payment that paid the order, including refunds made in Autopay's panel."
+        description="Total refunded from the order's payment, including in Autopay's panel."
     )
     refundable: Money
     hold: HoldView | None

@@ -1,4 +1,4 @@
-"""/payouts: from the balance at the gateway to the merchant's own account."""
+"""/payouts: transfers from the balance at the gateway to the merchant's own account."""
 
 from typing import Self
 

@@ -47,7 +47,7 @@ class RefundBody(Input):
     product_id: values.ProductId | None = Field(
         None, description="The productID of a basket's line."
     )
-    note: Note | None = Field(None, description="Your own. It is not sent to the gateway.")
+    note: Note | None = Field(None, description="For your records. Not sent to the gateway.")
     force: values.Flag = Field(
         False,
         description="Refund although the payment is older than its order, or an earlier refund's "

@@ -40,9 +40,11 @@ class StartRequest(Input):
     blik_code: Annotated[values.BlikCode | None, Sets("AuthorizationCode")] = Field(
         None, description="Never stored or logged.", repr=False
     )
-    blik_alias: BlikAlias | None = Field(None, description="Registered by a code; then pays alone.")
+    blik_alias: BlikAlias | None = Field(
+        None, description="One-click BLIK: send it once with a code, and later without one."
+    )
     blik_app: Annotated[Text | None, Sets("BlikAMKey")] = Field(
-        None, description="The key of one of the apps that a refusal listed."
+        None, description="The `key` of one of the `blik_aliases` in an ALIAS_NONUNIQUE error."
     )
     payment_token: Annotated[Text | None, Sets("PaymentToken")] = Field(
         None, description="Never stored or logged.", repr=False
@@ -87,7 +89,7 @@ _DEFAULT_BLIK_LABEL = "BLIK"
 
 
 class AttemptDraft(NamedTuple):
-    # For this attempt alone, by the gateway's names. They go over the order's own.
+    # For this attempt alone, by the gateway's names. They override the order's own.
     params: dict[str, str]
     warnings: list[str]
 
@@ -113,7 +115,7 @@ routes = Routes()
 @routes.add(
     "POST /orders/{service_id}/{order_id}/start",
     Attempt,
-    {200: "The gateway took it."},
+    {200: "The gateway accepted the start."},
     body=StartRequest,
     repeatable=False,
     errors=[

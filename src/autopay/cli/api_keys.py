@@ -65,7 +65,7 @@ def api_keys() -> None:
     multiple=True,
     required=True,
     metavar="SCOPE...",
-    help="One or more of read, payments, refunds and payouts. None implies another.",
+    help="One or more of read, payments, refunds and payouts. No scope implies another.",
 )
 @click.option("--service", "service_id", metavar="ID", help="Limit the key to one service.")
 @click.option(

@@ -1,4 +1,4 @@
-"""autopay certify: tries what this project assumes of the gateway, on a test stack."""
+"""autopay certify: tests this project's assumptions about the gateway, on a test stack."""
 
 import sys
 from collections import Counter
@@ -31,7 +31,7 @@ _COLOURS = {Result.CONFIRMED: "green", Result.CONTRADICTED: "red", Result.NOT_TR
 @click.option(
     "--wait",
     type=Duration(timedelta(hours=2)),
-    help="The longest wait for each thing. Default: 10m, or 10s with no terminal.",
+    help="The longest wait at each step. Default: 10m, or 10s with no terminal.",
 )
 @options.as_json
 @targeted
@@ -42,7 +42,7 @@ def certify(
     wait: timedelta | None,
     as_json: bool,
 ) -> None:
-    """Try what this project assumes of the gateway, on a test stack.
+    """Test this project's assumptions about the gateway, on a test stack.
 
     It makes small test payments and refunds, and asks you to pay where it must. With no terminal
     it skips what needs a person. It refuses a production stack. Exits 1 if anything is

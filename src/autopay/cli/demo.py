@@ -25,7 +25,7 @@ _ORDER: LinkTerms = {
         {"amount": "-10.00", "params": {"productName": "Kupon JESIEŃ10"}},
     ],
 }
-_PATIENCE_SECONDS = 30
+_TIMEOUT_SECONDS = 30
 _FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 
 
@@ -110,7 +110,7 @@ def _confirmed(url: str, statuses: list[str]) -> list[str]:
 
 
 def _wait_for(read: Callable[[], list[Any]], count: int) -> list[Any]:
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + _TIMEOUT_SECONDS
     while len(found := read()) < count:
         _require(time.monotonic() < deadline, "a notification was never delivered")
         time.sleep(0.05)

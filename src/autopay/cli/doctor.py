@@ -25,8 +25,8 @@ class Finding(NamedTuple):
     mend: str | None = None
 
 
-def _expect(holds: bool, good: str, bad: str, mend: str, level: str = "fail") -> Finding:
-    return Finding("ok", good) if holds else Finding(level, bad, mend)
+def _expect(holds: bool, good: str, bad: str, fix: str, level: str = "fail") -> Finding:
+    return Finding("ok", good) if holds else Finding(level, bad, fix)
 
 
 def _services(target: Target) -> Iterator[Finding]:
@@ -51,7 +51,7 @@ def _services(target: Target) -> Iterator[Finding]:
             status == 200 and not reply["stale"],
             f"The gateway accepts the key of service {name}",
             f"The gateway did not list the channels of service {name}: {why}",
-            "Check the service id, key and algorithm, and test against production.",
+            "Check the service id, key and algorithm. Test and production have different keys.",
         )
         yield from (Finding("warn", *advice) for advice in service_advice.on_stack(target, service))
 
@@ -73,8 +73,8 @@ def _notification_path(url: str) -> Finding:
     """Posts a malformed notification, which unlike an empty one reaches the allow-list."""
     reply = fetch("POST", url, body=b"transactions=doctor")
     if b"ItnAllowedIps" in reply.data and reply.status == 503:
-        mend = "Deploy with addresses or CIDR ranges, with commas and no spaces."
-        return Finding("fail", "ItnAllowedIps does not parse, so every ITN gets a 503", mend)
+        fix = "Deploy with addresses or CIDR ranges, with commas and no spaces."
+        return Finding("fail", "ItnAllowedIps does not parse, so every ITN gets a 503", fix)
     return _expect(
         reply.status in (400, 403),
         "The ITN address refuses "

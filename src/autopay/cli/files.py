@@ -1,4 +1,4 @@
-"""Where a command writes a file. A failure never spoils an earlier file of the same name."""
+"""Where a command writes a file. A failure leaves an existing file of that name intact."""
 
 import io
 import sys
@@ -12,7 +12,7 @@ import click
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Gives a temporary path, whose file takes the real name once it is whole."""
+    """Yields a temporary path. The file is renamed to `path` once it is complete."""
     partial = path.with_name(f"{path.name}.partial")
     try:
         # A missing folder should fail now, and not after all the reading.

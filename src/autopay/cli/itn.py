@@ -145,7 +145,7 @@ def _hints(claim: Claim, service: Service, services: Services) -> Iterator[str]:
     for count in range(len(values) - 1, 0, -1):
         if service.key_that_signed(values[:count], claim.digest):
             yield f"It covers only the first {count} values; the rest is unsigned."
-    yield "Either a value was changed, or the key differs: check test against production."
+    yield "Either a value was changed, or the key differs. Test and production have different keys."
 
 
 def _match(message: Message, service: Service, target: Target | None) -> tuple[bool, str | None]:
@@ -156,7 +156,7 @@ def _match(message: Message, service: Service, target: Target | None) -> tuple[b
     if order is None:
         return False, f"unknown_order: this stack has no order {payment.order_id}."
     entry = history.entry_for(payment, Source.ITN, clock.now(), order.order_id)
-    decision = _rehearse(order, message, payment, service)
+    decision = _dry_run(order, message, payment, service)
     if not decision.confirmed and (reason := history.mismatch(order, entry)):
         return False, _mismatch(order, payment, reason)
     outcomes = {e.outcome for e in decision.record.history if e.remote_id == payment.remote_id}
@@ -169,9 +169,7 @@ def _match(message: Message, service: Service, target: Target | None) -> tuple[b
     )
 
 
-def _rehearse(
-    order: Order, message: Message, payment: Payment, service: Service
-) -> Decision[Order]:
+def _dry_run(order: Order, message: Message, payment: Payment, service: Service) -> Decision[Order]:
     """The rules that the ITN function would apply. Nothing is stored."""
     now = clock.now()
     if isinstance(message, ProductStatus):

@@ -30,7 +30,7 @@ _MANDATE_FIELDS = ("name", "amount", "interval", "interval_count", "until")
 @click.option(
     "--checkout",
     type=click.Choice(["hosted", "redirect"], case_sensitive=False),
-    help="Our page of channels, or the gateway's. Default: the service's.",
+    help="Our own checkout page, or the gateway's. Default: the service's setting.",
 )
 @click.option(
     "--hold",
@@ -39,7 +39,9 @@ _MANDATE_FIELDS = ("name", "amount", "interval", "interval_count", "until")
 )
 @options.pairs("--verify", "verification", "The payer's data to check, such as last_name=Nowak.")
 @click.option("--mandate", "mandate_name", metavar="NAME", help="Start a subscription to NAME.")
-@click.option("--mandate-amount", metavar="AMOUNT", help="Of each charge. Omit if it varies.")
+@click.option(
+    "--mandate-amount", metavar="AMOUNT", help="The amount per charge. Omit if it varies."
+)
 @click.option(
     "--mandate-interval",
     type=click.Choice(["day", "week", "month", "year"], case_sensitive=False),
@@ -47,7 +49,7 @@ _MANDATE_FIELDS = ("name", "amount", "interval", "interval_count", "until")
 )
 @click.option("--mandate-interval-count", metavar="N", help="Charge every N intervals. Default: 1.")
 @click.option("--mandate-until", metavar="DATE", help="The last day for a charge.")
-@click.option("--replace", is_flag=True, default=None, help="Give an unpaid order these terms.")
+@click.option("--replace", is_flag=True, default=None, help="Replace an unpaid order's terms.")
 @click.option("--qr", is_flag=True, help="Also draw the link as a QR code.")
 @options.as_json
 @targeted

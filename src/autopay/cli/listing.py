@@ -63,7 +63,7 @@ def _amount(_context: object, _option: object, text: str | None) -> Decimal | No
 
 @click.command()
 @click.argument("words", metavar="TEXT", nargs=-1)
-@click.option("--amount", callback=_amount, help="What was asked or paid, such as 49,99.")
+@click.option("--amount", callback=_amount, help="The amount due or paid, such as 49,99.")
 @click.option("--limit", type=click.IntRange(1), default=50, show_default=True)
 @_filters
 def find(
@@ -75,7 +75,7 @@ def find(
     reference: str | None,
     **filters: Any,
 ) -> None:
-    """Find orders by whatever a caller knows, newest first.
+    """Search for orders, newest first.
 
     TEXT is an e-mail address, a reference or its beginning, an order id, an OrderID or a remote id
     from Autopay's panel, the title of a transfer, or an amount with decimals. Letter case does not

@@ -73,7 +73,7 @@ def main() -> None:
 
 
 def _keep_summaries_whole(command: click.Command) -> None:
-    """click cuts a summary to fit one line, unless it is given as such. Then it wraps."""
+    """Sets `short_help`, which click wraps. A summary that click derives is cut at one line."""
     command.short_help = " ".join((command.help or "").partition("\n\n")[0].split())
     for child in command.commands.values() if isinstance(command, click.Group) else ():
         _keep_summaries_whole(child)

@@ -78,7 +78,10 @@ def since(command: F) -> F:
 
 def time_range(command: F) -> F:
     until = click.option(
-        "--until", metavar="TIME", callback=_moment, help="Up to when; a date is included."
+        "--until",
+        metavar="TIME",
+        callback=_moment,
+        help="Up to when. A date includes that whole day.",
     )
     return since(until(command))
 

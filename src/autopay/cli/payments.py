@@ -83,7 +83,7 @@ def cancel(api: Client, order_id: str, as_json: bool) -> None:
 @options.pairs("--product", "products", "A product's id and its new amount; may be repeated.")
 @for_order()
 def capture(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
-    """Take all or part of the money that is held."""
+    """Capture all or part of a held payment."""
     captured = api.capture_order(order_id, **fields)
     output.print_reply(captured.raw, as_json)
     if captured.status == "FAILED":
@@ -96,16 +96,16 @@ def capture(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     "--decision",
     required=True,
     type=click.Choice(["accept", "dismiss"], case_sensitive=False),
-    help="Accepting pays the order. Dismissing makes it payable again, and refunds nothing.",
+    help="Accepting pays the order. Dismissing ends the review, and refunds nothing.",
 )
 @for_order()
 def review(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
-    """Decide about money that came and did not pay its order."""
+    """Accept or dismiss a payment that is under review."""
     print_order(api.review_order(order_id, **fields), as_json)
 
 
 @click.command()
-@click.option("--refund-id", required=True, help="Your name for it. Repeating it is safe.")
+@click.option("--refund-id", required=True, help="Your id for it. A repeat never refunds twice.")
 @click.option("--amount", help="Default: all that is left.")
 @click.option("--remote-id", help="The payment to return, if it did not pay the order.")
 @click.option("--product-id", help="The line of the basket to refund.")

@@ -24,7 +24,7 @@ def payouts() -> None:
 
 @payouts.command()
 @click.argument("amount")
-@click.option("--payout-id", required=True, help="Your name for it. Repeating it is safe.")
+@click.option("--payout-id", required=True, help="Your id for it. A repeat never pays twice.")
 @options.service
 @options.as_json
 @targeted
@@ -42,5 +42,5 @@ def create(target: Target, as_json: bool, **fields: Any) -> None:
 @options.as_json
 @targeted
 def show(target: Target, payout_id: str, service_id: str | None, as_json: bool) -> None:
-    """Show how a payout stands."""
+    """Show a payout's status."""
     output.print_reply(target.api(target.service_id(service_id)).get_payout(payout_id).raw, as_json)

@@ -29,7 +29,7 @@ def upgrade_command(target: Target) -> str:
 
 
 def require_complete(target: Target, model: ReadModel) -> None:
-    """For a command whose result would be wrong, and look right, if an order were missing."""
+    """Stops a command whose result would be silently wrong if an order were missing."""
     if indexer.needs_upgrade(model):
         raise click.ClickException(f"{INCOMPLETE}. First run: {upgrade_command(target)}")
 
@@ -57,7 +57,7 @@ def rebuild_with_progress(model: ReadModel) -> Rebuilt:
 @contextmanager
 def progress_bar(model: ReadModel, table: str, label: str) -> Iterator[Progress]:
     """A bar on standard error for one pass over a table."""
-    # DynamoDB updates this count only every six hours, so the bar's end moves if it must.
+    # DynamoDB updates this count only every six hours, so the bar grows if there are more items.
     estimate = model.store.client.describe_table(TableName=table)["Table"]["ItemCount"]
     with click.progressbar(length=estimate + 1, label=label, show_pos=True, file=sys.stderr) as bar:
 

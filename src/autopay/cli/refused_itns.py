@@ -1,4 +1,4 @@
-"""autopay itn capture: switches the keeping of refused notifications, and lists those kept."""
+"""autopay itn capture: turns capturing of refused notifications on or off, and lists them."""
 
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any

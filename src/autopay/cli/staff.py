@@ -55,7 +55,9 @@ def add(target: Target, email: str, role: str, as_json: bool) -> None:
     elif invited:
         click.echo(f"Invited {email} as {role}. Cognito e-mails them a first password for {url}")
     else:
-        click.echo(f"{email} is now {role}. An open session follows within {_MINUTES} minutes.")
+        click.echo(
+            f"{email} is now {role}. An open session gets the role within {_MINUTES} minutes."
+        )
 
 
 @staff.command("list")

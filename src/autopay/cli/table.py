@@ -21,7 +21,7 @@ _THREADS = 8
 _BATCH = 200
 _NEEDS_A_PERSON = (Result.CONFLICT, Result.UNREADABLE)
 _UNSENT_ADVICE = (
-    "These requests were unsent at the time of the backup, and none is sent by itself. Compare "
+    "These requests were unsent at the time of the backup, and none is sent automatically. Compare "
     "each with Autopay's panel and your own records. To send one, repeat it within a day."
 )
 
@@ -80,7 +80,8 @@ def restore(
 
     report = _tally(output.with_progress(maintenance.all_items(other), "items read"), copy)
     report["unsent"] = sorted(unsent, key=lambda request: request["key"])
-    # The keys come last: without them a new stack stores nothing that could get in the copy's way.
+    # The services are added last. Until it has their keys, a new stack stores nothing that could
+    # conflict with the copy.
     if services:
         report["services_added"] = _add_services(target, services, dry_run=dry_run)
     _finish(report, "See docs/recovery.md#conflicts.", dry_run=dry_run, as_json=as_json)
@@ -93,7 +94,7 @@ def restore(
 def upgrade(target: Target, dry_run: bool, as_json: bool) -> None:
     """Rewrite old items in today's format, and add them to search and the ledger.
 
-    No event results, but an earlier release can no longer read them. Exits 1 if any item cannot
+    It publishes no event. An earlier release cannot read them afterwards. Exits 1 if an item cannot
     be read.
     """
     model = read_model.of(target)

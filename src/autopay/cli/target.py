@@ -62,7 +62,7 @@ class Target:
         return Client(self.outputs["ApiUrl"], service_id=service_id, session=self.session)
 
     def request(self, method: str, path: str, body: Body = None) -> tuple[int, Any]:
-        """One try of a route, for commands that judge the status themselves."""
+        """Calls a route without retries, for commands that check the HTTP status themselves."""
         try:
             return self.api().transport.send(method, path, body, repeatable=method == "GET")
         except NoReplyError as error:
@@ -79,7 +79,7 @@ class Target:
 
 def explain(status: int, problem: Mapping[str, Any]) -> str:
     text = str((ApiError if status else NoReplyError)(status, problem))
-    # A 403 with a detail is the stack's own, and no policy would help.
+    # A 403 with a detail comes from our code and not from IAM, so no policy would help.
     if status == 403 and "detail" not in problem:
         return f"{text}. Attach the stack's CallerPolicyArn (for payouts, PayoutsCallerPolicyArn)."
     if problem.get("retry_safe") is False:

@@ -14,7 +14,7 @@ Result = tuple[str, str, str | None]
 
 
 def events_have_a_subscriber(target: Target) -> bool:
-    """The queue of `events tail` is none, and the webhooks' queue is one only with an endpoint."""
+    """Ignores the queue of `events tail`, and the webhooks' queue if there is no endpoint."""
     subscribers = {s for s in _subscribers(target) if f":{TAIL_PREFIX}-" not in s}
     queue = target.outputs.get("WebhookQueueArn")
     if queue in subscribers and not registry_of(target).table.endpoints():

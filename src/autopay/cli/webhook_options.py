@@ -31,7 +31,7 @@ def registry_of(target: Target) -> Registry:
 
 
 def event_types(given: tuple[str, ...]) -> tuple[str, ...]:
-    """Takes them apart or with commas, in any case."""
+    """Accepts types as separate values or joined with commas, in any letter case."""
     known = click.Choice([event_type.value for event_type in EventType])
     words = " ".join(given).lower().replace(",", " ").split()
     try:

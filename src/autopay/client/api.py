@@ -219,7 +219,7 @@ class Client(BaseClient):
         language: str | None = None,
         service_id: Id | None = None,
     ) -> results.Channels:
-        """The ways to pay; with `amount`, only those whose limits take it."""
+        """The payment channels. With `amount`, only those whose limits allow it."""
         query = {"service_id": self._service(service_id), "language": language}
         return results.Channels(self.transport.get("/channels", **query, amount=money(amount)))
 

@@ -64,7 +64,8 @@ class BaseClient:
             str(part).strip()
             for part in (self._service(service_id) or self._find_only_service(), name)
         ]
-        # Servers and proxies resolve these, and the call would reach another route.
+        # Servers and proxies resolve slashes and dot segments, so the call would reach another
+        # route.
         if any("/" in part or not part.strip(".") for part in parts):
             raise ApiError(404, {"detail": "An id is never blank, and never holds a slash."})
         return "/".join((f"/{collection}", *(quote(part, safe="") for part in parts)))

@@ -26,7 +26,7 @@ __all__ = [
 Id = str | int
 Reference = str | int | UUID
 Amount = Decimal | str | int | float
-# Without an offset, it is Warsaw's time.
+# A time without an offset is Warsaw time.
 Time = datetime | date | str
 
 _CENT = Decimal("0.01")

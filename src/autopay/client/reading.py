@@ -18,7 +18,7 @@ class Result:
 
     A declared field that is absent reads as None, or as empty if it is a list or a dict. One that
     is not declared reads as plain JSON. Each is converted when it is read, so a field that a later
-    release changes cannot spoil the others.
+    release changes cannot break the others.
     """
 
     def __init__(self, raw: Mapping[str, Any]) -> None:

@@ -43,7 +43,7 @@ class Transport:
         return self.call("GET", f"{path}?{text}" if text else path, repeatable=True)
 
     def call(self, method: str, target: str, body: Body = None, *, repeatable: bool) -> Json:
-        """`repeatable` says that sending it twice does no more than sending it once."""
+        """Sends the request, and retries it only if it is `repeatable`, that is, idempotent."""
         for tried in range(self.retries if repeatable else 0):
             try:
                 return self.send(method, target, body, repeatable=repeatable)[1]

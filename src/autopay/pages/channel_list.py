@@ -16,7 +16,8 @@ class Tile(NamedTuple):
     name: str
     # Sanitised HTML.
     cost: str | None
-    # Left out by the search, or shown only by a script that finds Apple Pay in the browser.
+    # It does not match the search, or it is Apple Pay, which a script shows if the browser supports
+    # it.
     hidden: bool
 
 
@@ -33,12 +34,12 @@ class Section(NamedTuple):
 
     @property
     def shows_title(self) -> bool:
-        """A lone channel's name says as much as its group's."""
+        """A section with a single channel needs no title, unless it has a search box or a cost."""
         return len(self.tiles) > 1 or self.has_search or self.tiles[0].cost is not None
 
 
 def sections(channels: Sequence[Channel], t: Translator, search: str) -> list[Section]:
-    """The gateway's groups in its order, after BLIK. A list without groups goes by family."""
+    """The gateway's groups in its order, after BLIK. Ungrouped channels are grouped by family."""
     groups: dict[str, list[Channel]] = {}
     for channel in sorted(channels, key=_position):
         groups.setdefault(channel.group_title or t(f"family.{channel.family}"), []).append(channel)

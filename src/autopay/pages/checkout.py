@@ -29,7 +29,7 @@ _LIST_SECONDS = 4
 
 
 def show(visit: OrderVisit) -> Response:
-    """The attempt that the URL names, while it is in progress. Otherwise the form."""
+    """Shows the progress of the attempt in the URL, or the form if none is in progress."""
     order, query, now = visit.order, visit.request.query, clock.now()
     start = next((s for s in rules.followed(order) if s.sender == query.get(ATTEMPT)), None)
     problem = None
@@ -140,7 +140,7 @@ def _chosen(visit: OrderVisit, step: Step) -> dict[str, str]:
 
 
 def _leave_to_gateway(visit: OrderVisit, store: Store, step: Step) -> Response:
-    """Without the channels or their texts, the gateway's own page asks for its consents."""
+    """Falls back to the gateway's own page when the channels or legal texts are unavailable."""
     if visit.order.mandate_terms:
         flow.accept_mandate(store, visit.order)
     return forward.show(visit, _chosen(visit, step), step.posted.seen_signs)
@@ -185,7 +185,10 @@ def _show_form(visit: OrderVisit, step: Step) -> Response:
 
 
 def _reload(visit: OrderVisit) -> Response:
-    """The order has changed. The `attempt` parameter sends a payer who has paid on to the shop."""
+    """Reloads the page because the order has changed.
+
+    With the `attempt` parameter, a payer who has already paid is redirected to the shop.
+    """
     return layout.redirect(visit.pay_link(**{ATTEMPT: "last"}))
 
 

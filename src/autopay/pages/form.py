@@ -18,9 +18,9 @@ from autopay.protocol.legal import Label, LegalText
 
 MAX_BYTES = 30_000
 _MAX_SEARCH = 50
-# What a page that is too large gives up, one more at each try. A credit's cost is still shown
-# on that channel's own page, before it can be started.
-_ECONOMIES = ("icons", "costs", "basket")
+# What to drop, in this order, until the page fits in MAX_BYTES. The cost of a credit is still shown
+# on that channel's own page, before the payer can start it.
+_OPTIONAL_PARTS = ("icons", "costs", "basket")
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Clause(NamedTuple):
 
 
 def show(visit: OrderVisit, step: Step) -> Response:
-    for count in range(len(_ECONOMIES) + 1):
-        response = layout.render(visit, _page(visit, step, without=_ECONOMIES[:count]))
+    for count in range(len(_OPTIONAL_PARTS) + 1):
+        response = layout.render(visit, _page(visit, step, without=_OPTIONAL_PARTS[:count]))
         if len(response["body"].encode()) < MAX_BYTES:
             break
     return response
@@ -107,7 +107,7 @@ def _trimmed(visit: OrderVisit, channel: Channel, without: Sequence[str]) -> Cha
 
 
 def _seen_signs(visit: OrderVisit, step: Step) -> set[str]:
-    """From the posted form, or from the link that led here."""
+    """The signs of a payment in progress that the payer was warned of, by form or by link."""
     return {*step.posted.seen_signs, *visit.request.query.get(layout.SEEN, "").split(".")}
 
 

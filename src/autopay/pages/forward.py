@@ -16,7 +16,10 @@ from autopay.protocol.start import sign_start
 def show(
     visit: OrderVisit, attempt: Mapping[str, str] | None = None, seen: Collection[str] = ()
 ) -> Response:
-    """It submits itself, unless a payment may be in progress that is not among those `seen`."""
+    """Shows a form that submits itself.
+
+    If there is a sign of a payment in progress that is not in `seen`, it asks the payer first.
+    """
     params = {**visit.order.start_params, **start_params.base(visit), **(attempt or {})}
     asks_first = not in_progress.is_confirmed(visit.order, seen, clock.now())
     if asks_first:

@@ -58,7 +58,7 @@ def _plural_form(language: str, count: int) -> int:
 
 
 def choose(named: str | None, accept_language: str) -> str:
-    """A named language that we lack gives English. With none, Accept-Language decides."""
+    """Uses the named language, or English if we lack it. Otherwise follows Accept-Language."""
     if named:
         code = re.split("[-_]", named.lower())[0]
         return code if code in NAMES else "en"

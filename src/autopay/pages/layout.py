@@ -1,4 +1,4 @@
-"""Renders a page with what all pages share: the style, the brand, the languages and the policy."""
+"""Renders a page with what all pages share: the style, the brand, the languages and the CSP."""
 
 import base64
 import hashlib

@@ -26,7 +26,8 @@ def recurring(
     """For a payer who saw the channel's legal texts, and ticked the mandate's box if it has one."""
     terms = order.mandate_terms
     if terms is None:
-        # The page said that the payment recurs. If the gateway has a text, that text decides.
+        # The page said that the payment recurs. If the gateway has its own legal text for that, the
+        # payer's acceptance of that text is reported instead.
         preset = order.params.get("RecurringAcceptanceState") == "ACCEPTED"
         return {"RecurringAcceptanceState": "ACCEPTED"} if preset and not has_gateway_text else {}
     params = {"RecurringAcceptanceState": "ACCEPTED", "RecurringAcceptanceTime": to_gateway(now)}
@@ -45,7 +46,7 @@ def recurring(
 
 def _language(visit: OrderVisit) -> dict[str, str]:
     enabled, language = visit.service.gateway_languages, visit.translator.language.upper()
-    # The link's own language gives way only to the payer's choice in the footer.
+    # Only the payer's choice in the footer overrides the link's own language.
     if not enabled or ("Language" in visit.order.params and not visit.language_query):
         return {}
     return {"Language": language} if language in ("PL", *enabled.split(",")) else {}

@@ -25,7 +25,7 @@ _MAX_TYPED_EMAIL = 300
 def hidden_fields(
     order: Order, texts: Sequence[LegalText] = (), *, is_channel_form: bool = False
 ) -> dict[str, str]:
-    """Identify this copy of the form, and record what the payer saw on it."""
+    """Fields that identify this copy of the form, and record what the payer saw on it."""
     fields = {
         "nonce": secrets.token_urlsafe(9),
         "shown_total": str(order.amount),
@@ -95,7 +95,7 @@ class Submission:
 
     @property
     def is_channel_form(self) -> bool:
-        """False for a button of the list."""
+        """False if the payer pressed a button in the list of channels."""
         return "shown_form" in self.fields
 
     @property
@@ -112,7 +112,7 @@ class Submission:
         return self.fields.get("shown_terms", "") == _terms_digest(order)
 
     def saw_total(self, order: Order) -> bool:
-        """False once the shop has changed the amount. The field never sets one."""
+        """False once the shop has changed the amount. The field is only compared, never charged."""
         return self.fields.get("shown_total", str(order.amount)) == str(order.amount)
 
     def saw(self, texts: Sequence[LegalText]) -> bool:
@@ -123,7 +123,11 @@ class Submission:
         return bool(self.fields.get(box_name(text, index)))
 
     def accepts(self, text: LegalText) -> bool:
-        """Its required boxes decide, or else all its boxes. With no box, showing it is enough."""
+        """Whether the payer accepted the text.
+
+        A required text needs its required boxes ticked, and any other text all its boxes. A text
+        with no box is accepted by being shown.
+        """
         return all(
             self.ticked(text, index)
             for index, label in enumerate(text.labels)

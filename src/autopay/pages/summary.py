@@ -9,7 +9,7 @@ from autopay.pages.layout import Page
 from autopay.pages.visits import OrderVisit
 from autopay.protocol.money import ZERO
 
-# The basket's share of the page's size. The lines past it are summed in one.
+# The basket's share of the page's size. Lines that do not fit are merged into one.
 BASKET_BYTES = 5500
 _ROW_MARKUP_BYTES = len("<div><dt></dt><dd></dd></div>")
 

@@ -43,7 +43,7 @@ def policy_source(address: str) -> str:
 
 
 def _punycode(label: str) -> str:
-    """Label by label, because browsers take an underscore in a name and IDNA does not."""
+    """Encodes one label at a time, because browsers allow an underscore and IDNA does not."""
     import idna  # its tables are slow to load, and few hosts need them
 
     try:

@@ -30,7 +30,7 @@ class Visit:
         return {"lang": self.translator.language} if "lang" in self.request.query else {}
 
     def pay_link(self, **query: str) -> str:
-        """Without the host, so that the payer stays on the one that the policy calls 'self'."""
+        """A relative URL, so that the payer stays on the origin that the CSP allows as 'self'."""
         path = urlsplit(self.request.public_url).path + str(self.order and self.order.pay_path)
         return f"{path}?{urlencode({**query, **self.language_query})}".rstrip("?")
 

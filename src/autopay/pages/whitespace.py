@@ -1,4 +1,4 @@
-"""A Jinja2 extension that keeps the templates' indentation out of the pages' 30 KB."""
+"""A Jinja2 extension that strips the templates' indentation, to keep pages under 30 KB."""
 
 import re
 from collections.abc import Iterator

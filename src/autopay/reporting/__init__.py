@@ -1,6 +1,6 @@
 """Search, the ledger and reports: a read model of the orders table. The core never imports it.
 
-Writing:  `entries` and `search_terms` say what follows from a record, `rows` lays that out,
+Writing:  `entries` and `search_terms` derive data from a record, `rows` lays that out,
           and `indexer` (from the stream) and `rebuild` (from a scan) store it in `table`.
 Reading:  `search`, `ledger`, `lists` and `overview`, and the routes in `api`.
 Files:    `report` and `workbook`.

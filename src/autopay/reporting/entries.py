@@ -1,4 +1,4 @@
-"""The ledger entries that follow from a stored record. Pure.
+"""The ledger entries derived from a stored record. No I/O.
 
 An entry is derived only from the parts of a record that are appended to and never rewritten. So
 a later state of the record gives the same entries, and possibly more.
@@ -68,14 +68,15 @@ def of(record: Record) -> list[Entry]:
 def _payments(order: Order) -> Iterator[Entry]:
     """One entry whenever a notification changes what an attempt is known to have brought in.
 
-    That is once for nearly all. A commission that we learn of late adds a correcting entry.
+    Nearly every payment has exactly one. A commission that we learn of late adds a correcting
+    entry.
     """
     booked: dict[tuple[str, str], Decimal] = {}
     counts: dict[str, int] = {}
-    for index, told in enumerate(order.history):
-        if told.status != Status.SUCCESS:
+    for index, notification in enumerate(order.history):
+        if notification.status != Status.SUCCESS:
             continue
-        remote_id = told.remote_id
+        remote_id = notification.remote_id
         then = replace(order, history=order.history[: index + 1], notes=())
         attempt = attempts.find(then, remote_id)
         if attempt is None or attempt.entry is None:
@@ -86,29 +87,34 @@ def _payments(order: Order) -> Iterator[Entry]:
             if change := total - booked.get((remote_id, currency), ZERO):
                 booked[remote_id, currency] = total
                 counts[remote_id] = counts.get(remote_id, 0) + 1
-                yield from _payment(order, told, change, currency, counts[remote_id])
+                yield from _payment(order, notification, change, currency, counts[remote_id])
 
 
 def _payment(
-    order: Order, told: Notification, amount: Decimal, currency: str, number: int
+    order: Order, notification: Notification, amount: Decimal, currency: str, number: int
 ) -> Iterator[Entry]:
-    payment_key = order.service_id, told.alias or order.order_id, told.remote_id, number
-    order_existed = told.reason != "unknown_order"
+    payment_key = (
+        order.service_id,
+        notification.alias or order.order_id,
+        notification.remote_id,
+        number,
+    )
+    order_existed = notification.reason != "unknown_order"
     entry = Entry(
         id=_id(EntryType.PAYMENT, *payment_key),
         type=EntryType.PAYMENT,
-        occurred_at=gateway_time(told.payment_date) or told.received_at,
-        recorded_at=told.received_at,
+        occurred_at=gateway_time(notification.payment_date) or notification.received_at,
+        recorded_at=notification.received_at,
         amount=amount,
         currency=currency,
         service_id=order.service_id,
         order_id=order.order_id,
         reference=order.reference if order_existed else None,
-        remote_id=told.remote_id,
-        gateway_id=told.gateway_id,
+        remote_id=notification.remote_id,
+        gateway_id=notification.gateway_id,
     )
     yield entry
-    if order_existed and payments.is_auto_refunded(order, told):
+    if order_existed and payments.is_auto_refunded(order, notification):
         # The gateway returns such a payment at once, and need not report that.
         returned = _id(EntryType.REFUND, *payment_key)
         yield replace(entry, id=returned, type=EntryType.REFUND, amount=-amount)
@@ -133,7 +139,7 @@ def _refund(order: Order, refund: Refund) -> Iterator[Entry]:
 
 
 def _outside_refund(order: Order, refund: OutsideRefund) -> Iterator[Entry]:
-    """A refund that only an ISTN reported. That can come before the payment, or the order."""
+    """A refund that only an ISTN reported. The ISTN can precede the payment or the order."""
     paid = _first_success(order, refund.remote_id)
     for moved in transfers.movements(refund.statuses):
         known = paid if paid and paid.received_at < moved.recorded_at else None
@@ -194,7 +200,10 @@ def _first_success(order: Order, remote_id: str | None) -> Notification | None:
 
 
 def _existed(order: Order, moment: datetime) -> bool:
-    """Times are in whole seconds, so the history decides for the second of its creation."""
+    """Whether the order existed at that moment.
+
+    Times are in whole seconds, so within the second of its creation the history decides.
+    """
     unknown = (e.received_at for e in order.history if e.reason == "unknown_order")
     return order.created_at <= moment and moment not in unknown
 

@@ -14,7 +14,7 @@ from autopay.reporting.table import ReadModel
 Change = Mapping[str, Any]
 
 # How many items the first run reads to tell a new stack from an updated one.
-_FIRST_LOOK = 1000
+_FIRST_SCAN_LIMIT = 1000
 
 
 def apply(model: ReadModel, changes: Sequence[Change]) -> None:
@@ -52,13 +52,16 @@ def needs_upgrade(model: ReadModel) -> bool:
 def _first_items(model: ReadModel) -> tuple[list[Item], bool]:
     """The table's first items, and whether they are all of it and all in today's format."""
     store = model.store
-    reply = store.client.scan(TableName=store.table, Limit=_FIRST_LOOK, ConsistentRead=True)
+    reply = store.client.scan(TableName=store.table, Limit=_FIRST_SCAN_LIMIT, ConsistentRead=True)
     is_all = "LastEvaluatedKey" not in reply
     return reply["Items"], is_all and not any(map(_is_older, reply["Items"]))
 
 
 def _look_at_first_items(model: ReadModel) -> None:
-    """A new stack needs no `autopay table upgrade`. It is known by its few, current items."""
+    """Indexes a new stack and marks it complete, so that it needs no `autopay table upgrade`.
+
+    A stack counts as new if it has few items, and all are in the current format.
+    """
     items, is_new = _first_items(model)
     if is_new:
         model.write(row for item in items for row in _rows_of(item) or ())

@@ -88,7 +88,7 @@ def totals(found: Iterable[Entry]) -> list[Total]:
 
 
 def at_most(found: Iterable[T], limit: int) -> Iterator[T]:
-    """For a caller with a limit on its time or on its reply. Raises TooManyEntriesError."""
+    """Yields up to `limit` entries, and raises TooManyEntriesError if there are more."""
     for count, entry in enumerate(found, 1):
         if count > limit:
             raise TooManyEntriesError(limit)
@@ -103,6 +103,6 @@ def _read(
         low = max(low, " ".join(after) + AFTER_SPACE)
     found = model.rows(rows.shards(rows.LEDGER), low, high, page=page_size)
     # After a restore, an order and the record of its unknown alias can hold the same payment.
-    for position, twins in groupby(found, key=lambda row: row.position):
-        entry = min((_decode(row.data or "") for row in twins), key=lambda e: e.recorded_at)
+    for position, duplicates in groupby(found, key=lambda row: row.position):
+        entry = min((_decode(row.data or "") for row in duplicates), key=lambda e: e.recorded_at)
         yield position, entry if wanted.matches(entry) else None

@@ -1,4 +1,4 @@
-"""Figures for a first glance: how many links were paid, and what needs a person."""
+"""Figures for the overview page: how many links were paid, and what needs attention."""
 
 from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta

@@ -13,7 +13,7 @@ from autopay.reporting.table import ReadModel
 
 T = TypeVar("T")
 R = TypeVar("R")
-# Is told how many more items or rows are done.
+# A callback that gets the number of items or rows done since its last call.
 Progress = Callable[[int], None]
 
 _THREADS = 8
@@ -45,7 +45,7 @@ def add_rows(model: ReadModel, progress: Progress = lambda _count: None) -> Rebu
 
 
 def finish(model: ReadModel, added: Rebuilt, progress: Progress = lambda _count: None) -> Rebuilt:
-    """The second pass, over the read model: removes the rows that follow from no record.
+    """The second pass, over the read model: removes rows that no record produces any more.
 
     That includes any row that the first pass wrote for an order that was changing meanwhile.
     """

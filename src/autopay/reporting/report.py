@@ -49,7 +49,8 @@ def write_csv(file: TextIO, found: Iterable[Line], *, polish: bool = False) -> N
 def write_cells(
     file: TextIO, columns: Iterable[str], cells: Iterable[Iterable[str]], *, polish: bool
 ) -> None:
-    # With every cell quoted, a separator that the spreadsheet prefers cannot open a new one.
+    # Every cell is quoted, so a comma or semicolon in a text cannot start a new cell, whichever
+    # separator the spreadsheet assumes.
     writer = csv.writer(file, delimiter=";" if polish else ",", quoting=csv.QUOTE_ALL)
     writer.writerow(columns)
     writer.writerows(cells)

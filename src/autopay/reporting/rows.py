@@ -1,4 +1,4 @@
-"""The read model's rows that follow from a stored record. Pure.
+"""The read model's rows derived from a stored record. No I/O.
 
 Partition key               Sort key                   One row for each
 LEDGER#n                    time, entry id, key        ledger entry, with the entry as `data`
@@ -13,7 +13,7 @@ HOLDS#n                     time it lapses, key        order on hold
 FAILED-REFUNDS#n            time it failed, key        order whose last refund failed
 
 A position is the record's time of creation and its key, so every sort key ends in the key of the
-record that the row follows from. `n` spreads a partition that all orders write to.
+record that the row is derived from. `n` is a shard number, for partitions that all orders write to.
 """
 
 import zlib
@@ -56,7 +56,7 @@ class Row(NamedTuple):
 
     @property
     def source(self) -> str:
-        """The key of the record that it follows from."""
+        """The key of the record that the row is derived from."""
         return self.sk.rpartition(" ")[2]
 
     @property

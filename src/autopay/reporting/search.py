@@ -1,4 +1,4 @@
-"""Finds orders by whatever a caller knows. Each candidate is checked against its order."""
+"""Searches for orders by text or amount. Each candidate is checked against its order."""
 
 import heapq
 from collections.abc import Callable, Collection, Iterator
@@ -56,7 +56,7 @@ def find_orders(
 
 
 def matcher(text: str | None, amount: Decimal | None) -> Callable[[Order], bool]:
-    """Tells whether an order matches both, where they are given."""
+    """A predicate for orders that match both the text and the amount. None matches any."""
     query = None if text is None else Query.of(text)
     return lambda order: (
         (query is None or query.matches(order))

@@ -1,4 +1,4 @@
-"""What an order can be found by, and what a search text may mean. Pure."""
+"""What an order can be found by, and what a search text may mean. No I/O."""
 
 import hashlib
 import re
@@ -29,7 +29,7 @@ _PLAIN = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212ł", "------l")
 
 
 class Query(NamedTuple):
-    """Everything that one search text may be."""
+    """Every possible interpretation of one search text."""
 
     as_typed: str
     # The whole text, folded: a reference or its beginning.
@@ -103,7 +103,7 @@ def remote_ids(order: Order) -> set[str]:
 
 
 def amounts(order: Order) -> set[Decimal]:
-    """What the order asks, and what a payer paid: less after a capture, more with a commission."""
+    """The order's amount and every amount paid, which a capture or a commission can change."""
     paid = {entry.amount for entry in order.history if entry.status == Status.SUCCESS}
     brought = {attempt.brought for attempt in attempts.of(order) if attempt.brought}
     return paid | brought | ({order.amount} if order.exists else set())

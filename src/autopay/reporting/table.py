@@ -43,7 +43,7 @@ class ReadModel:
     def is_complete(self) -> bool | None:
         """Whether every stored record is in today's format and has its rows.
 
-        None until the stream's function has first looked. See `indexer`.
+        None until the indexer has checked for the first time.
         """
         reply = self._client.get_item(TableName=self.table, Key=_STATE, ConsistentRead=True)
         return reply["Item"]["complete"]["BOOL"] if "Item" in reply else None

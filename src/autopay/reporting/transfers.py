@@ -1,4 +1,4 @@
-"""When the money of an outgoing transfer left, and when it came back. Pure.
+"""When the money of an outgoing transfer left, and when it came back. No I/O.
 
 Since stored format 3 a record lists its transfer's final statuses. An older record has only its
 events, which give the same facts except for the title.
@@ -40,14 +40,18 @@ class Facts(NamedTuple):
 def movements(statuses: Iterable[TransferStatus], *, has_left: bool = False) -> Iterator[Movement]:
     """Money leaves at a success, and comes back at a failure that follows one."""
     number = 0
-    for told in statuses:
-        if (told.status == Status.SUCCESS) == has_left:
+    for reported in statuses:
+        if (reported.status == Status.SUCCESS) == has_left:
             continue
         number, has_left = number + 1, not has_left
         # A failure's transferDate would be that of the transfer, not that of its return.
-        dated = gateway_time(told.transfer_date) if has_left else None
+        dated = gateway_time(reported.transfer_date) if has_left else None
         yield Movement(
-            number, not has_left, dated or told.recorded_at, told.recorded_at, told.title
+            number,
+            not has_left,
+            dated or reported.recorded_at,
+            reported.recorded_at,
+            reported.title,
         )
 
 
@@ -77,7 +81,7 @@ def of_payout(payout: Payout) -> Iterator[Movement]:
 
 
 def of_settlement(settlement: Settlement) -> Iterator[Movement]:
-    """The movements that no order and no payout books."""
+    """The movements that are not already in the ledger through an order or a payout."""
     listed_from = settlement.statuses[0].recorded_at if settlement.statuses else None
     older = [
         TransferStatus(
@@ -91,8 +95,9 @@ def of_settlement(settlement: Settlement) -> Iterator[Movement]:
     ]
     newer: Sequence[TransferStatus] = settlement.statuses
     if settlement.accounted_for:
-        # The order lists only the newer statuses, so it cannot book the return of older money.
-        newer = [told for told in newer if told.status == Status.FAILURE][:1]
+        # The order has only the newer statuses, so it cannot enter the return of money that left
+        # before them. That return is entered here.
+        newer = [reported for reported in newer if reported.status == Status.FAILURE][:1]
     return movements([*older, *newer])
 
 

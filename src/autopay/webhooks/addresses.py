@@ -15,7 +15,7 @@ Address = IPv4Address | IPv6Address
 MAX_URL_LENGTH = 2000
 
 _DEFAULT_PORTS = {"https": 443, "http": 80}
-# The forms that carry an IPv4 address inside (mapped, compatible, NAT64) are all outside it.
+# IPv6 addresses that embed an IPv4 address (mapped, compatible, NAT64) are outside this range.
 _GLOBAL_UNICAST = ip_network("2000::/3")
 # Tunnels (6to4, Teredo) and reserved ranges, some of which `is_global` accepts in some versions.
 _SPECIAL = tuple(

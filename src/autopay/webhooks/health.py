@@ -1,4 +1,4 @@
-"""How each endpoint is doing. It follows from the deliveries, so no attempt has to update it."""
+"""How each endpoint is doing. It is derived from the deliveries, so no attempt has to update it."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta

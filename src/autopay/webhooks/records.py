@@ -118,5 +118,8 @@ class Delivery(Struct, frozen=True, omit_defaults=True):
 
 
 def delivery_id_for(message_id: str, endpoint_id: str) -> str:
-    """By the message, not the event: a redelivered message is a duplicate, but a replay is not."""
+    """Derives the id from the queue's message and not from the event.
+
+    So a redelivered message gets the same id, and a replayed event gets a new one.
+    """
     return "dlv_" + hashlib.sha256(f"{message_id}/{endpoint_id}".encode()).hexdigest()[:20]

@@ -10,7 +10,7 @@ from autopay.orders.structs import replace
 from autopay.webhooks.records import Attempt, Delivery, DeliveryStatus, Endpoint
 
 RETRY_WINDOW = timedelta(days=3)
-# A new delivery's sender has finished by then. If it never ran, the schedule takes over.
+# The time allowed for a new delivery's first sender. If it never ran, the schedule takes over.
 FIRST_ATTEMPT_ALLOWANCE = timedelta(minutes=1)
 ATTEMPTS_KEPT = 10
 

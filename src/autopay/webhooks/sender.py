@@ -18,9 +18,10 @@ from autopay.webhooks.errors import DeliveryNotFoundError
 from autopay.webhooks.records import Attempt, Delivery, DeliveryStatus, Endpoint
 from autopay.webhooks.table import WebhookTable, just_after
 
-# Senders of first attempts for one endpoint. What finds them all busy is left to the schedule.
+# How many senders may make first attempts to one endpoint at a time. If all are busy, a new
+# delivery waits for the schedule's next run.
 MAX_SENDERS = 8
-# Requests that one sender has open.
+# How many requests one sender makes at a time.
 THREADS = 8
 
 _MAX_PER_RUN = 2000
@@ -66,7 +67,7 @@ class _Sender:
         self._unavailable_at: datetime | None = None
 
     def send_new(self, delivery_ids: Iterable[str]) -> None:
-        """Orders go side by side, and the events of one order in sequence."""
+        """Sends different orders' events in parallel, and one order's events in sequence."""
         by_order: defaultdict[object, list[Delivery]] = defaultdict(list)
         for delivery in map(self._table.delivery, dict.fromkeys(delivery_ids)):
             if delivery and delivery.status is DeliveryStatus.PENDING and not delivery.attempts:
@@ -86,10 +87,12 @@ class _Sender:
         _in_threads(tasks[:1])
         _in_threads(tasks[1:])
         if self._endpoint.disabled:
-            # Not those queued since, which someone who enabled it again may have resent.
+            # Keeps deliveries queued after this run began, since someone may have enabled the
+            # endpoint again and resent them.
             self._give_up(just_after(self._started_at))
         elif self._unavailable_at:
-            # The failed request stands for the last attempt of all whose window had ended.
+            # This failure counts as the last attempt of every delivery whose retry window had
+            # ended.
             self._give_up(just_after(self._unavailable_at - retries.RETRY_WINDOW))
 
     def _retry(self, delivery_id: str) -> None:

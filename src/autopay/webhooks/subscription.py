@@ -1,7 +1,7 @@
 """The queue's subscription to the topic, which exists only while there is an endpoint.
 
-Without it an event costs nothing here. It is no resource of the template, so an update of the
-stack leaves it as it is. A filter policy would not do: a change to one takes up to 15 minutes.
+Without it an event costs nothing here. The template does not declare it, so an update of the stack
+leaves it as it is. A filter policy would not do: a change to one takes up to 15 minutes.
 """
 
 from typing import TYPE_CHECKING, NamedTuple

@@ -64,7 +64,10 @@ def authorize(request: Request) -> Caller:
 
 
 def _iam_arn(request: Request) -> str:
-    """For the record only. The local stack and `sam local` check no signature, and give no ARN."""
+    """The caller's ARN, used only for the audit trail.
+
+    The local stack and `sam local` check no signature, and give no ARN.
+    """
     authorizer = request.event["requestContext"].get("authorizer") or {}
     return str((authorizer.get("iam") or {}).get("userArn") or "unknown")
 

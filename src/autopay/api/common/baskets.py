@@ -21,8 +21,8 @@ from autopay.protocol.spelling import respell
 _NAMES = ("productname", "name", "nazwa")
 _SHOWN = Rule(basket.PARAM, Spelling.PLAIN, decides=False)
 _DECIDING = Rule(basket.PARAM, Spelling.LINE, decides=True)
-# Ever shorter cuts of the text that is only shown, tried until the basket fits.
-_CUTS = (120, 60, 30, 15)
+# Length limits for display-only text. Each is tried in turn until the basket fits.
+_TEXT_LIMITS = (120, 60, 30, 15)
 _WHY_BINDING = "with productID or idBalancePoint, the amounts decide refunds and settlement"
 # The lines share one item with the order's history.
 _MAX_LINES_BYTES = 16 * 1024
@@ -37,7 +37,7 @@ class Basket(NamedTuple):
 
 
 def for_gateway(given: Sequence[BasketProduct], total: Decimal, currency: str = "PLN") -> Basket:
-    """Raises InvalidValuesError, by the request's fields."""
+    """Raises InvalidValuesError, whose errors name the request's fields."""
     binding = any(name in line.params for line in given for name in BINDING_PARAMS)
     amounts = _binding_amounts(given, total) if binding else _shown_amounts(given, total, currency)
     products = [
@@ -55,7 +55,7 @@ def for_gateway(given: Sequence[BasketProduct], total: Decimal, currency: str = 
     if products and basket.fits(products):
         return Basket(basket.encode_basket(products, total), warnings)
     too_long = f"products: over the gateway's {basket.MAX_LENGTH} characters once encoded"
-    for limit in (*_CUTS, 0) if binding else _CUTS:
+    for limit in (*_TEXT_LIMITS, 0) if binding else _TEXT_LIMITS:
         cut = [_cut(product, limit, binding) for product in products]
         if cut and (limit == 0 or basket.fits(cut)):
             how = (
@@ -66,7 +66,7 @@ def for_gateway(given: Sequence[BasketProduct], total: Decimal, currency: str = 
 
 
 def for_pages(given: Sequence[BasketProduct]) -> tuple[Line, ...]:
-    """The lines as the shop wrote them. Those that pass the limit are summed up in a last one."""
+    """The lines as the shop wrote them. Lines beyond the size limit are merged into one."""
     lines = [Line(_name(line.params), money.to_cents(line.amount)) for line in given]
     size = 0
     for index, line in enumerate(lines):
@@ -155,6 +155,6 @@ def _changes(
 
 def _name(params: Mapping[str, object]) -> str:
     texts = {name: value for name, value in params.items() if isinstance(value, str)}
-    # A name, or else the first text that is no id, or else an id.
+    # Prefers a product name, then any other text, and uses an id only as a last resort.
     ranked = sorted(texts, key=lambda name: (not _is_shown(name, True), name in BINDING_PARAMS))
     return shortened(one_line(texts[ranked[0]]), _MAX_NAME) if ranked else ""

@@ -22,7 +22,7 @@ from autopay.protocol.spelling import language_code
 from autopay.protocol.start import check_start
 
 _HOLD_SWITCHES = {"card": "Hold", "confirmation": "MerchantConfirmationRequired"}
-# The order is one item, and has to leave room for its history.
+# An order is one DynamoDB item, so its parameters must leave room for its history.
 _MAX_STORED_BYTES = 32 * 1024
 _MAX_DESCRIPTION = 1000
 

@@ -6,7 +6,7 @@ from autopay.orders.errors import NamedError
 
 
 class ApiError(NamedError):
-    """`fields` are further members of the problem reply."""
+    """An error of the API. `fields` are added to the body of the problem response."""
 
     headers: ClassVar[tuple[tuple[str, str], ...]] = ()
 

@@ -7,8 +7,8 @@ from difflib import get_close_matches
 from autopay.api.common.order_terms import ELSEWHERE, OWN_FIELDS
 from autopay.protocol.parameters import RULES
 
-# Where a value goes, and the names that other payment APIs give it. The first place that the
-# request has is suggested, so one name may stand in several rows.
+# Each of our fields, with the names that other payment APIs use for it. A name may be in several
+# rows: the first field that this kind of request has is suggested.
 _OTHER_NAMES = {
     "params.productName": "name title description label product_name",
     "params.productID": "id sku product_id",
@@ -34,7 +34,8 @@ _OTHER_NAMES = {
     "until": "to end date_to",
     "q": "query search email",
 }
-# For values that have no field at all: a field that identifies the request, the names, the advice.
+# Advice for values that the API has no field for. Each entry holds a field that identifies the kind
+# of request, the names that callers try, and the advice.
 _ADVICE = (
     (
         "titles",

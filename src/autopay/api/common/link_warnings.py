@@ -10,7 +10,7 @@ from autopay.protocol.times import parse_time
 
 
 def warnings(order: Order) -> Iterator[str]:
-    """They depend on the order alone, so a repeat of the request gets the same ones."""
+    """Warnings depend only on the order, so a repeated request gets the same ones."""
     if "/" in order.params.get("Description", ""):
         yield "description: the specification allows '/', but today's gateway may refuse it"
     for name, field in (

@@ -49,7 +49,7 @@ class MandateRequest(Input):
         description=f"What the payer subscribes to, in up to {_MAX_NAME} characters.",
         examples=["Plan Pro"],
     )
-    amount: Positive | None = Field(None, description="Of each charge. Leave out if it varies.")
+    amount: Positive | None = Field(None, description="The amount per charge. Omit if it varies.")
     interval: Annotated[
         Literal["day", "week", "month", "year"],
         values.choice(*_INTERVALS),

@@ -17,7 +17,7 @@ class OperationView(View):
 
     amount: Money
     status: Literal["PENDING", "SUCCEEDED", "FAILED"]
-    reason: str | None = Field(description="Why it failed, or why the gateway has not taken it.")
+    reason: str | None = Field(description="Why it failed, or why it is not accepted yet.")
     message_id: str
     created_at: datetime
     requested_by: str | None = Field(description="Who asked: iam:ARN, key:ID or staff:ADDRESS.")

@@ -32,7 +32,7 @@ OWN_FIELDS = {
     "LinkValidityTime": "link_validity_time",
     "AuthorizationCode": "blik_code",
 }
-# These two can take money, so they are never stored with an order or put in a link.
+# These two authorize a payment, so they are never stored with an order or put in a link.
 ELSEWHERE = {
     "AuthorizationCode": "must be sent as blik_code to POST /orders/.../start",
     "ClientHash": "is never handled by the shop; use POST /mandates/.../charges",
@@ -56,28 +56,30 @@ GatewayParams = TypeAliasType("GatewayParams", Annotated[Params, _ByRules()])
 
 
 class BasketProduct(Input):
-    amount: values.LineAmount = Field(description="Of the whole line. A coupon's is negative.")
+    amount: values.LineAmount = Field(description="The line's total. Negative for a coupon.")
     params: Params = Field({}, description="Such as productName and productID.")
     titles: Params = Field({}, description="Labels for the gateway's page, by parameter name.")
 
 
 class OrderTerms(Input):
-    # Whether the caller must name the order, so that a retry can never make a second one.
+    # Whether an order_id or a reference is required, so that a retry cannot create a second order.
     needs_id: ClassVar[bool] = False
 
     order_id: Annotated[Text | None, Sets("OrderID")] = Field(
-        None, description="It, or `reference`, makes a retry safe. A link without both gets one."
+        None, description="This or `reference` makes a retry safe. Generated if a link has neither."
     )
     reference: values.Reference | None = Field(
         None, description="Your own order number, in place of `order_id`."
     )
     amount: values.GivenAmount = Field(examples=["129.99"])
     description: Annotated[Shown, Sets("Description")] = None
-    currency: Annotated[Text | None, Sets("Currency")] = Field(None, description="The service's.")
+    currency: Annotated[Text | None, Sets("Currency")] = Field(
+        None, description="Must be the service's currency."
+    )
     customer_email: Annotated[Shown, Sets("CustomerEmail")] = None
     language: Annotated[Shown, Sets("Language")] = Field(None, description="A code or a locale.")
     validity_time: Annotated[Text | None, Sets("ValidityTime")] = Field(
-        None, description="ISO 8601; no offset means Warsaw. A date means its end there."
+        None, description="ISO 8601, in Warsaw time by default. A date means the end of that day."
     )
     products: list[BasketProduct] = Field([], description="Must add up to the amount.")
     hold: Annotated[

@@ -51,10 +51,10 @@ NextCursor = Annotated[str | None, Field(description="Null on the last page. A p
 
 class PagedQuery(Input):
     service_id: values.ServiceId | None = Field(None, description="Default: every service.")
-    since: Moment | None = Field(None, description="Created then or later. A date is its start.")
-    until: Moment | None = Field(None, description="Created before then.")
+    since: Moment | None = Field(None, description="Earliest creation time. A date means 00:00.")
+    until: Moment | None = Field(None, description="Only those created before this time.")
     limit: int = Field(50, ge=1, le=100)
-    cursor: str | None = Field(None, max_length=200, description="The last page's next_cursor.")
+    cursor: str | None = Field(None, max_length=200, description="The previous page's next_cursor.")
 
     @property
     def after(self) -> Position | None:
@@ -71,7 +71,10 @@ class PagedQuery(Input):
 
 
 def cursor_at(position: Position | None) -> str | None:
-    """It names a place in a list that the caller may read anyway, so a checksum is enough."""
+    """Encodes a position as a cursor.
+
+    It needs only a checksum, not a signature, because the caller may read the whole list anyway.
+    """
     if position is None:
         return None
     text = " ".join(position)

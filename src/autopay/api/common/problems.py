@@ -97,7 +97,7 @@ def report(error: Exception, *, repeatable: bool, **ids: str) -> Problem:
 
 
 def answer(error: Exception, *, repeatable: bool, **ids: str) -> Response:
-    """As `report`, as an HTTP response."""
+    """Reports the error as `report` does, and returns the problem as an HTTP response."""
     problem = report(error, repeatable=repeatable, **ids)
     headers = dict(error.headers) if isinstance(error, ApiError) else None
     return respond(problem.status, problem.model_dump_json(exclude_none=True), MEDIA_TYPE, headers)
@@ -111,7 +111,7 @@ def _outcome(problem: Problem) -> str:
 
 
 def _named(error: Exception) -> NamedError | None:
-    """The API's error for one that a lower layer raises on purpose. None for a crash."""
+    """Maps an expected error from a lower layer to an API error. None for an unexpected one."""
     match error:
         case NamedError():
             return error

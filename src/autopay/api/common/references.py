@@ -9,7 +9,7 @@ import hashlib
 import re
 from unicodedata import ucd_3_2_0
 
-# 65 bits. With the hyphen and the slug that makes the gateway's 32 characters.
+# 13 Base32 characters hold 65 bits. Slug, hyphen and digest fill the gateway's 32 characters.
 _DIGEST_LENGTH = 13
 _SLUG_LENGTH = 18
 _SLUG_HEAD = 8

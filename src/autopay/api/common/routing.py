@@ -1,4 +1,4 @@
-"""Routes of the merchant's API. What a route declares here also writes the OpenAPI file."""
+"""Routes of the merchant's API. The OpenAPI file is generated from their declarations."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -42,7 +42,7 @@ class Route(NamedTuple):
     errors: Sequence[type[NamedError]]
     body: type[BaseModel] | None
     query: type[BaseModel] | None
-    # Whether sending the request twice does no more than sending it once.
+    # Whether the request is idempotent, and so safe to retry.
     repeatable: bool
 
 

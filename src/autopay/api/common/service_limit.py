@@ -1,8 +1,8 @@
 """Confines a caller who is limited to one service, without any help from the route's view.
 
 A route names its service as `service_id` in its path, query or body. For a limited caller that
-value must be their own service, which is also its default. A route that has no `service_id` is
-closed to them, and so is a reply that names another service.
+value must be their own service, which is also its default. They may not call a route that has no
+`service_id`, and never get a reply that names another service.
 """
 
 from collections.abc import Iterator, Mapping

@@ -63,7 +63,8 @@ class StartParamsBuilder:
         """Returns the parameters, or raises InvalidValuesError with every error."""
         if self.errors:
             raise InvalidValuesError(self.errors)
-        # From the last, since the first is most often a description that the payer will read.
+        # Changes the last one first, since the first is usually the description, which the payer
+        # will read.
         for name in reversed(self._lookalikes()):
             if name in self.params and not RULES[name].decides and self._lookalikes():
                 self.params[name] = self.params[name].capitalize()

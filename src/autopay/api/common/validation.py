@@ -9,7 +9,7 @@ from autopay.protocol.errors import InvalidValuesError
 
 M = TypeVar("M", bound=BaseModel)
 
-# A hint takes a search, and a body can hold thousands of unknown fields.
+# Each hint costs a fuzzy search, and a body can hold thousands of unknown fields.
 _MAX_HINTS = 20
 _MAX_FIELD_LENGTH = 100
 # By pydantic's type of error, or by the first word of that type.

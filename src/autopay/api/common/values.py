@@ -36,7 +36,7 @@ def is_blank(value: object) -> bool:
 
 
 def following(rule: Rule) -> Callable[[object], str]:
-    """A validator that applies a start parameter's kind of rule to any other field."""
+    """A validator that normalizes and checks any field by a `Rule`, like a start parameter."""
     return lambda value: respell(rule, _scalar(value) if rule.format.words else _text(value))
 
 

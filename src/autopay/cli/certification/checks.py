@@ -1,4 +1,4 @@
-"""The checks in the order that they run, each with the claim that it tries."""
+"""The checks in the order that they run, each with the assumption that it tests."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -68,7 +68,7 @@ def run(name: str, trial: Trial) -> Report:
 
 def _why(error: Exception) -> str:
     if isinstance(error, GatewayError):
-        return f"A step before the question failed. {error.detail}"
+        return f"A preparatory step failed. {error.detail}"
     if isinstance(error, ApiError):
         return f"The stack answered: {explain(error.status, error.raw)}"
     return str(error)

@@ -20,7 +20,7 @@ class TestGateway(NamedTuple):
     start_path: str
 
     def in_use(self) -> AbstractContextManager[Any]:
-        """Points the functions' own gateway client at it, so that checks read replies alike."""
+        """Points the functions' own gateway client at it, so checks parse replies as they do."""
         # Imported here, or every command would wait for asyncio.
         from unittest.mock import patch
 

@@ -45,7 +45,7 @@ def customer_data(trial: Trial) -> Verdict:
 
 
 def retries(trial: Trial) -> Verdict:
-    """Pays an order that the stack lacks, and creates it once its ITN has been refused."""
+    """Pays an order that the stack does not have, and creates it after its ITN is refused."""
     if not trial.once(_first_itn).holds:
         raise NotTriedError("It needs ITNs that verify.")
     order_id, service = new_order_id(), trial.service
@@ -76,7 +76,7 @@ def probes(trial: Trial) -> Verdict:
     answer = click.prompt(question, type=choices, default="unknown", err=True)
     if answer == "unknown":
         raise NotTriedError("Only Autopay knows. Ask its support.")
-    return judged(answer == "yes", f"By your word: you answered {answer}.")
+    return judged(answer == "yes", f"Not observed: you answered {answer}.")
 
 
 def outcome_of_itn(trial: Trial, order_id: str, status: str = "SUCCESS") -> Verdict:

@@ -39,7 +39,7 @@ def start_blik(trial: Trial, params: Mapping[str, str]) -> None:
 
 
 def pay(trial: Trial) -> Paid:
-    """By the test BLIK code, or else by the person."""
+    """Pays with the test BLIK code. If that fails, asks the person at the terminal to pay."""
     link, started_at = trial.link(), clock.now()
     try:
         start_blik(trial, params_of(link))
@@ -50,9 +50,9 @@ def pay(trial: Trial) -> Paid:
         trial.have_person_pay("in any way", link.pay_url)
 
     def success() -> Paid | None:
-        # Accepts the ITN or the status query, so that a fault in one does not hide the other.
-        heard: list[HistoryEntry | Payment] = [*trial.api.get_order(link.order_id).history]
-        for entry in heard + listed(trial, link.order_id):
+        # Accepts the ITN or the status query, so that either still works if the other is broken.
+        history: list[HistoryEntry | Payment] = [*trial.api.get_order(link.order_id).history]
+        for entry in history + listed(trial, link.order_id):
             if entry.status == "SUCCESS":
                 ids = link.order_id, entry.remote_id
                 return Paid(*ids, entry.payment_date, started_at, clock.now())

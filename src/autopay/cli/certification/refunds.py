@@ -68,7 +68,7 @@ def v3_refund(trial: Trial) -> Verdict:
         return contradicted(f"It took a refund of {_OTHER_PART} that names no product.")
     if error.refused_as(*_NEEDS_BASKET):
         return confirmed(error.detail)
-    raise NotTriedError(f"The answer does not speak of a basket. {error.detail}")
+    raise NotTriedError(f"The answer does not mention a basket. {error.detail}")
 
 
 def unknown_refund(trial: Trial) -> Verdict:
@@ -105,8 +105,8 @@ def istn(trial: Trial) -> Verdict:
 
 
 def repeated_refund(trial: Trial) -> Verdict:
-    """The reply to a repeat proves nothing. What is then left of the payment does."""
-    # If the shared payment never came, neither will the one that this check needs for itself.
+    """Sends one refund twice, then refunds the remainder to see whether it was counted once."""
+    # Fails early if the shared test payment failed, since this check's own would fail too.
     trial.once(payments.pay)
     remote_id = payments.pay(trial).remote_id
     message_id = _send_twice(trial, remote_id)

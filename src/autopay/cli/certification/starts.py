@@ -28,7 +28,7 @@ _PAGE_SECONDS = 10
 
 
 def get_link(trial: Trial) -> Verdict:
-    """An error page may come with HTTP 200, so a page proves nothing. An attempt does."""
+    """Looks for an attempt at the gateway, because an error page can also have HTTP 200."""
     link = trial.link()
     status = _visit("GET", link.gateway_url)
     if status < 400 and _has_attempt(trial, link.order_id):
@@ -48,7 +48,8 @@ def start_without_email(trial: Trial) -> Verdict:
     def start(email: str | None) -> Call[calls.Started]:
         return calls.start(trial.service, params_of(trial.link(customer_email=email)))
 
-    # The address is to blame only if the start fails before and after one that has it.
+    # The missing e-mail address is the cause only if a start without it fails both before and after
+    # a successful start with it.
     if isinstance(trial.ask(start(None)), GatewayError):
         trial.require(start(EMAIL))
         if isinstance(answer := trial.ask(start(None)), GatewayError):
@@ -100,7 +101,7 @@ def _has_attempt(trial: Trial, order_id: str) -> bool:
 
 def _can_cancel(trial: Trial, order_id: str) -> bool:
     answer = trial.ask(calls.cancel(trial.service, new_message_id(), order_id))
-    # The second is what a repeat gets, when the first try was done and its reply lost.
+    # A retry gets NOTHING_PENDING if the first try succeeded and its reply was lost.
     if answer is None or answer.refused_as(refusals.NOTHING_PENDING):
         return True
     if answer.refused_as(refusals.NOT_FOUND):

@@ -25,12 +25,13 @@ AMOUNT = Decimal("1.50")
 EMAIL = "certify@example.com"
 
 _TRIES = 3
-# Each costs a whole timeout, so the run gives up after so many in a row.
-_MOST_UNANSWERED = 2
+# An unanswered call costs a whole timeout, so the run gives up after this many in a row.
+_MAX_UNANSWERED = 2
 _LONGEST_PAUSE = 5
-# These errors are about the connection or our account, so they decide no check.
-_SILENCES = ("TIMEOUT", "CONNECTION_LOST", "HTTP_401", "HTTP_403", "HTTP_5")
-_NOT_OURS = ("INVALID_HASH", "SERVICE_NOT_FOUND", "PARTNER_DISABLED")
+# These errors are about the connection or our account, so they neither confirm nor contradict a
+# check.
+_CONNECTION_ERRORS = ("TIMEOUT", "CONNECTION_LOST", "HTTP_401", "HTTP_403", "HTTP_5")
+_ACCOUNT_ERRORS = ("INVALID_HASH", "SERVICE_NOT_FOUND", "PARTNER_DISABLED")
 
 
 class Trial:
@@ -44,7 +45,7 @@ class Trial:
         self._unanswered = 0
 
     def once(self, step: Callable[["Trial"], T]) -> T:
-        """Shares a step's result among the checks, and its failure too."""
+        """Runs a step once. Later checks get the same result, or the same error."""
         if step not in self._done:
             try:
                 self._done[step] = step(self)
@@ -61,7 +62,7 @@ class Trial:
 
     def ask(self, call: Call[T]) -> T | GatewayError:
         """The gateway's answer, which may be a refusal. Raises NotTriedError if it gave none."""
-        if self._unanswered >= _MOST_UNANSWERED:
+        if self._unanswered >= _MAX_UNANSWERED:
             raise NotTriedError("The gateway has stopped answering.")
         for _ in range(_TRIES if call.repeatable else 1):
             try:
@@ -74,9 +75,9 @@ class Trial:
             if error.effect in (Effect.REFUSED, Effect.TAKEN) or error.timed_out:
                 break
         self._unanswered = self._unanswered + 1 if error.timed_out else 0
-        if error.effect is Effect.TRY_LATER or error.reason.startswith(_SILENCES):
+        if error.effect is Effect.TRY_LATER or error.reason.startswith(_CONNECTION_ERRORS):
             raise NotTriedError(error.detail)
-        if error.reason in _NOT_OURS:
+        if error.reason in _ACCOUNT_ERRORS:
             raise NotTriedError(f"{error.detail} Check the service with `autopay doctor`.")
         return error
 

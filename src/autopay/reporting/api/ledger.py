@@ -22,8 +22,8 @@ Types = Annotated[frozenset[EntryType], *several_of(EntryType, example="payment,
 
 
 class LedgerQuery(PagedQuery):
-    since: Moment | None = Field(None, description="Moved then or later. A date is its start.")
-    until: Moment | None = Field(None, description="Moved before then.")
+    since: Moment | None = Field(None, description="Earliest `occurred_at`. A date means 00:00.")
+    until: Moment | None = Field(None, description="Only entries that occurred before this time.")
     type: Types | None = Field(None, description="One, or several with commas.")
     limit: int = Field(100, ge=1, le=1000)
 
@@ -31,16 +31,16 @@ class LedgerQuery(PagedQuery):
 class LedgerEntry(View):
     id: str
     type: EntryType
-    occurred_at: datetime = Field(description="When the money moved, by the gateway if it said.")
+    occurred_at: datetime = Field(description="When the money moved. The gateway's date, if any.")
     recorded_at: datetime = Field(description="When the stack learned of it.")
     amount: SignedMoney = Field(description="Money in is positive. Autopay's fee is not deducted.")
     currency: str
     service_id: str
     order_id: str | None
     reference: str | None
-    remote_id: str | None = Field(description="The payment that it is, returns or settles.")
+    remote_id: str | None = Field(description="The payment that this entry belongs to.")
     gateway_id: str | None = Field(description="The channel of that payment.")
-    title: str | None = Field(description="Of an outgoing transfer, as on a bank statement.")
+    title: str | None = Field(description="An outgoing transfer's bank statement text.")
 
 
 class LedgerPage(View):

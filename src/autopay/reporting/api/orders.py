@@ -27,10 +27,10 @@ class OrdersQuery(listing.OrdersQuery):
         None,
         max_length=search_terms.MAX_TEXT_LENGTH,
         description="An e-mail address, a reference or its beginning, an order id, an OrderID at "
-        "the gateway, a remote id, a transfer's title, or an amount with decimals. In any case.",
+        "the gateway, a remote id, a transfer's title, or an amount with decimals. Ignores case.",
     )
     amount: WrittenAmount | None = Field(
-        None, description="What the order asks, or what was paid for it."
+        None, description="The order's amount, or the amount paid for it."
     )
 
 
