@@ -116,7 +116,7 @@ def test_explain_shows_the_values_and_hides_the_payers(cli, wrap):
     [
         (itn(algorithm="sha512"), "verifies with sha512"),
         (itn(key="2test2"), "key of service 2"),
-        (itn(key="other"), "test against production"),
+        (itn(key="other"), "Test and production have different keys"),
         (
             itn(
                 title="x",

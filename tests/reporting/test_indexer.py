@@ -141,7 +141,7 @@ def test_new_stack_needs_no_upgrade(world):
 
 
 def test_table_too_large_for_the_first_look_needs_an_upgrade(world, monkeypatch):
-    monkeypatch.setattr(indexer, "_FIRST_LOOK", 2)
+    monkeypatch.setattr(indexer, "_FIRST_SCAN_LIMIT", 2)
     for order_id in "abc":
         world.link(order_id)
     world.pump()

@@ -51,7 +51,11 @@ _copies: dict[tuple[object, ...], Copy[Any] | _Failure] = {}
 def channels(
     gateway: Gateway, service: Service, language: str = "PL", *, retry_failure: bool = True
 ) -> ChannelList:
-    """The page turns `retry_failure` off, so that not every payer waits for a gateway outage."""
+    """The service's channels, from the cache if it is fresh.
+
+    The hosted page turns `retry_failure` off, so that during an outage each payer does not wait for
+    the gateway's timeout.
+    """
     copy = _cached(gateway, list_channels, service, language, retry_failure=retry_failure)
     return ChannelList(**vars(copy))
 

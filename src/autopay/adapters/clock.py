@@ -8,5 +8,5 @@ def now() -> datetime:
 
 
 def microseconds_since(moment: datetime) -> int:
-    """Orders records that were created in the same second. The result has at most seven digits."""
+    """A tie-breaker for records created in the same second. It has at most seven digits."""
     return min(max((datetime.now(UTC) - moment) // timedelta(microseconds=1), 0), 10**7 - 1)

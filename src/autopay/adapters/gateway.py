@@ -27,7 +27,7 @@ _pool = urllib3.PoolManager(maxsize=16)
 
 
 class GatewayError(Exception):
-    """A call failed. `effect` says what it may have done at the gateway all the same."""
+    """A call failed. `effect` says whether the gateway may still have acted on it."""
 
     def __init__(
         self,
@@ -114,7 +114,8 @@ def post(url: str, body: bytes, headers: dict[str, str], seconds: float) -> tupl
         "POST",
         url,
         body=body,
-        # A connection kept through a Lambda freeze can be dead, and a charge sent on it unknown.
+        # A connection kept through a Lambda freeze can be dead, and the outcome of a charge sent on
+        # it would be unknown.
         headers={**headers, "Connection": "close"},
         timeout=urllib3.Timeout(total=seconds, connect=min(seconds, _CONNECT_SECONDS)),
         retries=False,

@@ -16,7 +16,7 @@ from autopay.adapters.settings import Settings
 
 SLOTS = 50
 KEPT_FOR = timedelta(hours=24)
-# For each instance of the function. Filling every slot takes about 250.
+# The limit for each instance of the function. Filling every slot takes about 250 writes.
 WRITES_A_MINUTE = 300
 # The search for a slot must not hold up the answer.
 _SEARCH_SECONDS = 1

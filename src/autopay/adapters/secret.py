@@ -74,7 +74,7 @@ def load_services(client: "SecretsManagerClient", secret_id: str) -> Services:
 
 
 def save_services(client: "SecretsManagerClient", secret_id: str, services: Services) -> None:
-    """The capture switch moves on to the new version."""
+    """Stores a new version of the secret, and carries the capture label over to it."""
     labels: tuple[str, ...] = ()
     with suppress(MalformedError):
         labels = load(client, secret_id).capture_labels

@@ -5,7 +5,8 @@ import gc
 from autopay.adapters.settings import Settings
 
 _USUAL = gc.get_threshold()
-# More objects than any function makes as it starts. Unlike gc.disable, it is safe if never undone.
+# A threshold above the number of objects that any function creates while it starts. Unlike
+# gc.disable, it is safe even if `finish` is never called.
 _WHILE_STARTING = 250_000
 
 

@@ -1,7 +1,7 @@
 """Logs and metrics, through Powertools for AWS Lambda.
 
 An outcome is one JSON line that is both a log entry and a metric in CloudWatch's embedded format.
-Callers pass ids and fixed words only: never a key, a token or anything about the payer.
+Callers pass ids and fixed codes only: never a key, a token or anything about the payer.
 """
 
 import json

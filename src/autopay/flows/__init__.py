@@ -1,1 +1,1 @@
-"""Work of several steps over the table and the gateway. Any step may be the last."""
+"""Work of several steps over the table and the gateway. It is safe to crash after any step."""

@@ -1,4 +1,4 @@
-"""The basket that a payment was made for, as refunds and captures name its lines."""
+"""The basket that a payment was made for. Refunds and captures name its lines by productID."""
 
 from decimal import Decimal
 
@@ -20,7 +20,11 @@ def held_lines(order: Order) -> dict[str, Decimal]:
 
 
 def for_capture(order: Order, capture: Capture) -> str | None:
-    """The gateway wants every line of several, each with the amount that is taken of it."""
+    """The `Products` to send with a capture, if any.
+
+    If the basket has several lines, the gateway needs every one, with the amount to capture from
+    it.
+    """
     basket = _basket_of(order, capture.remote_id)
     if not capture.products:
         return basket if capture.amount == order.amount and len(_decode(basket)) > 1 else None

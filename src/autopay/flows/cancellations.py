@@ -1,4 +1,4 @@
-"""Cancels at the gateway: an unpaid order, or the attempts that an order has no use for."""
+"""Cancels at the gateway: an unpaid order, or the attempts that an order no longer needs."""
 
 import uuid
 
@@ -106,7 +106,7 @@ def _cancel_attempts(gateway: Gateway, service: Service, remote_ids: set[str]) -
 
 
 def _refusal(gateway: Gateway, call: Call[None]) -> str | None:
-    """Why there was nothing to cancel, if there was not."""
+    """Sends a cancellation. Returns the error code if there was nothing to cancel, or None."""
     try:
         gateway.send(call)
     except GatewayError as error:

@@ -1,4 +1,4 @@
-"""Takes the money of a hold. The order's attempt, not the reply, gives the result."""
+"""Captures a hold. The result comes from the attempt's status, not from the call's reply."""
 
 from collections.abc import Mapping
 from datetime import datetime

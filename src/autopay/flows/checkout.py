@@ -65,7 +65,8 @@ def start(
         gateway_id=attempt["GatewayID"],
     )
 
-    # One conditional write, so that of two tabs that submit together, one is asked first.
+    # The check and the claim are one conditional write. So if two tabs submit together, only one
+    # starts a payment, and the other asks the payer to confirm.
     def claim(stored: Order, sender: str) -> Order:
         claimed = checkout.claim(stored, replace(wanted, sender=sender))
         if claimed is stored:
@@ -115,13 +116,14 @@ def _send(
             reason=started.failure,
         )
     telemetry.report_order("CheckoutStartFailed", order, reason=cause)
-    # Only a code moves money by itself. Any other start cannot go on without its reply.
+    # A BLIK code can take the money even if we get no reply. Any other start needs the reply to
+    # continue, so it counts as failed.
     if "AuthorizationCode" in attempt and not no_effect:
         return claimed
     return replace(claimed, reason=cause if refused else checkout.NOT_STARTED)
 
 
 def _fingerprint(service: Service, form_id: str, attempt: Mapping[str, str]) -> str:
-    """Keyed, because a plain digest of six digits would give the code away."""
+    """An HMAC, because a six-digit BLIK code could be recovered from a plain digest."""
     posted = repr((form_id, attempt["GatewayID"], attempt.get("AuthorizationCode")))
     return hmac.digest(service.key.encode(), posted.encode(), "sha256")[:8].hex()

@@ -35,7 +35,7 @@ def request(
 
 
 def update(store: Store, record: R, rule: Callable[[R], R]) -> R:
-    """Changes a record that can hold a lease. An order has its own way to be changed."""
+    """Changes a record that can hold a lease. An order goes through `flows.orders`."""
     apply: Callable[..., Any] = store.update
     if isinstance(record, Order):
         apply = partial(order_flows.update, store)

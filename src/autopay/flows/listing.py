@@ -14,7 +14,8 @@ T = TypeVar("T")
 
 # How many records are examined for one page, whether they match or not.
 MAX_EXAMINED = 2000
-# Their JSON is several times this, and a Lambda function's reply holds 6 MB.
+# The limit on a page's stored size. The API's JSON is several times larger, and a Lambda function's
+# reply is limited to 6 MB.
 MAX_STORED_BYTES = 512 * 1024
 
 

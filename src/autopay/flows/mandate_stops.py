@@ -1,4 +1,4 @@
-"""Stops an order's mandates. Charges end with the first write, whatever the gateway then says."""
+"""Stops an order's mandates. The first write blocks charges, whatever the gateway then answers."""
 
 import uuid
 

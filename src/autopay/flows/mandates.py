@@ -16,7 +16,7 @@ from autopay.protocol.messages import Activation, Payment
 
 
 def activate(store: Store, order: Order, activation: Activation) -> Mandate:
-    """Writes the record alone. Writing it again changes nothing."""
+    """Writes the mandate's own record, but not its order's copy. A repeat changes nothing."""
     blank = Mandate(service_id=order.service_id, client_hash=activation.client_hash)
 
     def rule(mandate: Mandate) -> Mandate:
@@ -55,7 +55,7 @@ def mirror(store: Store, mandate: Mandate) -> None:
 
 
 def refreshed(store: Store, order: Order) -> Order:
-    """The order with what its mandates' records say: a crash can come between the two writes."""
+    """Updates the order's copies of its mandates, which a crash can have left out of date."""
     records = (store.find(copy.key) for copy in mandate_state.live(order))
     changed = [m for m in records if isinstance(m, Mandate) and m not in order.mandates]
     if not changed:

@@ -1,4 +1,4 @@
-"""Stores a verified notification. After a crash the gateway sends it again, and it completes."""
+"""Stores a verified notification. After a crash, the gateway's retry completes the work."""
 
 import dataclasses
 from datetime import datetime

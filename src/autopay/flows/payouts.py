@@ -1,4 +1,7 @@
-"""Takes a payout from the request to its final status, without getting our address blocked."""
+"""Takes a payout from the request to its final status.
+
+Calls pause after errors, because the gateway blocks an IP address after three in a row.
+"""
 
 from datetime import datetime
 from decimal import Decimal

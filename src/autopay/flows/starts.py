@@ -26,7 +26,7 @@ def start(
     except GatewayError as error:
         if not error.refused_as(ORDER_ID_DEAD):
             raise
-        # The ITN of the cancellation was lost. Nothing was started, so once more is safe.
+        # The ITN of the cancellation was lost. Nothing was started, so one retry is safe.
         renewed = order_flows.update(store, order, lambda o: replacements.mark_dead(o, order.alias))
         if renewed.replacements != order.replacements:
             raise

@@ -1,4 +1,4 @@
-"""POST /pay/...: the hosted page's form. The token is its only authority."""
+"""POST /pay/...: the hosted page's form. The token in the path is its only credential."""
 
 from autopay.adapters import aws, secret, telemetry
 from autopay.adapters.http import Request, Response, TooLargeError

@@ -8,7 +8,7 @@ from autopay.office.staff import Person
 
 
 class SignInRefusedError(Exception):
-    """The provider, or our check of its answer, refused the person. The text is a fixed word."""
+    """The provider, or our check of its answer, refused the person. The text is a fixed code."""
 
 
 class NoRoleError(SignInRefusedError):
@@ -16,7 +16,7 @@ class NoRoleError(SignInRefusedError):
 
 
 class ProviderUnavailableError(Exception):
-    """The provider gave no usable answer. The text is a fixed word."""
+    """The provider gave no usable answer. The text is a fixed code."""
 
 
 class Challenge(NamedTuple):

@@ -14,7 +14,10 @@ from autopay.protocol import formats
 
 
 def derive(service_id: str, order_id: str, number: int) -> str:
-    """Starts with the order's id, to be recognisable in the gateway's panel. At most 32 long."""
+    """Starts with the order's id, to be recognisable in the gateway's panel.
+
+    At most 32 characters.
+    """
     digest = hashlib.sha256(f"{service_id}/{order_id}/{number}".encode()).hexdigest()
     return f"{order_id[:21]}-{digest[:10]}"
 

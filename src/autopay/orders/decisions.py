@@ -8,7 +8,7 @@ R = TypeVar("R")
 
 
 class Decision(NamedTuple, Generic[R]):
-    """A record after a notification, and the answer that is due once it is stored."""
+    """The record after a notification, and whether to confirm it once the record is stored."""
 
     record: R
     outcome: Outcome

@@ -10,12 +10,13 @@ from autopay.orders.money import operations
 from autopay.orders.money.records import Operation, Payout
 from autopay.orders.records import Order, Record
 
-# The sizes up to which a record takes statuses that move no money, the shop's requests, and
-# reports of money. What remains is for the payment that pays the order, and its payer's data.
+# As a record grows, it first stops accepting statuses that move no money, then the shop's requests,
+# and last notifications that move money. The remaining space is reserved for the payment that pays
+# the order, and its payer's data.
 ROOM_FOR_STATUSES = 285 * 1024
 ROOM_FOR_REQUESTS = 315 * 1024
 ROOM_FOR_MONEY = 340 * 1024
-# Set aside for the event that each refund under way will end in.
+# Reserved for the final event of each refund that is in progress.
 _REFUND_EVENT_BYTES = 2560
 
 

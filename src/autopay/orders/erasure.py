@@ -50,7 +50,10 @@ def erase(order: Order, now: datetime) -> Order:
 
 
 def without_gateway_data(order: Order) -> Order:
-    """Drops what notifications tell of a payer. Every later change of an erased order does too."""
+    """Drops the payer's data that came in notifications.
+
+    It also runs on every later change of an erased order, since a notification can bring it back.
+    """
     return replace(
         order,
         payer={},

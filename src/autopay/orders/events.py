@@ -31,7 +31,7 @@ def emit(order: Order, payload: Payload, now: datetime) -> Order:
 
 
 def cloud_events(record: Record, after: int = 0) -> list[CloudEvent]:
-    """A record's events past a sequence number, oldest first. They are always the same."""
+    """A record's events past a sequence number, oldest first. The result is deterministic."""
     if not isinstance(record, Order | Settlement | Payout):
         return []
     numbered = enumerate(record.events[after:], after + 1)

@@ -128,7 +128,7 @@ def why_not_cancellable(order: Order) -> ConflictError | None:
 
 
 def end_attempts(order: Order, remote_ids: Iterable[str], now: datetime) -> Order:
-    """The gateway has confirmed their cancellation, though it may list them as live for a while."""
+    """Marks cancelled attempts as failed. The gateway may still list them as live for a while."""
     for remote_id in remote_ids:
         order = attempts.note(order, remote_id, Status.FAILURE, now, "CANCELLED")
     return order
@@ -176,7 +176,11 @@ def _past_times(draft: Order) -> list[str]:
 
 
 def _differences(stored: Order, draft: Order) -> list[str]:
-    """The shop's own wording is left out: orders of the first format did not keep it."""
+    """The fields in which the draft differs from the stored order.
+
+    The original description, language and lines are not compared, because stored format 1 lacks
+    them.
+    """
 
     def asked(order: Order) -> dict[str, object]:
         return {

@@ -49,7 +49,7 @@ class Terms(Struct, frozen=True, kw_only=True):
     # Digests, to tell whether a payment's basket and verification data are still the order's.
     basket: str | None = None
     to_verify: str | None = None
-    # After this the gateway takes no payment under them.
+    # After this time the gateway accepts no payment under these terms.
     dead_at: datetime
     # How many events the order had when these terms ended. Those events keep showing them.
     events: int = 0

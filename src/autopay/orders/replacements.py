@@ -1,7 +1,7 @@
 """New terms for an unpaid order, and a new OrderID in place of one that the gateway has blocked.
 
-The gateway forbids the reuse of an OrderID, so both give the order an alias. The caller claims
-that alias in the table first, which is why no order can ever have it as its id.
+The gateway forbids the reuse of an OrderID, so both give the order an alias. The caller first
+reserves that alias in the table, so that no other order can get it as its id.
 """
 
 from autopay.orders import encoding, terms

@@ -32,10 +32,10 @@ class Call(Generic[T]):
     read: Callable[[bytes], T]
     bm_header: str | None = "pay-bm"
     as_json: bool = False
-    # Whether sending it twice is as good as sending it once.
+    # Whether the call is idempotent, and so safe to retry.
     repeatable: bool = True
     # Whether NOTCONFIRMED is a refusal even with an unlisted reason. A reason that ends in _ERROR
-    # is not one, since it can follow a fault after the work was done.
+    # is not one, since the gateway may have failed after doing the work.
     open_reasons: bool = False
 
     def effect_of(self, refusal: replies.RefusalError) -> Effect:

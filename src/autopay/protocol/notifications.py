@@ -75,7 +75,8 @@ def verify(xml: bytes, services: Services) -> Receipt:
         if key := service.key_that_signed(reading, claim.digest):
             message = claim.kind.read(claim.values, claim.root)
             return Receipt(claim.kind, service, message, key, echoed)
-    # "service|id|NOTCONFIRMED" would sign a call that takes a MessageID, such as a payout.
+    # "service|id|NOTCONFIRMED" would hash like a call that takes a MessageID, such as a payout. So
+    # such an id gets no signed reply.
     if formats.MESSAGE_ID.accepts(echoed):
         raise WrongHashError("the hash is wrong")
     return Receipt(claim.kind, service, None, service.signer, echoed)

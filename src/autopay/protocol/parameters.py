@@ -42,7 +42,8 @@ class Spelling(Enum):
 class Rule(NamedTuple):
     format: Format
     spelling: Spelling
-    # It decides money or identity, and is never guessed. Otherwise it never blocks a sale.
+    # True if it affects money or identity, so that a wrong value is refused. Otherwise a wrong
+    # value is left out.
     decides: bool
     # It is shown only, but describes the payer, so no warning may quote it.
     personal: bool = False

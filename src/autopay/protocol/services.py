@@ -23,7 +23,8 @@ class Service:
     return_url: str | None = None
     status_model: str = "full"
     channel_list: str = "json"
-    # The rest is for the payer's pages. None is not written, so older code can read it.
+    # The rest is for the payer's pages. A None is not written to the secret, so an earlier release
+    # can still read it.
     checkout: str | None = None
     merchant_name: str | None = None
     logo_url: str | None = None

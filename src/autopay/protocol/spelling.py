@@ -76,7 +76,7 @@ def _ungrouped(text: str, expected: Format) -> str:
 def _polish_number(length: int) -> Callable[[str, Format], str]:
     def respell_number(text: str, expected: Format) -> str:
         number = re.sub("^(?i:PL)", "", _ungrouped(text, expected))
-        # The formats take any length up to theirs, but a respelled number must be whole.
+        # The formats also accept shorter values, but a normalised number must have all its digits.
         if not re.fullmatch(f"[0-9]{{{length}}}", number):
             raise ValueError(f"must be {length} digits, with or without PL, spaces and hyphens")
         return number

@@ -42,7 +42,7 @@ _MISMATCHES = {
 
 @dataclass
 class Card:
-    """The card behind a mandate. Change it to play a renewed or a blocked card."""
+    """The card behind a mandate. Change it to simulate a renewed or a blocked card."""
 
     valid_until_year: int
     # If set, every charge fails with this detail, such as CARD_LIMIT_EXCEEDED or STOP_RECURRING.

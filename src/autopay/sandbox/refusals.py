@@ -21,7 +21,8 @@ _CODES = {
     "PRODUCT_ALREADY_REFUNDED": 202,
 }
 _OTHER_CODE = 200
-# Autopay keeps no full list of the reasons for declining a start. This one is on nobody's list.
+# Autopay keeps no full list of the reasons for declining a start. This made-up one stands for an
+# unknown reason.
 UNDOCUMENTED_REASON = "UNDOCUMENTED_REASON"
 
 

@@ -16,8 +16,8 @@ from autopay.adapters.table.store import Store
 from autopay.orders.events import cloud_events
 from autopay.orders.money import restore
 
-# Marks an item that was copied in. The stack's own next write drops it, as it drops all that it
-# does not know.
+# Marks an item that was copied in. The stack's next write of the item drops it, like any attribute
+# that the stack does not know.
 COPIED = "copied"
 
 _UNREADABLE = (NewerFormatError, LookupError, ValueError)
@@ -95,7 +95,10 @@ def _compare(item: Item, held: Item, *, overwrite: bool) -> Result:
 
 
 def _follows(later: Item, earlier: Item) -> bool:
-    """Two tables count their versions apart, so a higher one does not prove a shared history."""
+    """Whether `later` is a later state of the same record.
+
+    Each table counts versions on its own, so the creation time and the events are compared too.
+    """
     try:
         (created, events), (first_created, first_events) = _past(later), _past(earlier)
     except _UNREADABLE:

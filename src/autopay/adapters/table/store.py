@@ -24,7 +24,8 @@ R = TypeVar("R", bound=Record)
 # An order is changed only through `flows.orders`, which adds what must follow from any change.
 N = TypeVar("N", Mandate, Payout, PayoutErrors, Settlement)
 
-# A write fails only when another succeeds, so this many writers can race on one record.
+# Tries for one change. A write fails only when another succeeds, so this many concurrent writers of
+# one record all get through.
 _ROUNDS = 50
 
 

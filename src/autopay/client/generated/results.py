@@ -18,13 +18,13 @@ class Link(Result):
     amount: Decimal
     currency: str
     status: str
-    # The link to give the payer. It closes with the order.
+    # The payer's link. It stops working when the order closes.
     pay_url: str
     # When `pay_url` stops taking payments.
     expires_at: datetime
-    # The specification's GET link. It cannot be closed.
+    # A signed link straight to the gateway. It cannot be revoked.
     gateway_url: str
-    # The same start, to post from a page of your own.
+    # The same signed parameters, to post from your own page.
     form: Form
     warnings: list[str]
 
@@ -42,7 +42,7 @@ class Attempt(Result):
     # STRAY: money that did not pay the order, and was refunded or dismissed. A double payment is
     # PAID.
     state: str
-    # What it brought in.
+    # The amount received from this attempt.
     amount: Decimal
     currency: str
     refundable: Decimal
@@ -87,7 +87,7 @@ class HistoryEntry(Result):
 class Refund(Result):
     amount: Decimal
     status: str
-    # Why it failed, or why the gateway has not taken it.
+    # Why it failed, or why it is not accepted yet.
     reason: str | None
     message_id: str
     created_at: datetime
@@ -115,7 +115,7 @@ class Hold(Result):
 class Capture(Result):
     amount: Decimal
     status: str
-    # Why it failed, or why the gateway has not taken it.
+    # Why it failed, or why it is not accepted yet.
     reason: str | None
     message_id: str
     created_at: datetime
@@ -131,7 +131,7 @@ class Verification(Result):
 
 class Charge(Result):
     mandate_order_id: str
-    # Whether the gateway took it; not whether it is paid.
+    # Whether the gateway accepted the request, not whether it is paid.
     state: str
     # Where the payer must confirm it, if anywhere.
     redirect_url: str | None
@@ -150,7 +150,7 @@ class Order(Result):
     # Null for a charge.
     pay_url: str | None
     remote_id: str | None
-    # As the gateway got it.
+    # As it was sent to the gateway.
     description: str | None
     # As our pages show it.
     original_description: str | None
@@ -165,7 +165,7 @@ class Order(Result):
     valid_until: datetime
     # An attempt needs review. The order may be paid.
     needs_review: bool
-    # The one that paid the order.
+    # The payment that paid the order.
     payment: Payment | None
     attempts: list[Attempt]
     reviews: list[Review]
@@ -174,7 +174,7 @@ class Order(Result):
     # Notifications that the history had no room for.
     history_omitted: int
     refunds: list[Refund]
-    # Of the payment that paid the order, including refunds made in Autopay's panel.
+    # Total refunded from the order's payment, including in Autopay's panel.
     refunded: Decimal
     refundable: Decimal
     hold: Hold | None
@@ -194,7 +194,7 @@ class OrderPage(Result):
 class LedgerEntry(Result):
     id: str
     type: str
-    # When the money moved, by the gateway if it said.
+    # When the money moved. The gateway's date, if any.
     occurred_at: datetime
     # When the stack learned of it.
     recorded_at: datetime
@@ -204,11 +204,11 @@ class LedgerEntry(Result):
     service_id: str
     order_id: str | None
     reference: str | None
-    # The payment that it is, returns or settles.
+    # The payment that this entry belongs to.
     remote_id: str | None
     # The channel of that payment.
     gateway_id: str | None
-    # Of an outgoing transfer, as on a bank statement.
+    # An outgoing transfer's bank statement text.
     title: str | None
 
 
@@ -241,7 +241,7 @@ class Mandate(Result):
     gateway_id: str | None
     card: Card | None
     expires_at: datetime | None
-    # Null if it was stopped before it came.
+    # Null if stopped before activation.
     activated_at: datetime | None
     deactivated_at: datetime | None
     deactivated_by: str | None
@@ -263,7 +263,7 @@ class MandatePage(Result):
 class Payout(Result):
     amount: Decimal
     status: str
-    # Why it failed, or why the gateway has not taken it.
+    # Why it failed, or why it is not accepted yet.
     reason: str | None
     message_id: str
     created_at: datetime
@@ -303,7 +303,7 @@ class Channel(Result):
     required_params: list[str]
     # B2C, B2B (firms, which send a Nip) or BOTH.
     available_for: str
-    # The shortest validity that it takes.
+    # The shortest validity that it accepts.
     min_validity_minutes: int | None
     # Sanitised HTML. For pay-later and instalments, it states the cost of the credit.
     short_description: str | None
@@ -338,7 +338,7 @@ class Label(Result):
     html: str
     # TOP_OF_PAGE, NEAR_PAYWALL, ABOVE_BUTTON or BOTTOM_OF_PAGE.
     placement: str
-    # Show it with a box.
+    # Show it with a checkbox.
     checkbox: bool
     # The box must be ticked before the payment starts.
     required: bool
@@ -405,7 +405,7 @@ class ChargedOrder(Order):
     # Null for a charge.
     pay_url: str | None
     remote_id: str | None
-    # As the gateway got it.
+    # As it was sent to the gateway.
     description: str | None
     # As our pages show it.
     original_description: str | None
@@ -420,7 +420,7 @@ class ChargedOrder(Order):
     valid_until: datetime
     # An attempt needs review. The order may be paid.
     needs_review: bool
-    # The one that paid the order.
+    # The payment that paid the order.
     payment: Payment | None
     attempts: list[Attempt]
     reviews: list[Review]
@@ -429,7 +429,7 @@ class ChargedOrder(Order):
     # Notifications that the history had no room for.
     history_omitted: int
     refunds: list[Refund]
-    # Of the payment that paid the order, including refunds made in Autopay's panel.
+    # Total refunded from the order's payment, including in Autopay's panel.
     refunded: Decimal
     refundable: Decimal
     hold: Hold | None

@@ -1,4 +1,4 @@
-"""One scheduled check of an order or a payout. However it ends, the next one comes later."""
+"""One scheduled check of an order or a payout. Even a failed one postpones the next."""
 
 from contextlib import suppress
 

@@ -22,7 +22,7 @@ def sync(
 ) -> Order:
     """Continues everything that is in progress. One failed call does not stop the others.
 
-    `requested`: the shop asked for it, as against the reconciler.
+    `requested` is true if the shop asked for the sync, and false if the reconciler runs it.
     """
     failures = []
     order = reviews.activate_deferred_mandate(store, order)

@@ -53,7 +53,7 @@ def download(visit: Visit, month: str, kind: str) -> Reply:
 
 
 def _require_complete(visit: Visit) -> None:
-    """A report with orders missing would be wrong, and look right."""
+    """A report with orders missing would be silently wrong."""
     if core.needs_upgrade(visit):
         raise PageError(409, "needs_upgrade")
 

@@ -36,7 +36,7 @@ def new_charge(mandate: Mandate, activating: Order, operation: Operation) -> Cha
 
 
 def reserve(order: Order, wanted: Charge, activating: Order) -> Order:
-    """Makes the order's charge ready to send, if it is new or was refused. Otherwise a repeat."""
+    """Makes the order's charge ready to send if it is new or was refused. Ignores a repeat."""
     now = wanted.operation.created_at
     if order.charge is None or not _may_send(order, now):
         return order
@@ -62,7 +62,10 @@ def is_unsent(order: Order) -> bool:
 
 
 def accept_if_found(order: Order) -> Order:
-    """An attempt of an unsent charge shows that it was sent, and that a restore lost this."""
+    """Marks an unsent charge as accepted if it has an attempt.
+
+    That happens when the charge was sent after the backup that the table was restored from.
+    """
     if order.charge is None or not is_unsent(order):
         return order
     if not (charge_state.own_attempts(order, order.charge) or order.is_paid):

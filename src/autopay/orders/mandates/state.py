@@ -72,7 +72,7 @@ def is_awaited(order: Order) -> bool:
 
 
 def overdue_at(order: Order) -> datetime | None:
-    """When the mandate of a paid order counts as missing, if it is due one and has none."""
+    """When the mandate of a paid order counts as missing, if it should have one and does not."""
     paid = None if order.mandates else attempts.paying(order)
     if paid and paid.entry and is_activating(order, paid.entry.alias):
         return paid.learned_at + _RPAN_OVERDUE

@@ -1,4 +1,4 @@
-"""Holds, and the request that takes their money. Only the gateway's SUCCESS pays the order."""
+"""Holds and their captures. Only the gateway's SUCCESS pays the order."""
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta
@@ -110,7 +110,7 @@ def get(order: Order, message_id: str) -> Operation | None:
 
 
 def put(order: Order, operation: Operation, now: datetime) -> Order:
-    """Stores the capture's progress. A failure has an event; a success has the payment's."""
+    """Stores the capture's progress. Only a failure has an event of its own."""
     capture = order.capture
     if capture is None:
         return order

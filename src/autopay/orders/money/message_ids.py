@@ -26,7 +26,7 @@ def for_capture(order: Order) -> str:
 
 
 def for_charge(order: Order) -> str:
-    """Only names the order's next charge here: the gateway takes no MessageID with a start."""
+    """An internal id for the order's next charge. The gateway takes no MessageID with a start."""
     failed = _count(order, EventType.CHARGE_FAILED)
     return _derive("charge", order.service_id, order.gateway_order_id, failed)
 

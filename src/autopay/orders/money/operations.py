@@ -19,7 +19,7 @@ from autopay.protocol.refusals import Effect
 
 # No invocation waits this long for the gateway, so a sender that is silent for longer has crashed.
 LEASE = timedelta(minutes=1)
-# How long a request is sent again while the gateway neither takes nor refuses it.
+# How long a request is sent again while the gateway neither accepts nor refuses it.
 RETRY_WINDOW = timedelta(days=3)
 # After this long no try can still be in flight, so "not found" means that none arrived.
 IN_FLIGHT_TIMEOUT = timedelta(days=1)
@@ -27,7 +27,7 @@ IN_FLIGHT_TIMEOUT = timedelta(days=1)
 # The `reason` of an operation that a restore from a backup has paused.
 PAUSED = "PAUSED_BY_RESTORE"
 
-# Every known case ends sooner than this, so a person should look.
+# Every known kind of transfer ends sooner, so one that is older than this raises an alarm.
 _OVERDUE = timedelta(days=7)
 _UNSENT = (Phase.STORED, Phase.SENT)
 _ENDED = (Phase.SUCCEEDED, Phase.FAILED)
@@ -86,7 +86,7 @@ def is_worth_asking(operation: Operation) -> bool:
 
 
 def is_due(operation: Operation, now: datetime, *, repeatable: bool) -> bool:
-    """Whether to send it now. `repeatable`: the gateway does it once, however often it is sent."""
+    """Whether to send it now. `repeatable` means that the gateway deduplicates the request."""
     if operation.phase is Phase.STORED:
         return True
     leased = operation.sent_at is not None and now < operation.sent_at + LEASE

@@ -41,7 +41,7 @@ class Operation(Struct, frozen=True, kw_only=True):
     doubted: bool = False
     # The name of the caller who first asked for it, such as "key:ID". None if it is not known.
     requested_by: str | None = None
-    # Random, so that the request that created it can tell itself from a repeat.
+    # A random value, by which the request that created the operation knows that it is not a repeat.
     nonce: str | None = None
     failure_check: FailureCheck | None = None
 
@@ -143,7 +143,7 @@ class Settlement(Struct, frozen=True, kw_only=True):
     is_refund: bool | None = None
     remote_id: str | None = None
     remote_out_id: str | None = None
-    # Whether an order or a payout accounts for this transfer, as one of its refunds or as itself.
+    # Whether this transfer is already recorded as an order's refund or as a payout.
     accounted_for: bool = False
     statuses: tuple[TransferStatus, ...] = ()
 

@@ -41,7 +41,7 @@ def unsent_requests(record: Record) -> list[UnsentRequest]:
 
 
 def pause_unsent(record: Record) -> Record:
-    """Keeps the reconciler from sending them. A charge needs no pause: it never sends one."""
+    """Keeps the reconciler from sending them. It never sends a charge, so charges need no pause."""
     if isinstance(record, Payout):
         return replace(record, operation=operations.pause(record.operation))
     if not isinstance(record, Order):

@@ -117,7 +117,7 @@ def _decide(order: Order, attempt: Attempt | None, entry: Entry, model: str) -> 
 
 
 def _moves_forward(order: Order, attempt: Attempt | None, entry: Entry) -> bool:
-    """Whether the entry moves its attempt forward, in a way that concerns the order as it is."""
+    """Whether the entry advances its attempt's state, and so may change the order."""
     if entry.status == Status.SUCCESS:
         return attempt is None or _may_pay(order, attempt)
     held = attempt is not None and attempt.state is State.HELD
@@ -156,7 +156,7 @@ def _follow_holds(order: Order, now: datetime) -> Order:
 
 def _update(order: Order, entry: Entry, *, notify: bool) -> Order:
     status = Status(entry.status)
-    # A hold that fails leaves a closed order as closed as it was.
+    # If a hold on a closed order fails, the order goes back to EXPIRED or CANCELLED.
     shown = order.closed_as if order.closed_as and status is Status.FAILURE else status
     order = replace(order, status=shown, remote_id=entry.remote_id)
     if status is Status.SUCCESS and order.amount == 0:

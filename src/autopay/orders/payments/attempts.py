@@ -68,7 +68,7 @@ class Attempt(NamedTuple):
 
     @property
     def brought(self) -> Decimal:
-        """The money that it brought in. A commission that the payer bore is not ours."""
+        """The money that it brought in. It excludes any commission that the payer paid."""
         if self.entry is None or self.entry.status != Status.SUCCESS:
             return ZERO
         return self.entry.captured or min(self.entry.amount, self.entry.asked)
@@ -151,7 +151,7 @@ def may_be_card_hold(order: Order, entry: Entry) -> bool:
 def note(
     order: Order, remote_id: str, status: Status, now: datetime, details: str | None = None
 ) -> Order:
-    """Keeps a status that the history does not take, if it moves its attempt forward."""
+    """Records a status that gets no history entry, if it advances its attempt's state."""
     known = find(order, remote_id)
     fresh = Note(remote_id, status, now, details)
     if known and _with_note(known, fresh) == known:
@@ -217,7 +217,7 @@ def _with_review(order: Order, attempt: Attempt) -> Attempt:
 
 
 def _without_commission(order: Order, entry: Entry) -> Entry:
-    """Until an ITN says otherwise, what the status query lists above the start is a commission."""
+    """Treats any excess in the status query's amount as a commission, until an ITN disagrees."""
     reasons = {
         earlier.reason
         for earlier in order.history

@@ -13,7 +13,8 @@ from autopay.orders.structs import replace
 from autopay.protocol import channel_ids
 
 PER_HOUR = 10
-# Past 50 attempts the gateway answers no status query, and the shop's own starts count too.
+# The limit for one order. The gateway refuses status queries for an order with over 50 attempts,
+# and the shop's own starts count towards that too.
 IN_ALL = 30
 # Our own reason, for a start that failed with no reason from the gateway.
 NOT_STARTED = "NOT_STARTED"
@@ -110,7 +111,7 @@ def progress(order: Order, start: PageStart, now: datetime) -> Progress:
         return Progress(Stage.REDIRECT)
     if start.transfer:
         return Progress(Stage.TRANSFER)
-    # A code may have reached the bank though we got no reply, so a missing reply is no failure.
+    # A code may have reached the bank though we got no reply, so that does not count as a failure.
     if start.remote_id or start.gateway_id in channel_ids.BLIK:
         return Progress(Stage.CONFIRM if now < start.at + _CONFIRM_WITHIN else Stage.OVERDUE)
     if now < start.at + _REPEAT_WITHIN:

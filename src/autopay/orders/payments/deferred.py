@@ -42,7 +42,7 @@ def keep(order: Order, payment: Payment) -> Order:
 
 
 def settle(order: Order, now: datetime) -> Order:
-    """Applies what was kept of the paying attempt, and drops what can no longer count."""
+    """Applies the paying attempt's deferred data, and drops data that can no longer apply."""
     if not order.deferred:
         return order
     waiting = [kept for kept in order.deferred if _may_be_accepted(order, kept.remote_id)]

@@ -93,7 +93,7 @@ def flag(order: Order, entry: Entry, reason: review_reasons.ReviewReason) -> Dec
 
 
 def captured(order: Order, remote_id: str) -> Decimal | None:
-    """What the shop has asked to take of an attempt's hold, if the gateway may know of that."""
+    """The amount of the attempt's capture, if that request may have reached the gateway."""
     capture = order.capture
     if capture is None or capture.remote_id != remote_id:
         return None
@@ -166,7 +166,7 @@ def _may_be_lost_charge(order: Order, entry: Entry) -> bool:
 
 
 def _has_other_terms(order: Order, entry: Entry) -> bool:
-    """Whether the entry is right for its attempt, though not for what the order asks."""
+    """Whether the entry's amount is valid for its attempt, though it is not the order's amount."""
     if matching_capture(order, entry) or holds.is_partial_capture(order, entry):
         return True
     if captured(order, entry.remote_id):

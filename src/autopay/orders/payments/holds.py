@@ -18,7 +18,7 @@ def is_partial_capture(order: Order, entry: Entry) -> bool:
     if entry.status != Status.SUCCESS or not 0 < entry.amount < order.amount:
         return False
     if order.capture and order.capture.remote_id == entry.remote_id and not order.restored:
-        # The table knows what was asked of this hold.
+        # The capture is on record, so its amount is known.
         return False
     asked = terms.under(order, entry.alias)
     if asked.recovered or asked.amount != order.amount:
@@ -31,7 +31,7 @@ def is_capture_in_doubt(order: Order, attempt: Attempt | None, entry: Entry) -> 
     if not attempts.may_be_card_hold(order, entry):
         return False
     if entry.amount < order.amount:
-        # The sum may include a commission, of which we know only the held size.
+        # The sum may include a commission, and we know the commission only for the full hold.
         same = (earlier for earlier in order.history if earlier.remote_id == entry.remote_id)
         return any(earlier.amount > earlier.asked for earlier in same)
     if attempt and attempt.review_reason is ReviewReason.UNKNOWN_CAPTURE:

@@ -16,7 +16,8 @@ from autopay.orders.records import Order
 
 # A form carries the signs that its payer was told of. The newest are enough to detect a new one.
 _MAX_SIGNS = 5
-# By then the reconciler has asked the gateway, and any real attempt is a sign by itself.
+# How long a return or an unanswered start counts as a sign. By then the reconciler has asked the
+# gateway, and has found any real attempt.
 _INDIRECT_SIGNS_LAST = timedelta(hours=2)
 # How long a payer may stay on the gateway's failure page before they return.
 _RETURN_FOLLOWS_FAILURE = timedelta(minutes=10)

@@ -1,4 +1,4 @@
-"""Attempts that are still live at the gateway, though the order has no use for them."""
+"""Attempts that are still live at the gateway, though the order no longer needs them."""
 
 from datetime import datetime
 

@@ -28,7 +28,7 @@ class Entry(Struct, frozen=True, kw_only=True):
     product: str | None = None
     # The OrderID that it named, if that was not the order's own id.
     alias: str | None = None
-    # Of a held card. It decides when the hold lapses.
+    # The scheme of a held card, such as MASTERCARD. It decides when the hold lapses.
     issuer: str | None = None
     # What the shop took of a hold, or stated in a review. The gateway may name another sum.
     captured: Decimal | None = None

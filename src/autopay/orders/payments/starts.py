@@ -59,7 +59,7 @@ def sent(order: Order, now: datetime) -> Order:
 
 
 def taken(order: Order, remote_id: str, failure: str | None, now: datetime) -> Order:
-    """The gateway has the attempt, though it lists it only once the payer has acted."""
+    """Records a start that the gateway accepted. It lists the attempt only once the payer acts."""
     status = Status.FAILURE if failure else Status.NEW
     return answered(attempts.note(order, remote_id, status, now, failure), now)
 

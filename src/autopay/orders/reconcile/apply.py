@@ -53,7 +53,7 @@ def reconcile(order: Order, listed: Sequence[Payment], asked_at: datetime, *, mo
 
 
 def give_up(order: Order, listed: Sequence[Payment], asked_at: datetime, *, model: str) -> Order:
-    """The gateway will never list the newest OrderID again. Its ITNs still count."""
+    """Stops asking about an OrderID with too many attempts to list. Its ITNs are still applied."""
     order = apply_listed(order, listed, asked_at, model=model)
     return schedule.after_check(replace(order, unlisted=True), asked_at)
 

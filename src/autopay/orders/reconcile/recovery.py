@@ -18,7 +18,7 @@ ROUTINE_DEPTH = 2
 
 
 def search_depth(order: Order, *, requested: bool) -> int:
-    """After how many aliases in a row without attempts the search for lost OrderIDs stops.
+    """How many consecutive aliases without attempts end the search for lost OrderIDs.
 
     Only a replacement can leave an OrderID without attempts, so the first search after a restore
     goes as far as replacements can. Scheduled checks of other orders do not search.

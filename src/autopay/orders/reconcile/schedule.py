@@ -39,7 +39,7 @@ def plan(order: Order, now: datetime) -> Order:
 
 
 def after_check(order: Order, asked_at: datetime) -> Order:
-    """After an answer: a check that was due is done, and one that was not still stands."""
+    """Plans the next check after a status query. A check that was not yet due stays planned."""
     if order.check_at and order.check_at <= asked_at:
         waits = _waits(order, asked_at)
         order = backoff.postpone(order, asked_at, waits) if waits else backoff.stop(order)
