@@ -1,9 +1,12 @@
+import gc
 import os
 import socket
 from contextlib import contextmanager
+from functools import cache
 from ipaddress import ip_address
 from unittest.mock import patch
 
+import botocore.session
 import pytest
 from hypothesis import settings
 
@@ -20,6 +23,16 @@ pytest_plugins = ["tests.support.logs"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# By default the garbage collector runs after every 700 new objects, which slows imports and tests.
+gc.set_threshold(50_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_sdk_data():
+    """Each command makes a botocore session, which would parse the SDK's JSON files again."""
+    with patch.object(botocore.session, "create_loader", cache(botocore.session.create_loader)):
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

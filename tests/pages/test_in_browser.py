@@ -3,7 +3,6 @@
 from urllib.parse import urljoin
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 from werkzeug import Request, Response
 
@@ -11,7 +10,7 @@ from autopay.local.servers import serve
 from autopay.orders import structs
 from tests.pages.offer import channel, label, notice, text
 from tests.pages.payer import RETURN, hosted, pay_path
-from tests.support.browser import browser  # noqa: F401
+from tests.support.browser import axe_violations, browser  # noqa: F401
 from tests.support.messages import itn
 
 PHONE, DESK = {"width": 360, "height": 740}, {"width": 1280, "height": 800}
@@ -263,14 +262,15 @@ def every_state(world, page, site, monkeypatch):
     yield "unavailable"
 
 
-@pytest.mark.parametrize(("scheme", "viewport"), [("light", PHONE), ("dark", DESK)])
-def test_every_state_fits_and_axe_finds_nothing(world, site, window, monkeypatch, scheme, viewport):
-    page, axe = window(color_scheme=scheme, viewport=viewport), Axe()
+def test_every_state_fits_and_axe_finds_nothing(world, site, window, monkeypatch):
+    page = window()
     # A page that polls or sends its own form would move on under the test.
     page.add_init_script("fetch = HTMLFormElement.prototype.submit = () => new Promise(() => {})")
     for state in every_state(world, page, site, monkeypatch):
         assert page.evaluate("document.querySelector('main').dataset.state") == state
-        found = axe.run(page)
-        assert found.violations_count == 0, f"{state}: {found.generate_report()}"
-        assert page.evaluate("document.documentElement.scrollWidth") == viewport["width"], state
+        for scheme, viewport in (("dark", DESK), ("light", PHONE)):
+            page.emulate_media(color_scheme=scheme)
+            page.set_viewport_size(viewport)
+            assert axe_violations(page) == [], (state, scheme)
+            assert page.evaluate("document.documentElement.scrollWidth") == viewport["width"], state
         assert page.evaluate("[...document.images].every((image) => image.naturalWidth)"), state

@@ -5,7 +5,7 @@ from fnmatch import fnmatch
 from functools import cache
 from pathlib import Path
 
-from jsonschema import Draft202012Validator
+from jsonschema_rs import Draft202012Validator
 
 ROOT = Path(__file__).parents[2]
 OPENAPI = json.loads((ROOT / "docs/openapi.json").read_text())
