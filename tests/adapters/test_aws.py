@@ -1,6 +1,7 @@
 """Our AWS clients act as botocore's usual ones do."""
 
 import gc
+import importlib
 
 import botocore.session
 import pytest
@@ -57,6 +58,7 @@ def test_service_with_hooks_of_its_own_gets_them(on_lambda):
 
 
 def test_collector_waits_while_a_function_initialises_and_no_longer(on_lambda):
+    importlib.reload(startup)  # it notes the threshold on import, and conftest.py has raised that
     usual = gc.get_threshold()
     startup.begin()
     assert gc.isenabled()

@@ -1,8 +1,6 @@
 from collections import Counter
 from datetime import timedelta
 
-import pytest
-
 from autopay.adapters import aws
 from autopay.adapters.table import items, queries
 from autopay.orders.records import Status
@@ -10,7 +8,6 @@ from autopay.orders.structs import replace
 from tests.support.messages import itn
 
 
-@pytest.mark.moto
 def test_orders_are_listed_by_status_and_date_without_a_scan(world, monkeypatch):
     start = world.clock()
     for day, status in enumerate(["SUCCESS", None, "PENDING", "SUCCESS", "FAILURE", None]):

@@ -37,7 +37,8 @@ GOOD = {
     "payouts": {"amount": "1", "payout_id": "p"},
     "legal-texts": {"gateway_id": "1500"},
 }
-EXAMPLES = int(os.environ.get("API_EXAMPLES", "20"))
+# `make fuzz` asks for more.
+EXAMPLES = int(os.environ.get("API_EXAMPLES", "8"))
 
 
 received = deque(maxlen=1)

@@ -51,7 +51,8 @@ def window(browser):  # noqa: F811
     complaints = []
 
     def opened(**options):
-        page = browser.new_page(**options)
+        # The spinner of a waiting page would be drawn 60 times a second, without a GPU.
+        page = browser.new_page(reduced_motion="reduce", **options)
         page.on("pageerror", lambda error: complaints.append(error))
         page.on("console", lambda line: "Policy" in line.text and complaints.append(line.text))
         return page
