@@ -11,6 +11,7 @@ from autopay.local.servers import serve
 from autopay.protocol import calls
 from autopay.protocol.services import Service
 from tests.support.messages import document
+from tests.support.processes import eventually
 
 PARAMS = {"ServiceID": "1", "OrderID": "11", "Amount": "11.11", "AuthorizationCode": "777123"}
 START = calls.start(Service("1", "1test1"), PARAMS)
@@ -131,8 +132,12 @@ def test_error_text_loses_what_we_sent_in_confidence(server):
 
 def test_reply_that_trickles_in_times_out(server, monkeypatch):
     monkeypatch.setenv("GATEWAY_TIMEOUT_SECONDS", "0.3")
-    error = failure(server, (time.sleep(0.05) or " " for _ in range(200)))
-    assert (error.timed_out, error.retry_safe) == (True, False)
+    server.response = Response(time.sleep(0.05) or " " for _ in range(1200))
+    with pytest.raises(GatewayError) as raised:
+        Gateway().send(START)
+    assert (raised.value.timed_out, raised.value.retry_safe) == (True, False)
+    # On a busy machine, the server may see the request only after the client has given up.
+    assert len(eventually(lambda: server.requests)) == 1
 
 
 def test_endless_reply_is_cut_off(server):
