@@ -24,8 +24,9 @@ dev: $(ENV) ## Run the embedded stack with its shop page
 
 # --- Check it
 
+# The tests start many Python processes. Without cached bytecode, each would compile all it imports.
 test: $(ENV) $(NODE_SHOP) ## Run the tests
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 test-deployment: $(ENV) .tools/ministack/.ready build ## Deploy to an emulator and pay through it
 	$(BIN)/pytest -m deployment tests/deployment
@@ -46,8 +47,10 @@ check-wheel: $(ENV) ## Build the wheel and run its demo outside the checkout
 check-types: tests/typescript/node_modules/.ready ## Check TypeScript types made from the OpenAPI file (needs npm)
 	npm run --silent --prefix tests/typescript check
 
-fuzz: $(ENV) ## Fuzz the notification intake at length
+fuzz: $(ENV) ## Fuzz the notification intake and the API at length
 	FUZZ_CASES=500000 $(BIN)/pytest tests/promise/test_fuzz.py
+	LINK_EXAMPLES=2000 $(BIN)/pytest tests/promise/test_forgery.py
+	API_EXAMPLES=200 $(BIN)/pytest tests/contracts/test_generated_requests.py
 
 soak: $(ENV) ## Simulate 100,000 notifications under faults
 	$(BIN)/python -m tests.simulation --notifications 100000

@@ -4,6 +4,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.adapters.table.items import to_item
+from autopay.orders import encoding
 from autopay.orders.errors import ConflictError
 from autopay.orders.money import operations, refunds
 from autopay.orders.money.records import Operation
@@ -13,6 +14,8 @@ from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 from tests.support.memory import item_bytes
 from tests.support.messages import ipn, itn
+
+BATCH = 20
 
 
 def applied(order, status, number):
@@ -33,9 +36,27 @@ def applied(order, status, number):
 
 
 def filled(order):
-    for number in range(MAX_HISTORY):
-        order = applied(order, ("PENDING", "FAILURE")[number % 2], number)
-    return order
+    """The order after as many notifications as a history holds, each of another attempt.
+
+    Applying one takes time in proportion to the history. So while there is plenty of room, they
+    are applied to the empty order in batches, and the results are joined.
+    """
+
+    def notified(order, numbers):
+        for number in numbers:
+            order = applied(order, ("PENDING", "FAILURE")[number % 2], number)
+        return order
+
+    empty = order
+    for start in range(0, MAX_HISTORY, BATCH):
+        batch = notified(empty, range(start, start + BATCH))
+        joined = replace(
+            batch, history=order.history + batch.history, events=order.events + batch.events
+        )
+        if start + BATCH == MAX_HISTORY or not encoding.fits(joined, encoding.ROOM_FOR_STATUSES):
+            break
+        order = joined
+    return notified(order, range(start, MAX_HISTORY))
 
 
 def test_past_the_bound_only_what_moves_money_is_kept(world):
@@ -68,8 +89,12 @@ def test_the_largest_order_still_takes_its_payment_and_the_ends_of_its_refunds(w
             order = refunds.reserve(
                 order, request, {}, Operation(message_id="m" * 32, created_at=now)
             )
+    omitted = order.omitted
     for number in range(1001, 1200):
         order = applied(order, "SUCCESS", number)
+        if order.omitted > omitted:
+            break
+    assert order.omitted > omitted, "the record never got full"
     for status in ("SUCCESS", "FAILURE") * 5:
         for refund in order.refunds:
             ended = operations.apply_transfer(refund.operation, status, "D" * 64, "O" * 20)

@@ -5,6 +5,7 @@ and join neighbours with a bar inside one element.
 """
 
 import json
+import os
 import re
 from contextlib import suppress
 
@@ -100,7 +101,7 @@ def link_accepted_as(link):
     return accepted_as(values, digest) | accepted_as(returned, messages.digest(*returned, "1test1"))
 
 
-@settings(max_examples=250)
+@settings(max_examples=int(os.environ.get("LINK_EXAMPLES", "100")))  # `make fuzz` asks for more
 @given(LINKS)
 @example(PAYS_ITSELF)
 @example(

@@ -5,6 +5,7 @@ import json
 import re
 import uuid
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 from urllib.parse import unquote
 
@@ -33,8 +34,7 @@ def match(
 ) -> tuple[Route, dict[str, Any]] | None:
     path, _, query = target.partition("?")
     for route in template.routes():
-        pattern = re.sub(r"\{(\w+)\}", r"(?P<\1>[^/]+)", route.path)
-        if route.method == method and (found := re.fullmatch(pattern, path)):
+        if route.method == method and (found := _pattern(route.path).fullmatch(path)):
             lowered = {name.lower(): value for name, value in headers.items()}
             return route, {
                 "version": "2.0",
@@ -54,3 +54,8 @@ def match(
                 "isBase64Encoded": True,
             }
     return None
+
+
+@cache
+def _pattern(route_path: str) -> re.Pattern[str]:
+    return re.compile(re.sub(r"\{(\w+)\}", r"(?P<\1>[^/]+)", route_path))

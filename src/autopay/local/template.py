@@ -8,6 +8,11 @@ from typing import Any, NamedTuple
 
 import yaml
 
+try:
+    from yaml import CSafeLoader as SafeLoader
+except ImportError:  # PyYAML was built without its parser in C, which is ten times as fast
+    from yaml import SafeLoader  # type: ignore[assignment]
+
 _PACKAGED = Path(__file__).with_name("template.yaml")
 _IN_CHECKOUT = Path(__file__).parents[3] / "template.yaml"
 
@@ -23,7 +28,7 @@ class Route(NamedTuple):
         return f"{self.method} {self.path}"
 
 
-class _Loader(yaml.SafeLoader):
+class _Loader(SafeLoader):
     """Reads CloudFormation's short forms as their long ones."""
 
 
