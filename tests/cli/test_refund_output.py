@@ -1,4 +1,6 @@
-"""What `autopay orders refund` prints, and the flags that override a 409."""
+"""What the commands on an order print, and the flags that override a 409."""
+
+from datetime import timedelta
 
 import pytest
 
@@ -66,3 +68,38 @@ def test_replace_charges_again_on_other_terms(world, cli):
     charge = ("mandates", "charge", "11", "--service", "1", "--order-id", "c1", "--amount")
     cli(*charge, "10", code=1)
     assert cli.json(*charge, "9", "--replace")["amount"] == "9.00"
+
+
+def test_order_shows_a_refunds_message_id_and_unconfirmed_failure(world, cli):
+    world.paid(amount="100")
+    refund(cli)
+    message_id = world.order()["refunds"][0]["message_id"]
+
+    def last_columns():
+        heading, row = cli("orders", "show", "11", "--service", "1").stdout.splitlines()[-2:]
+        assert heading.endswith("FAILURE UNCONFIRMED  MESSAGE ID")
+        return row.split()[-2:]
+
+    assert last_columns() == ["False", message_id]
+    world.notify(
+        istn("FAILURE", isRefund="true", orderID="11", orderOutID=message_id, amount="30.00")
+    )
+    assert last_columns() == ["True", message_id]
+
+
+def test_cancellations_are_a_table(world, cli):
+    world.link()
+    title, heading, row = cli("orders", "cancel", "11", "--service", "1").stdout.splitlines()[-3:]
+    assert (title, heading.split()) == ("Cancellations", ["CANCELLED", "AT", "CANCELLED", "BY"])
+    assert row.startswith(world.order()["cancellations"][0]["cancelled_at"])
+
+
+def test_review_accepts_a_hold_at_the_amount_that_was_captured(world, cli):
+    ledger = world.gateway.ledger
+    world.link(amount="100", hold="card")
+    sale = ledger.add_old_sale("1", "11", "100.00", world.clock() - timedelta(days=2))
+    sale.params["GatewayID"] = "1500"
+    world.act("sync")
+    decision = ("--remote-id", sale.remote_id, "--decision", "accept", "--amount", "80")
+    order = cli.json("orders", "review", "11", "--service", "1", *decision)
+    assert (order["status"], order["payment"]["amount"]) == ("SUCCESS", "80.00")

@@ -37,7 +37,7 @@ def shell_lines(page):
 def unknown_words(line):
     """The parts of a command that the command line does not know."""
     command, words = main, shlex.split(line, comments=True)
-    while isinstance(command, click.Group) and words:
+    while isinstance(command, click.Group) and words and not words[0].startswith("-"):
         if words[0] not in command.commands:
             return words[:1]
         command = command.commands[words.pop(0)]

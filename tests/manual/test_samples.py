@@ -97,6 +97,8 @@ def guide_ships_the_order(stack, folder, printed):
     eventually(shipment.exists)
     assert shipment.read_text() == "ZAM/2026/415"
     assert stack.order("ZAM/2026/415").pay_url in printed
+    assert str(stack.wait_for_event("ZAM/2026/415", "refund.succeeded").data.amount) == "20.00"
+    assert str(stack.wait_for_event("SUB/42/2027-01").data.amount) == "29.00"
 
 
 def tasks_move_the_money(stack, _folder, _printed):

@@ -104,6 +104,47 @@ def test_refund_in_doubt_needs_the_box_ticked(world, manager):
     assert refunded(world) == [Decimal("11.11")]
 
 
+@pytest.mark.parametrize(
+    ("language", "send_back", "effect", "left", "progress", "undecided"),
+    [
+        (
+            "en",
+            "Send it back",
+            "second payment. The order stays paid.",
+            "Left afterwards",
+            "being sent back",
+            "needs a decision",
+        ),
+        (
+            "pl",
+            "Zwróć wpłatę",
+            "drugą wpłatę. Zamówienie pozostaje opłacone.",
+            "Pozostanie",
+            "Zwracamy wpłatę",
+            "czeka na decyzję",
+        ),
+    ],
+)
+def test_returning_a_double_payment_does_not_look_like_refunding_the_sale(
+    world, visitor, language, send_back, effect, left, progress, undecided
+):
+    second, person = double_payment(world), visitor("manager", language)
+    before = person.open(ORDER)
+    assert (undecided in before.text, "/dismiss" in before.body) == (True, True)
+    asked = person.click(before, send_back)
+    assert (effect in asked.text, left in asked.text) == (True, False)
+    page = person.submit(asked)
+    assert progress in page.text
+    assert (undecided in page.text, "/dismiss" in page.body) == (False, False)
+    assert "notice=gone" in person.send("GET", f"{ORDER}/dismiss?remote_id={second}").location
+
+
+def test_refund_of_the_sale_says_what_is_left(world, manager):
+    double_payment(world)
+    asked = confirmation(manager, "2").text
+    assert ("Left afterwards" in asked, "stays paid" in asked) == (True, False)
+
+
 def test_dismissed_payment_names_who_decided_and_can_still_be_sent_back(world, manager):
     double_payment(world)
     page = manager.submit(manager.click(manager.open(ORDER), "Dismiss"))

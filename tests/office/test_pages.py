@@ -192,6 +192,15 @@ def test_missed_webhook_is_sent_again(world, webhooks, visitor, one):
     assert person.open("/orders/1/11").steps[-1].endswith("sent to shop.example.com")
 
 
+def test_history_tells_endpoints_on_one_host_apart_by_their_paths(world, webhooks, manager):
+    for address in ("a.example.com/shop?token=secret", "a.example.com/erp", "b.example.com/in"):
+        webhooks.add(f"https://{address}", types=["payment.succeeded"])
+    world.paid()
+    webhooks.pump()
+    sent = manager.open("/orders/1/11").steps[-1].split(" · sent to ")[1:]
+    assert sent == ["a.example.com/shop", "a.example.com/erp", "b.example.com"]
+
+
 @pytest.mark.parametrize(
     ("header", "language"),
     [("pl-PL,en;q=0.8", "pl"), ("de, EN-gb", "en"), ("uk", "en"), ("", "pl")],

@@ -45,7 +45,8 @@ def print_fields(fields: Mapping[str, Any]) -> None:
 
 def cell(value: object) -> str:
     """Text that cannot move the cursor or colour the terminal."""
-    text = json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else str(value)
+    is_nested = isinstance(value, dict | list)
+    text = json.dumps(value, ensure_ascii=False, default=str) if is_nested else str(value)
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     return "-" if value is None else shown
 

@@ -98,6 +98,11 @@ def capture(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     type=click.Choice(["accept", "dismiss"], case_sensitive=False),
     help="Accepting pays the order. Dismissing ends the review, and refunds nothing.",
 )
+@click.option(
+    "--amount",
+    help="With accept, after a restore: what was captured of a hold, or the price under "
+    "unknown_terms. Default: all of the payment.",
+)
 @for_order()
 def review(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     """Accept or dismiss a payment that is under review."""

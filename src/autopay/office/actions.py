@@ -80,6 +80,20 @@ def _reviews(decide: Callable[..., object]) -> Callable[[OpenOrder], Iterator[Of
     return offers
 
 
+def is_being_returned(order: OpenOrder, remote_id: str | None) -> bool:
+    """Whether refunds in progress cover all that is left of the payment."""
+    view = order.view
+    is_pending = any(r.remote_id == remote_id and r.status == "PENDING" for r in view.refunds)
+    return is_pending and not any(a.refundable for a in view.attempts if a.remote_id == remote_id)
+
+
+def _dismissals(order: OpenOrder) -> Iterator[Offer]:
+    """A payment that is being returned stays listed, in case its refund fails."""
+    for offer in _reviews(review.dismiss)(order):
+        if not is_being_returned(order, offer.remote_id):
+            yield offer
+
+
 def _decision(decision: str) -> Callable[[Form], Mapping[str, object]]:
     return lambda form: {
         "remote_id": form.get("remote_id", ""),
@@ -120,7 +134,7 @@ ACCEPT = Action(
     "accept", Role.MANAGER, f"POST {_ORDER}/review", _reviews(review.accept), _decision("accept")
 )
 DISMISS = Action(
-    "dismiss", Role.MANAGER, f"POST {_ORDER}/review", _reviews(review.dismiss), _decision("dismiss")
+    "dismiss", Role.MANAGER, f"POST {_ORDER}/review", _dismissals, _decision("dismiss")
 )
 STOP = Action(
     "stop",

@@ -40,6 +40,7 @@ def show_order(visit: Visit, service_id: str, order_id: str) -> Reply:
         steps=Timeline(order.record, visit.t, channel).steps(),
         deliveries=webhooks.by_event(service_id, order_id),
         has_failed_refund=rows.failed_refund_at(order.record) is not None,
+        is_being_returned=partial(actions.is_being_returned, order),
         is_waiting=_is_waiting(order),
         channel=channel,
         is_payable=lifecycle.why_not_payable(order.record, clock.now()) is None,

@@ -1,7 +1,7 @@
 """Webhook endpoints and their deliveries. Nothing here reads a secret."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 from urllib.parse import urlsplit
@@ -29,7 +29,7 @@ class Sent(NamedTuple):
 
     endpoint_id: str
     # None if the endpoint has been removed.
-    host: str | None
+    name: str | None
     status: DeliveryStatus
 
 
@@ -80,15 +80,25 @@ def by_event(service_id: str, order_id: str) -> dict[str, list[Sent]]:
     """An order's deliveries, by the id of their event."""
     table, sent = _table(), defaultdict(list)
     found = deliveries.of_order(table, service_id, order_id)
-    hosts = {endpoint.id: host_of(endpoint) for endpoint in table.endpoints()} if found else {}
+    names = _short_names(table.endpoints()) if found else {}
     for delivery in sorted(found, key=lambda d: (d.endpoint_id, d.queued_at)):
         endpoint_id = delivery.endpoint_id
-        sent[delivery.event_id].append(Sent(endpoint_id, hosts.get(endpoint_id), delivery.status))
+        sent[delivery.event_id].append(Sent(endpoint_id, names.get(endpoint_id), delivery.status))
     return sent
 
 
 def host_of(endpoint: Endpoint) -> str:
     return urlsplit(endpoint.url).hostname or endpoint.url
+
+
+def _short_names(endpoints: Iterable[Endpoint]) -> dict[str, str]:
+    """By endpoint id: the host, with the path if another endpoint has the same host."""
+    hosts = [(endpoint, host_of(endpoint)) for endpoint in endpoints]
+    uses = Counter(host for _, host in hosts)
+    return {
+        endpoint.id: host + urlsplit(endpoint.url).path if uses[host] > 1 else host
+        for endpoint, host in hosts
+    }
 
 
 def _table() -> WebhookTable:
