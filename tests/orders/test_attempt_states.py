@@ -138,6 +138,12 @@ def test_listed_payment_that_cannot_be_judged_is_reviewed_once_with_its_reason(r
     assert states(order) == {"91": State.UNDER_REVIEW}
 
 
+def test_listed_payment_for_a_free_trial_is_reviewed_with_all_of_its_amount():
+    order = listed(link(0), said(amount=1))
+    (attempt,) = attempts.of(order)
+    assert (attempt.state, attempt.brought) == (State.UNDER_REVIEW, 1)
+
+
 def test_listed_payment_with_an_unreadable_date_is_the_orders_own():
     assert listed(link(), said(payment_date="00000000000000")).is_paid
 

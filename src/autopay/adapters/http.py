@@ -2,9 +2,10 @@
 
 import base64
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
+
+import msgspec
 
 from autopay.adapters.settings import Settings
 from autopay.protocol import formats
@@ -20,8 +21,7 @@ class TooLargeError(Exception):
         super().__init__(f"the body is larger than {MAX_BODY_BYTES // 1024} KiB")
 
 
-@dataclass(frozen=True)
-class Caller:
+class Caller(NamedTuple):
     """Who makes a request to the merchant's API."""
 
     # Stored with what the caller asks for: "iam:ARN", "key:ID" or "staff:ADDRESS".
@@ -30,10 +30,12 @@ class Caller:
     service_id: str | None = None
 
 
-@dataclass(frozen=True, repr=False)
-class Request:
+class Request(msgspec.Struct, frozen=True):
     event: LambdaEvent
-    caller: Caller = field(default_factory=Caller)
+    caller: Caller = Caller()
+
+    def __repr__(self) -> str:
+        return "Request(...)"  # the event can hold keys, codes and the payer's data
 
     @property
     def method(self) -> str:

@@ -9,10 +9,10 @@ import json
 import logging
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
+import msgspec
 from botocore.exceptions import ClientError
 
 from autopay.adapters import aws, clock
@@ -31,9 +31,8 @@ CAPTURE_LABEL = "capture-until-"
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Contents:
-    services: Services = field(repr=False)
+class Contents(msgspec.Struct, frozen=True):
+    services: Services
     version_id: str = ""
     capture_labels: tuple[str, ...] = ()
 
@@ -45,8 +44,7 @@ class Contents:
         return until if clock.now() < until else None
 
 
-@dataclass(frozen=True)
-class _Copy:
+class _Copy(msgspec.Struct, frozen=True):
     contents: Contents
     good_until: datetime
 

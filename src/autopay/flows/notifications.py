@@ -11,12 +11,9 @@ from autopay.flows import mandates as mandate_flows
 from autopay.flows import orders as order_flows
 from autopay.orders.decisions import Decision
 from autopay.orders.mandates import notifications as mandate_notifications
-from autopay.orders.money import settlements
-from autopay.orders.money.records import Pointer
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import deferred, products, verification
-from autopay.orders.records import Order, Outcome
-from autopay.orders.structs import replace
+from autopay.orders.records import Order
 from autopay.protocol.kinds import activation_in
 from autopay.protocol.messages import (
     Activation,
@@ -40,7 +37,10 @@ def record(store: Store, service: Service, message: Message) -> Decision[Any]:
                 store, *ids, lambda o: products.apply_product(o, message, now)
             )
         case Transfer():
-            return _transfer(store, message, now)
+            # Imported here, so that an ITN's cold start does not load the rules for refunds.
+            from autopay.flows import settlements as settlement_flows
+
+            return settlement_flows.record(store, message, now)
         case Activation():
             return _activation(store, message, now)
         case Deactivation():
@@ -97,41 +97,3 @@ def _activation(store: Store, message: Activation, now: datetime) -> Decision[Or
         return decision._replace(record=deferred.keep(decision.record, payment))
 
     return order_flows.decide(store, message.payment.service_id, message.payment.order_id, rule)
-
-
-def _transfer(store: Store, transfer: Transfer, now: datetime) -> Decision[Any]:
-    settlement, service_id = settlements.blank_settlement(transfer), transfer.service_id
-    pointer = None if transfer.order_id else _pointer(store, transfer)
-    ours = order_refund = False
-    if payout := pointer and pointer.payout_id and store.payout(service_id, pointer.payout_id):
-        payout = store.update(payout, lambda p: settlements.settle_payout(p, transfer, now))
-        ours = settlements.is_of_payout(payout, transfer)
-    elif order_id := transfer.order_id or (pointer and pointer.order_id):
-        order = order_flows.decide(
-            store,
-            service_id,
-            order_id,
-            lambda o: Decision(settlements.settle_refund(o, transfer, now), Outcome.UPDATED),
-        ).record
-        ours = settlements.refund_of(order, transfer) is not None
-        order_refund = bool(transfer.is_refund)
-        if transfer.order_id:
-            # The shop knows the order by its own id, and not by an alias.
-            transfer = dataclasses.replace(transfer, order_id=order.order_id)
-            settlement = replace(settlement, order_id=order.order_id)
-    # A refund or a payout has events of its own.
-    return store.decide(
-        settlement,
-        lambda s: settlements.report(
-            s, transfer, now, announce=not ours, accounted_for=ours or order_refund
-        ),
-    )
-
-
-def _pointer(store: Store, transfer: Transfer) -> Pointer | None:
-    if transfer.order_out_id is None:
-        return None
-    found = store.find(
-        Pointer(service_id=transfer.service_id, message_id=transfer.order_out_id).key
-    )
-    return found if isinstance(found, Pointer) else None

@@ -18,6 +18,7 @@ ROOM_FOR_REQUESTS = 315 * 1024
 ROOM_FOR_MONEY = 340 * 1024
 # Reserved for the final event of each refund that is in progress.
 _REFUND_EVENT_BYTES = 2560
+_NESTED = (tuple, msgspec.Struct)
 
 
 def encode(record: Record) -> bytes:
@@ -42,26 +43,29 @@ def require_room(order: Order) -> Order:
     return order
 
 
-def _without_defaults(value: Any) -> Any:
+def _without_defaults(record: msgspec.Struct) -> dict[str, Any]:
     """Writes cost by the kilobyte, and most fields of most records are at their defaults."""
-    if isinstance(value, tuple):
-        return [_without_defaults(element) for element in value]
-    if not isinstance(value, msgspec.Struct):
-        return value
+    values = msgspec.structs.astuple(record)
     return {
-        stored_as: _without_defaults(held)
-        for name, stored_as, default in _fields(type(value))
-        if (held := getattr(value, name)) != default
+        name: _nested(value) if isinstance(value, _NESTED) else value
+        for (name, default), value in zip(_fields(type(record)), values, strict=True)
+        if value != default
     }
 
 
+def _nested(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_nested(element) for element in value]
+    return _without_defaults(value) if isinstance(value, msgspec.Struct) else value
+
+
 @cache
-def _fields(kind: type[msgspec.Struct]) -> list[tuple[str, str, object]]:
-    """Each field's name in the code, its name in the JSON, and its default.
+def _fields(kind: type[msgspec.Struct]) -> list[tuple[str, object]]:
+    """Each field's name in the JSON, and its default.
 
     msgspec's own `omit_defaults` compares by identity, so it would write a decoded "PLN" again.
     """
     return [
-        (f.name, f.encode_name, f.default_factory() if callable(f.default_factory) else f.default)
+        (f.encode_name, f.default_factory() if callable(f.default_factory) else f.default)
         for f in msgspec.structs.fields(kind)
     ]

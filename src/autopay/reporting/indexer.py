@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from autopay.adapters import telemetry
-from autopay.adapters.table.items import FORMAT, Item, from_item
+from autopay.adapters.table.items import FORMAT, Item
 from autopay.adapters.table.maintenance import COPIED
 from autopay.reporting import rows
 from autopay.reporting.rows import Row
@@ -24,7 +24,7 @@ def apply(model: ReadModel, changes: Sequence[Change]) -> None:
     incomplete = False
     for change in changes:
         old, new = change.get("OldImage"), change.get("NewImage")
-        before, after = _rows_of(old), _rows_of(new)
+        before, after = rows.of_item(old), rows.of_item(new)
         if after is None:
             # Reading it again would not help, and would hold up every later change.
             telemetry.report("RecordNotIndexed", key=change["Keys"]["pk"]["S"])
@@ -64,16 +64,8 @@ def _look_at_first_items(model: ReadModel) -> None:
     """
     items, is_new = _first_items(model)
     if is_new:
-        model.write(row for item in items for row in _rows_of(item) or ())
+        model.write(row for item in items for row in rows.of_item(item) or ())
     model.set_complete(is_new)
-
-
-def _rows_of(item: Item | None) -> set[Row] | None:
-    """None if the item cannot be read."""
-    try:
-        return rows.of(from_item(item)) if item else set()
-    except Exception:  # noqa: BLE001 - whatever is wrong with one item, the others go on
-        return None
 
 
 def _is_older(item: Item | None) -> bool:

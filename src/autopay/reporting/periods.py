@@ -4,10 +4,8 @@ from calendar import monthrange
 from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 
+from autopay.orders.payments.review_reasons import EARLIEST_REAL_DATE
 from autopay.protocol.times import WARSAW, parse_time
-
-# An earlier date is a placeholder, such as the 2001 of the specification's sample messages.
-_FIRST_REAL_YEAR = 2010
 
 
 class Period(NamedTuple):
@@ -35,7 +33,7 @@ def gateway_time(text: str | None) -> datetime | None:
         moment = parse_time(text or "")
     except ValueError:
         return None
-    return moment if moment.year >= _FIRST_REAL_YEAR else None
+    return moment if moment >= EARLIEST_REAL_DATE else None
 
 
 def _midnight(day: date) -> datetime:

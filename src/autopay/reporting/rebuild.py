@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from autopay.adapters.table import maintenance, queries
-from autopay.adapters.table.items import FORMAT, Item, NewerFormatError, from_item
+from autopay.adapters.table.items import FORMAT, Item
 from autopay.reporting import rows
 from autopay.reporting.rows import Row
 from autopay.reporting.table import ReadModel
@@ -59,14 +59,14 @@ def finish(model: ReadModel, added: Rebuilt, progress: Progress = lambda _count:
 
 def _add(model: ReadModel, items: list[Item]) -> list[str]:
     """Returns the keys of the items that cannot be read."""
-    derived = {item["pk"]["S"]: _rows_of(item) for item in items}
+    derived = {item["pk"]["S"]: rows.of_item(item) for item in items}
     model.write(row for found in derived.values() for row in found or ())
     return [key for key, found in derived.items() if found is None]
 
 
 def _remove_stale(model: ReadModel, stored: list[Row]) -> int:
     sources = queries.load_items(model.store, (row.source for row in stored))
-    derived = {key: _rows_of(item) for key, item in sources.items()}
+    derived = {key: rows.of_item(item) for key, item in sources.items()}
     stale = [
         row
         for row in stored
@@ -75,13 +75,6 @@ def _remove_stale(model: ReadModel, stored: list[Row]) -> int:
     ]
     model.write(delete=stale)
     return len(stale)
-
-
-def _rows_of(item: Item) -> set[Row] | None:
-    try:
-        return rows.of(from_item(item))
-    except (NewerFormatError, LookupError, ValueError):
-        return None
 
 
 def _in_chunks(things: Iterable[T], work: Callable[[list[T]], R]) -> Iterator[tuple[list[T], R]]:

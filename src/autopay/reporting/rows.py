@@ -24,6 +24,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from autopay.adapters.table.items import Item, from_item
 from autopay.adapters.table.queries import Position, position_of
 from autopay.orders.money import captures, refunds
 from autopay.orders.money.records import Payout
@@ -147,3 +148,11 @@ def _list_rows(order: Order) -> Iterator[Row]:
 
 def _shard(partition: str, name: str) -> str:
     return f"{partition}#{zlib.crc32(name.encode()) % SHARDS}"
+
+
+def of_item(item: Item | None) -> set[Row] | None:
+    """None if the item cannot be read."""
+    try:
+        return of(from_item(item)) if item else set()
+    except Exception:  # noqa: BLE001 - whatever is wrong with one item, the others go on
+        return None

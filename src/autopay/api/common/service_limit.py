@@ -7,7 +7,6 @@ value must be their own service, which is also its default. They may not call a 
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from urllib.parse import urlencode
 
 from pydantic import BaseModel, ValidationError
@@ -36,7 +35,7 @@ def confine(
     if not names_service(query):
         return request
     confined = urlencode(with_own_service(caller, request.query))
-    return replace(request, event={**request.event, "rawQueryString": confined})
+    return Request({**request.event, "rawQueryString": confined}, request.caller)
 
 
 def names_service(model: type[BaseModel] | None) -> bool:

@@ -228,4 +228,6 @@ def _without_commission(order: Order, entry: Entry) -> Entry:
     if entry.start_amount is not None or not assumed:
         return entry
     asked = terms.under(order, entry.alias)
-    return entry if asked.recovered else replace(entry, start_amount=asked.amount)
+    # A free trial has no commission, and taking all of a payment for one would hide it.
+    unknown = asked.recovered or not asked.amount
+    return entry if unknown else replace(entry, start_amount=asked.amount)

@@ -16,7 +16,7 @@ from autopay.protocol.times import parse_time
 # A payment counts as older than its order only if it is older by more than this.
 CLOCK_SLACK = timedelta(days=1)
 # An earlier date is taken for a placeholder, like the 2001 of the specification's examples.
-_EARLIEST_REAL_DATE = datetime(2005, 1, 1, tzinfo=UTC)
+EARLIEST_REAL_DATE = datetime(2005, 1, 1, tzinfo=UTC)
 
 
 class ReviewReason(StrEnum):
@@ -64,4 +64,4 @@ def happened_at(entry: Entry) -> datetime:
         dated = parse_time(entry.payment_date)
     except ValueError:
         return entry.received_at
-    return dated if _EARLIEST_REAL_DATE <= dated < entry.received_at else entry.received_at
+    return dated if EARLIEST_REAL_DATE <= dated < entry.received_at else entry.received_at
