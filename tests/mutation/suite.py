@@ -11,7 +11,8 @@ from _pytest.runner import runtestprotocol
 FOLDERS = (
     *("orders", "flows", "handlers", "api", "pages", "protocol"),
     *("adapters/test_gateway.py", "adapters/test_gateway_failures.py"),
-    *("adapters/test_stored_format.py", "cli/test_erase.py"),
+    *("adapters/test_stored_format.py", "cli/test_erase.py", "reporting/test_lists.py"),
+    "reporting/test_search.py",
 )
 # They take seconds, which every survivor would pay again.
 SLOW_FILES = {"test_history_bound.py", "test_in_browser.py"}

@@ -144,6 +144,16 @@ def test_listed_payment_for_a_free_trial_is_reviewed_with_all_of_its_amount():
     assert (attempt.state, attempt.brought) == (State.UNDER_REVIEW, 1)
 
 
+@pytest.mark.parametrize(
+    ("channel", "year", "returned"),
+    [("106", 2025, False), ("1503", 2025, True), ("106", 2026, True)],
+)
+def test_old_sale_is_not_taken_for_a_card_check_that_the_gateway_returns(channel, year, returned):
+    card_check = link(params={"RecurringAction": "INIT_WITH_REFUND"})
+    order = listed(card_check, said(gateway_id=channel, payment_date=f"{year}0620115900"))
+    assert payments.is_auto_refunded(order, order.history[0]) is returned
+
+
 def test_listed_payment_with_an_unreadable_date_is_the_orders_own():
     assert listed(link(), said(payment_date="00000000000000")).is_paid
 

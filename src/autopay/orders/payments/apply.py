@@ -8,7 +8,15 @@ from autopay.orders import replacements, terms
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
 from autopay.orders.money import captures, refund_totals
-from autopay.orders.payments import attempts, deferred, history, holds, leftovers, status_table
+from autopay.orders.payments import (
+    attempts,
+    deferred,
+    history,
+    holds,
+    leftovers,
+    review_reasons,
+    status_table,
+)
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.payments.events import (
     PaymentData,
@@ -24,6 +32,7 @@ from autopay.orders.reconcile import backoff, schedule
 from autopay.orders.records import Order
 from autopay.orders.states import Outcome, Source, Status
 from autopay.orders.structs import replace
+from autopay.protocol.channel_ids import RECURRING
 from autopay.protocol.messages import Payment
 
 STATUS_EVENTS: dict[Status, type[PaymentData]] = {
@@ -73,7 +82,9 @@ def with_payer(decision: Decision[Order], payment: Payment) -> Decision[Order]:
 
 
 def is_auto_refunded(order: Order, entry: Entry) -> bool:
-    return terms.is_auto_refunded(order, entry.alias)
+    """Whether the gateway returns it by itself. It does not return another system's old sale."""
+    other_sale = review_reasons.is_older(order, entry) and entry.gateway_id not in RECURRING
+    return terms.is_auto_refunded(order, entry.alias) and not other_sale
 
 
 def note_only(order: Order, attempt: Attempt | None, entry: Entry) -> Order:
