@@ -3,7 +3,7 @@
 from http import HTTPStatus
 from typing import Any, Protocol
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from autopay.adapters import telemetry
 from autopay.adapters.gateway import GatewayError
@@ -19,18 +19,19 @@ from autopay.api.common.errors import (
     InvalidRequestError,
     OperationFailedError,
 )
+from autopay.api.common.models import View
 from autopay.orders.errors import NamedError
 from autopay.protocol.errors import InvalidValuesError
 
 MEDIA_TYPE = "application/problem+json"
 
 
-class Fault(BaseModel):
+class Fault(View):
     field: str
     detail: str
 
 
-class Problem(BaseModel):
+class Problem(View):
     type: str = "about:blank"
     title: str
     status: int
