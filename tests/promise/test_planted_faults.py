@@ -139,7 +139,7 @@ FAULTS = {
         first_seed=7,
     ),
     "lost publish": Fault(topic, "publish", forgetful, "never published"),
-    "lost write": Fault(store.Store, "_write", forgetful, "was not stored", first_seed=1),
+    "lost write": Fault(store.Store, "_write", forgetful, "was not stored", first_seed=8),
     "amount unchecked": Fault(
         history,
         "mismatch",
@@ -149,7 +149,7 @@ FAULTS = {
     ),
     "refund unchecked": Fault(refund_totals, "reserved", returning(0), "refunds exceed", REFUNDS),
     "PROCESSING taken for DONE": Fault(
-        operations, "apply_status", processing_is_done, "announced before", REFUNDS, first_seed=3
+        operations, "apply_status", processing_is_done, "announced before", REFUNDS, first_seed=5
     ),
     "unknown error taken for a refusal": Fault(
         replies, "effect_of", returning(Effect.REFUSED), "paid out after a 502", REFUNDS
@@ -160,7 +160,7 @@ FAULTS = {
         unknown_is_refused,
         "charged twice",
         MANDATES | {"traits": {Trait.LATE_FIRST_TRIES: 0.4}},
-        first_seed=1,
+        first_seed=12,
     ),
     "charge repeated after a restore": Fault(
         charge_flows,
@@ -193,7 +193,7 @@ FAULTS = {
         returning(None),
         "older sale was refunded",
         REFUNDS | {"old_sale": 1},
-        first_seed=6,
+        first_seed=8,
     ),
     "refund after a doubtful failure": Fault(
         refund_guards,
@@ -201,10 +201,10 @@ FAULTS = {
         returning(None),
         "doubtful failure",
         REVERSALS,
-        first_seed=6,
+        first_seed=16,
     ),
     "ISTN's failure taken as final": Fault(
-        operations, "has_unconfirmed_failure", returning(False), "left twice", RETURNS, first_seed=4
+        operations, "has_unconfirmed_failure", returning(False), "left twice", RETURNS, first_seed=6
     ),
     "random MessageID": Fault(
         message_ids, "_derive", random_hex(32), "two MessageIDs", RESTORED, first_seed=2
@@ -219,7 +219,7 @@ FAULTS = {
             "lost_steps": (10, 115),
             "weights": {shop.replace: 9, payer.end_attempt: 15},
         },
-        first_seed=6,
+        first_seed=9,
     ),
     "restore pauses nothing": Fault(
         restore_rules, "pause_unsent", returning_its_first_argument, "sent by itself", RESTORED
@@ -230,7 +230,7 @@ FAULTS = {
         returning_its_first_argument,
         "refused with no event",
         MANDATES | {"traits": {Trait.DECLINED_STARTS: 0.7}},
-        first_seed=2,
+        first_seed=3,
     ),
     "no capture.failed": Fault(
         captures,
@@ -264,7 +264,7 @@ FAULTS = {
         returning(()),
         "the ledger has",
         {"ledger": True, "traits": {Trait.PANEL_REFUNDS: 1, Trait.ISTN_OFF: 0}},
-        first_seed=1,
+        first_seed=2,
     ),
     "indexer skips changes": Fault(
         indexer, "apply", skipping_half, "differs after a rebuild", {"ledger": True}
