@@ -169,6 +169,21 @@ def test_issuers_stop_ends_that_mandate_and_not_the_next(world, details):
     assert mandate(world, "12")["status"] == "ACTIVE"
 
 
+@pytest.mark.parametrize("by", ["charge", "link"])
+def test_issuers_stop_that_a_crash_hid_is_applied_before_the_charge_is_replaced(
+    world, monkeypatch, by
+):
+    with monkeypatch.context() as crashed:
+        crashed.setattr("autopay.flows.mandates.deactivate", lambda *_: None)
+        fail(world, "STOP_RECURRING")
+    assert mandate(world)["status"] == "ACTIVE"
+    if by == "charge":
+        assert charge(world, replace=True).json["code"] == "mandate_stopped"
+    else:
+        assert world.link("c1", "20.00", replace=True).status == 200
+    assert (mandate(world)["status"], len(world.gateway.sent(START))) == ("INACTIVE", 1)
+
+
 def charge_itn(year="2031", month="12", expires=None, client_hash=CLIENT_HASH, **fields):
     recurring = {"recurringAction": "AUTO", "clientHash": client_hash, "expirationDate": expires}
     card = {"validityYear": year, "validityMonth": month}

@@ -172,14 +172,26 @@ def test_order_that_is_created_again_is_paid_by_accepting_its_older_payment(worl
     assert (world.types(), waiting(world)) == (["payment.succeeded"], {})
 
 
-@pytest.mark.parametrize(("amount", "reason"), [("100", "higher_amount"), ("90", "earlier_terms")])
-def test_commission_known_only_from_the_status_query_is_not_refundable(world, amount, reason):
+@pytest.mark.parametrize("amount", ["100", "90"])
+def test_commission_known_only_from_the_status_query_is_not_refundable(world, amount):
     world.link(amount="100")
     replace_link(world, amount)
     world.gateway.script(STATUS, listing(row(amount="100.99")))
     assert world.act("sync").json["attempts"][0]["refundable"] == "100.00"
-    assert waiting(world) == {"91": reason}
+    assert waiting(world) == {"91": "higher_amount"}
     assert decide(world, "accept").json["refundable"] == "100.00"
+
+
+def test_excess_that_may_be_no_commission_stays_listed_after_the_rest_is_refunded(world):
+    world.link(amount="100")
+    world.gateway.script(STATUS, listing(row(amount="120.00")))
+    world.act("sync")
+    returned = {"isRefund": "true", "orderID": "11", "remoteID": "91", "amount": "100.00"}
+    world.notify(istn("SUCCESS", **returned))
+    assert world.order()["attempts"][0]["refundable"] == "0.00"
+    assert waiting(world) == {"91": "higher_amount"}
+    decide(world, "dismiss")
+    assert waiting(world) == {}
 
 
 @pytest.mark.parametrize("direction", [1, -1])

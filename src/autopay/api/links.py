@@ -17,6 +17,7 @@ from autopay.api.common.models import Input, Money, View
 from autopay.api.common.order_terms import OrderTerms
 from autopay.api.common.routing import Routes, find_service, read_body
 from autopay.api.common.values import Sets, Text
+from autopay.flows import mandates as mandate_flows
 from autopay.flows import orders as order_flows
 from autopay.orders.errors import (
     OrderExistsError,
@@ -160,7 +161,13 @@ def create_link(request: Request) -> tuple[int, Link]:
     service = find_service(body.service_id)
     draft, adapted = drafts.draft_order(body, service, clock.now(), fixed={})
     with drafts.errors_by_field():
-        order = order_flows.place(Store.from_environment(), draft, replacing=body.replace)
+        order = order_flows.place(
+            Store.from_environment(),
+            draft,
+            replacing=body.replace,
+            # A link can replace a charge, whose failure may have ended its mandate.
+            before_replacing=mandate_flows.deactivate_if_reported_inactive,
+        )
     created = order.token == draft.token and not order.replacements
     repeated = "LinkReplaced" if order.replaced_at == draft.created_at else "LinkRepeated"
     telemetry.report_order("LinkCreated" if created else repeated, order)

@@ -58,16 +58,21 @@ def _reserve(
     store: Store, draft: Order, wanted: Charge, activating: Order, *, replacing: bool
 ) -> Order:
     def rule(stored: Order) -> Order:
+        consenting = activating
         if not stored.exists:
             order = order_flows.with_safe_id(store, lifecycle.open_order(stored, draft))
         elif not replacing:
             order = lifecycle.open_order(stored, draft)
         elif lifecycle.must_replace(stored, draft):
+            # The failure may have ended the mandate, and a crash may have kept that from being
+            # stored. Once the charge is replaced, nothing would show it.
+            mandate_flows.deactivate_if_reported_inactive(store, stored)
+            consenting = mandate_flows.refreshed(store, activating)
             alias = order_flows.claim_alias(store, stored)
             order = replacements.with_new_terms(stored, draft, alias)
         else:
             order = stored
-        return charges.reserve(order, wanted, activating)
+        return charges.reserve(order, wanted, consenting)
 
     return order_flows.update(store, draft, rule)
 

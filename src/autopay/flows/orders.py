@@ -12,8 +12,17 @@ from autopay.orders.states import Phase
 from autopay.orders.structs import replace
 
 
-def place(store: Store, draft: Order, *, replacing: bool = False) -> Order:
-    """Opens the draft's order. With `replacing`, an unpaid one takes the draft's terms."""
+def place(
+    store: Store,
+    draft: Order,
+    *,
+    replacing: bool = False,
+    before_replacing: Callable[[Store, Order], None] | None = None,
+) -> Order:
+    """Opens the draft's order. With `replacing`, an unpaid one takes the draft's terms.
+
+    `before_replacing` gets the order as it stands, and must be safe to repeat.
+    """
 
     def rule(order: Order) -> Order:
         if not order.exists:
@@ -21,6 +30,8 @@ def place(store: Store, draft: Order, *, replacing: bool = False) -> Order:
         if not replacing:
             return lifecycle.open_order(order, draft)
         if lifecycle.must_replace(order, draft):
+            if before_replacing:
+                before_replacing(store, order)
             return replacements.with_new_terms(order, draft, claim_alias(store, order))
         return order
 

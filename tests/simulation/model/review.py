@@ -27,7 +27,9 @@ def _listed_until_dealt_with(audit, attempt, shown):
     if audit.refunded(attempt) < attempt.price and not shown["needs_review"]:
         yield f"money that did not pay the order is on no list ({shown['state']})"
     all_returned = sum(refund.amount for refund in ours) >= Decimal(shown["amount"])
-    if all_returned and shown["needs_review"] and not audit.sale.restored:
+    # Nothing has shown whether the excess over the shown amount is a commission.
+    in_doubt = shown["review_reason"] == "higher_amount"
+    if all_returned and shown["needs_review"] and not (audit.sale.restored or in_doubt):
         yield "a payment is still listed after its refund"
 
 

@@ -207,9 +207,11 @@ def _with_review(order: Order, attempt: Attempt) -> Attempt:
     if entry.outcome is Outcome.PAID or entry.outcome is Outcome.UNCHANGED:
         return attempt
     reason = review_reasons.of(order, entry)
+    # The excess that we take for a commission may be the payer's money, so it needs a decision.
+    in_full = entry.asked if reason is ReviewReason.HIGHER_AMOUNT else attempt.brought
     closed = (
         attempt.remote_id in order.dismissed
-        or refund_totals.confirmed(order, attempt.remote_id) >= attempt.brought
+        or refund_totals.confirmed(order, attempt.remote_id) >= in_full
         or (reason is ReviewReason.DUPLICATE and terms.is_auto_refunded(order, entry.alias))
     )
     state = State.STRAY if closed and attempt.is_stray else attempt.state

@@ -50,7 +50,8 @@ def of(order: Order, entry: Entry) -> ReviewReason:
     asked = terms.under(order, entry.alias)
     if asked.recovered:
         return ReviewReason.UNKNOWN_TERMS
-    as_asked = reason is ReviewReason.HIGHER_AMOUNT or entry.amount >= entry.asked == asked.amount
+    # Only a person can tell a commission from an overpayment, under earlier terms too.
+    as_asked = entry.amount >= entry.asked == asked.amount
     return ReviewReason.EARLIER_TERMS if as_asked and asked.amount != order.amount else reason
 
 
