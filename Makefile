@@ -25,8 +25,9 @@ dev: $(ENV) ## Run the embedded stack with its shop page
 # --- Check it
 
 # The tests start many Python processes. Without cached bytecode, each would compile all it imports.
+# Three workers keep two cores busy, since tests often wait for a browser or a server.
 test: $(ENV) $(NODE_SHOP) ## Run the tests
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 test-deployment: $(ENV) .tools/ministack/.ready build ## Deploy to an emulator and pay through it
 	$(BIN)/pytest -m deployment tests/deployment
