@@ -184,6 +184,20 @@ def test_issuers_stop_that_a_crash_hid_is_applied_before_the_charge_is_replaced(
     assert (mandate(world)["status"], len(world.gateway.sent(START))) == ("INACTIVE", 1)
 
 
+@pytest.mark.parametrize(
+    ("details", "status", "attempts"),
+    [("STOP_RECURRING", "INACTIVE", 1), ("REJECTED", "ACTIVE", 0)],
+)
+def test_issuers_stop_counts_in_the_simplified_model_after_a_lost_reply(
+    world, details, status, attempts
+):
+    world.configure(status_model="simplified")
+    world.gateway.script(START, TimeoutError())
+    assert charge(world).status == 504
+    world.notify(itn("FAILURE", order="c1", amount="20.00", paymentStatusDetails=details))
+    assert (mandate(world)["status"], len(world.order("c1")["attempts"])) == (status, attempts)
+
+
 def charge_itn(year="2031", month="12", expires=None, client_hash=CLIENT_HASH, **fields):
     recurring = {"recurringAction": "AUTO", "clientHash": client_hash, "expirationDate": expires}
     card = {"validityYear": year, "validityMonth": month}

@@ -68,3 +68,9 @@ def effect_of(name: str | None, *, not_confirmed: bool = False) -> Effect:
     if name is None:
         return Effect.REFUSED if not_confirmed else Effect.UNKNOWN
     return _EFFECTS.get(name, Effect.UNKNOWN)
+
+
+def mandate_end_in(reasons: str) -> str | None:
+    """The error code in the text that says that a mandate is over, if there is one."""
+    # A card scheme's own code may be attached to the gateway's.
+    return next((code for code in (MANDATE_INACTIVE, STOP_RECURRING) if code in reasons), None)

@@ -23,7 +23,7 @@ from autopay.orders.payments import starts
 from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
 from autopay.orders.structs import replace
-from autopay.protocol.refusals import MANDATE_INACTIVE, STOP_RECURRING
+from autopay.protocol.refusals import mandate_end_in
 
 
 def new_charge(mandate: Mandate, activating: Order, operation: Operation) -> Charge:
@@ -120,9 +120,8 @@ def why_mandate_ended(order: Order) -> str | None:
     if order.charge is None:
         return None
     failed = (attempt.details for attempt in charge_state.own_attempts(order, order.charge))
-    # A card scheme's own code may be attached to the gateway's.
     reasons = " ".join(filter(None, (order.charge.operation.reason, *failed)))
-    return next((code for code in (MANDATE_INACTIVE, STOP_RECURRING) if code in reasons), None)
+    return mandate_end_in(reasons)
 
 
 def _may_send(order: Order, now: datetime) -> bool:

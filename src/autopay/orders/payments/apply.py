@@ -34,6 +34,7 @@ from autopay.orders.states import Outcome, Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.channel_ids import RECURRING
 from autopay.protocol.messages import Payment
+from autopay.protocol.refusals import mandate_end_in
 
 STATUS_EVENTS: dict[Status, type[PaymentData]] = {
     Status.PENDING: PaymentPending,
@@ -90,7 +91,9 @@ def is_auto_refunded(order: Order, entry: Entry) -> bool:
 def note_only(order: Order, attempt: Attempt | None, entry: Entry) -> Order:
     """Records only whether the attempt is still open, without adding the entry to the history."""
     if entry.status == Status.FAILURE:
-        status, wanted = Status.FAILURE, attempt is not None
+        # A charge whose reply was lost has no attempt yet, and its failure may end its mandate.
+        ends_mandate = order.charge is not None and mandate_end_in(entry.details or "")
+        status, wanted = Status.FAILURE, attempt is not None or bool(ends_mandate)
     else:
         status, wanted = Status.PENDING, entry.source is Source.STATUS_QUERY
     if not wanted:
