@@ -1,16 +1,15 @@
 """autopay api-keys create, list and revoke."""
 
-import re
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import click
 
 from autopay.adapters import api_keys as keys
 from autopay.adapters import clock
 from autopay.adapters.api_keys import ApiKey, ApiKeys, Scope
-from autopay.cli import options, output
+from autopay.cli import durations, options, output
 from autopay.cli.target import Target, targeted
-from autopay.protocol.times import parse_time, to_iso, with_iso_date
+from autopay.protocol.times import to_iso
 
 _MAX_NAME_LENGTH = 100
 _COLUMNS = ("id", "name", "status", "scopes", "service_id", "created_at", "expires_at")
@@ -35,15 +34,8 @@ def _scopes(given: tuple[str, ...]) -> list[Scope]:
 def _expiry(_context: object, _option: object, given: str | None) -> datetime | None:
     if given is None:
         return None
-    text = with_iso_date(given.strip().lower())
     try:
-        if length := re.fullmatch("([0-9]{1,5}) *([smhd])", text):
-            unit = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days"}[length[2]]
-            moment = clock.now() + timedelta(**{unit: int(length[1])})
-        elif len(text) == len("2026-07-01"):
-            moment = parse_time(f"{text}T23:59:59") + timedelta(seconds=1)
-        else:
-            moment = parse_time(text)
+        moment = durations.read_moment(given, future=True, end_of_day=True)
     except ValueError:
         raise click.BadParameter("write it as 2027-07-01, 2027-07-01T12:00 or 90d") from None
     if moment <= clock.now():
@@ -89,10 +81,7 @@ def create(
     # click gives an option one value, so the rest of `--scope read payments` are arguments.
     allowed = _scopes((*scopes, *more_scopes))
     if service_id is not None:
-        service_id, known = service_id.strip(), target.services()
-        if service_id not in known:
-            listed = ", ".join(known) or "none"
-            raise click.ClickException(f"There is no such service. The services are: {listed}.")
+        service_id = target.service(service_id).service_id
     record, key = _table(target).create(name, allowed, service_id=service_id, expires_at=expires)
     url = f"{target.outputs['ApiUrl']}/v1"
     if as_json:

@@ -74,13 +74,8 @@ def _has_terminal() -> bool:
 
 
 def _service(target: Target, given: str | None) -> Service:
-    services = target.services()
-    service_id = target.service_id(given or next(iter(services), None))
-    if service_id not in services:
-        raise click.ClickException(
-            f"There is no such service. See: autopay services list {target.flag}"
-        )
-    return services[service_id]
+    """The first service, unless one is given."""
+    return target.service(target.service_id(given or next(iter(target.services()), None)))
 
 
 def _print(report: Report) -> None:

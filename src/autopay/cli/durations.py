@@ -1,18 +1,19 @@
-"""A length of time, as people type it."""
+"""Lengths of time and moments, as people type them."""
 
 import re
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import click
 
 from autopay.adapters import clock
-from autopay.protocol.times import to_iso
+from autopay.protocol.times import parse_time, to_iso, with_iso_date
 
 _UNITS = {"w": "weeks", "d": "days", "h": "hours", "m": "minutes", "s": "seconds"}
 _UNIT = "w(?:eeks?)?|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?"
 _PART = f"([0-9]{{1,6}}) *({_UNIT}) *"
 _LONGEST_VALIDITY = timedelta(days=366)
+_LONGEST_DISTANCE = timedelta(days=99_999)
 
 
 def read_duration(typed: str) -> timedelta | None:
@@ -21,6 +22,24 @@ def read_duration(typed: str) -> timedelta | None:
         return None
     parts = (timedelta(**{_UNITS[unit[0]]: int(n)}) for n, unit in re.findall(_PART, text))
     return sum(parts, timedelta())
+
+
+def read_moment(typed: str, *, future: bool, end_of_day: bool) -> datetime:
+    """Reads a time, a date in Warsaw, or a length of time from now. Raises ValueError otherwise.
+
+    `future` says which way a length counts, and `end_of_day` which midnight a date means.
+    """
+    length = read_duration(typed)
+    if length is not None:
+        if length > _LONGEST_DISTANCE:
+            raise ValueError("is too far from now")
+        return clock.now() + (length if future else -length)
+    text = with_iso_date(typed.strip())
+    if len(text) > len("2026-07-01"):
+        return parse_time(text)
+    if end_of_day:
+        return parse_time(f"{text}T23:59:59") + timedelta(seconds=1)
+    return parse_time(f"{text}T00:00:00")
 
 
 def validity(_context: object, _option: object, text: str | None) -> str | None:

@@ -1,15 +1,12 @@
 """Options that several commands share."""
 
-import re
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any, TypeVar
 
 import click
 
-from autopay.adapters import clock
 from autopay.cli import durations
-from autopay.protocol.times import parse_time, with_iso_date
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -89,16 +86,8 @@ def time_range(command: F) -> F:
 def _moment(_context: click.Context, option: click.Parameter, text: str | None) -> datetime | None:
     if text is None:
         return None
-    text = with_iso_date(text.strip())
-    if age := re.fullmatch(r"([0-9]{1,5})([mhd])", text):
-        unit = {"m": "minutes", "h": "hours", "d": "days"}[age[2]]
-        return clock.now() - timedelta(**{unit: int(age[1])})
     try:
-        if len(text) > len("2026-07-01"):
-            return parse_time(text)
-        if option.name == "until":
-            return parse_time(f"{text}T23:59:59") + timedelta(seconds=1)
-        return parse_time(f"{text}T00:00:00")
+        return durations.read_moment(text, future=False, end_of_day=option.name == "until")
     except ValueError:
         raise click.BadParameter("write it as 2026-07-01, 2026-07-01T12:00 or 2h") from None
 

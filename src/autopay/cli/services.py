@@ -11,7 +11,7 @@ import click
 from autopay.adapters import secret
 from autopay.cli import options, output, service_advice
 from autopay.cli.target import Target, targeted
-from autopay.protocol.services import Service, Services, read_service
+from autopay.protocol.services import Service, read_service
 
 _SETTINGS = ("algorithm", "currency", "status_model", "channel_list", "return_url")
 _PAGE_SETTINGS = (
@@ -90,7 +90,7 @@ def list_services(target: Target, as_json: bool) -> None:
 def update(target: Target, service_id: str, as_json: bool, **settings: str | None) -> None:
     """Change a service's settings. An empty value restores the default."""
     changes = {name: value for name, value in settings.items() if value is not None}
-    _save(target, _changed(_find(target.services(), service_id), changes), "Updated", as_json)
+    _save(target, _changed(target.service(service_id), changes), "Updated", as_json)
 
 
 @services.command()
@@ -100,7 +100,7 @@ def update(target: Target, service_id: str, as_json: bool, **settings: str | Non
 @targeted
 def rotate(target: Target, service_id: str, finish: bool, as_json: bool) -> None:
     """Change a service's key. The old one still verifies until --finish."""
-    service = _find(target.services(), service_id)
+    service = target.service(service_id)
     changes = {"previous_key": ""} if finish else {"key": _read_key(), "previous_key": service.key}
     rotated = _changed(service, changes)
     if rotated.key == rotated.previous_key:
@@ -115,17 +115,10 @@ def rotate(target: Target, service_id: str, finish: bool, as_json: bool) -> None
 @targeted
 def remove(target: Target, service_id: str, yes: bool, as_json: bool) -> None:
     """Remove a service. Its orders stay, but its notifications are refused."""
-    service = _find(target.services(), service_id)
+    service = target.service(service_id)
     if not yes and sys.stdin.isatty():
         click.confirm(f"Remove service {service.service_id} and its key?", abort=True, err=True)
     _save(target, service, "Removed", as_json, keep=False)
-
-
-def _find(known: Services, service_id: str) -> Service:
-    if service_id.strip() not in known:
-        listed = ", ".join(known) or "none"
-        raise click.ClickException(f"There is no such service. The services are: {listed}.")
-    return known[service_id.strip()]
 
 
 def _changed(service: Service, changes: Mapping[str, str]) -> Service:

@@ -18,7 +18,7 @@ from autopay.adapters import aws, secret
 from autopay.adapters.table.store import Store
 from autopay.client import ApiError, Client, NoReplyError
 from autopay.client.transport import Body
-from autopay.protocol.services import Services
+from autopay.protocol.services import Service, Services
 
 DEV_URL = "http://127.0.0.1:8000"
 
@@ -45,6 +45,13 @@ class Target:
 
     def services(self) -> Services:
         return secret.load_services(self.client("secretsmanager"), self.outputs["SecretArn"])
+
+    def service(self, service_id: str) -> Service:
+        known = self.services()
+        if service_id.strip() not in known:
+            listed = ", ".join(known) or "none"
+            raise click.ClickException(f"There is no such service. The services are: {listed}.")
+        return known[service_id.strip()]
 
     def service_id(self, given: str | None) -> str:
         if given:

@@ -57,10 +57,7 @@ def add(
     # click gives an option one value, so the rest of `--type A B` are arguments.
     wanted = event_types((*types, *more_types))
     if service_id is not None:
-        service_id, known = service_id.strip(), target.services()
-        if service_id not in known:
-            listed = ", ".join(known) or "none"
-            raise click.ClickException(f"There is no such service. The services are: {listed}.")
+        service_id = target.service(service_id).service_id
     endpoint, secret = registry_of(target).add(url, wanted, service_id)
     if as_json:
         output.print_json({**_endpoint_json(endpoint), "secret": secret})
