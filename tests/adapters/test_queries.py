@@ -19,9 +19,8 @@ def test_orders_are_listed_by_status_and_date_without_a_scan(world, monkeypatch)
 
     def listed(statuses, *days):
         since, until = (start + timedelta(days=d) for d in days) if days else (None, None)
-        return [
-            order.order_id for order in queries.list_orders(world.store, statuses, since, until)
-        ]
+        found = queries.walk(world.store, queries.Search(frozenset(statuses), since, until))
+        return [order.order_id for _, order in found if order]
 
     assert listed(Status) == ["d5", "d4", "d3", "d2", "d1", "d0"]
     assert listed([Status.SUCCESS]) == ["d3", "d0"]

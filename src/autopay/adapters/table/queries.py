@@ -56,14 +56,6 @@ def due_keys(store: Store, now: datetime) -> Iterator[str]:
     return (position.key for position in heapq.merge(*due))
 
 
-def list_orders(
-    store: Store, statuses: Iterable[Status], since: datetime | None, until: datetime | None
-) -> Iterator[Order]:
-    """Orders created from `since` and before `until`, newest first."""
-    found = walk(store, Search(frozenset(statuses), since, until))
-    return (order for _, order in found if order)
-
-
 def walk(store: Store, search: Search) -> Iterator[tuple[Position, Order | None]]:
     """Each position in the index, newest first, with its order if that matches the search."""
     return resolve(store, Order, positions(store, search), search.finds, search.service_id)
