@@ -35,6 +35,8 @@ def is_free(port):
 
 @contextmanager
 def running(target, ready, log):
+    # A shell's background job ignores SIGINT, and its children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with log.open("w") as out:
         process = subprocess.Popen(
             make(target), stdout=out, stderr=out, env=environment(), start_new_session=True
