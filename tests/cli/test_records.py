@@ -98,6 +98,37 @@ def test_replay_publishes_the_same_ids_and_bodies(world, cli, selection, part):
     assert world.events() == original + original[part]
 
 
+@pytest.fixture(
+    params=[
+        ({"format": {"N": "99"}}, "ORDER#1#-A1 has format 99, from a later release"),
+        ({"data": {"S": '{"amount": "anna@example.com'}}, "ORDER#1#-A1 is damaged"),
+        ({"data": {"N": "1"}}, "ORDER#1#-A1 is damaged"),
+    ]
+)
+def unreadable_order(request, world):
+    """Spoils a paid order, and returns the cause that a command should give."""
+    change, cause = request.param
+    world.notify(itn(order="-A1", remote="92"))
+    item = next(item for item in world.items() if item["pk"]["S"] == "ORDER#1#-A1")
+    world.store.client.put_item(TableName=world.store.table, Item=item | change)
+    return cause
+
+
+def test_replay_goes_past_an_unreadable_item_and_names_it(cli, unreadable_order):
+    result = cli("events", "replay", "--since", "7d", "--service", " 1", code=1)
+    assert [line.split()[1:3] for line in result.stdout.splitlines()] == [
+        ["payment.pending", "1/11"],
+        ["payment.succeeded", "1/11"],
+    ]
+    assert result.stderr.endswith(f"left out:\n  {unreadable_order}\n")
+
+
+@pytest.mark.parametrize("command", ["orders list", "orders export", "events replay --order=-A1"])
+def test_unreadable_item_is_named_without_a_traceback(cli, unreadable_order, command):
+    said = cli(*command.split(), "--service", "1", code=1).stderr
+    assert said == f"Error: Cannot read the table: {unreadable_order}.\n"
+
+
 def test_mistyped_event_type_is_not_an_empty_result(cli):
     said = cli("events", "replay", "--since", "1d", "--type", "payment.succeded", code=2).output
     assert "payment.succeeded" in said

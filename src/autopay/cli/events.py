@@ -2,7 +2,7 @@
 
 import json
 import signal
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from datetime import datetime
 from itertools import islice
@@ -13,6 +13,7 @@ import click
 from autopay.adapters import topic
 from autopay.adapters.subscription import TAIL_PREFIX, Receive, subscribe
 from autopay.adapters.table import queries
+from autopay.adapters.table.items import UnreadableItemError
 from autopay.cli import options, output, webhook_options
 from autopay.cli.forwarding import forwarding
 from autopay.cli.target import Target, targeted
@@ -108,7 +109,11 @@ def replay(
         raise click.UsageError("Give one of --order, --reference and --payout, or --since TIME.")
     order_id = order_id if reference is None else options.order_id_of(reference)
     sns, count = target.client("sns"), 0
-    records = _records(target, service_id, order_id, payout_id)
+    unreadable: list[UnreadableItemError] = []
+    if named:
+        records: Iterable[Record] = [_named_record(target, service_id, order_id, payout_id)]
+    else:
+        records = _all_records(target, service_id, unreadable.append)
     stored = (event for record in records for event in cloud_events(record))
     for event in _of_types(stored, types):
         time = datetime.fromisoformat(event["time"])
@@ -118,19 +123,29 @@ def replay(
             _print(event, as_json)
             count += 1
     click.echo(f"Events {'found' if dry_run else 'published'}: {count}.", err=True)
+    if unreadable:
+        causes = (output.cell(error) for error in unreadable)
+        raise click.ClickException("\n  ".join(["These items' events were left out:", *causes]))
 
 
-def _records(
+def _named_record(
     target: Target, service_id: str | None, order_id: str | None, payout_id: str | None
-) -> Iterable[Record]:
-    for kind, key_of, name in (("order", order_key, order_id), ("payout", payout_key, payout_id)):
-        if name is not None:
-            record = target.store().find(key_of(target.service_id(service_id), name.strip()))
-            if record is None:
-                raise click.ClickException(f"There is no such {kind}.")
-            return [record]
-    records = output.with_progress(queries.records_with_events(target.store()), "records read")
-    return (record for record in records if service_id in (None, record.service_id))
+) -> Record:
+    kind, key_of = ("order", order_key) if payout_id is None else ("payout", payout_key)
+    name = (order_id or payout_id or "").strip()
+    record = target.store().find(key_of(target.service_id(service_id), name))
+    if record is None:
+        raise click.ClickException(f"There is no such {kind}.")
+    return record
+
+
+def _all_records(
+    target: Target, service_id: str | None, on_unreadable: Callable[[UnreadableItemError], object]
+) -> Iterator[Record]:
+    wanted = service_id and service_id.strip()
+    stored = queries.records_with_events(target.store(), on_unreadable)
+    records = output.with_progress(stored, "records read")
+    return (record for record in records if wanted in (None, record.service_id))
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import Any
 import click
 from botocore.exceptions import BotoCoreError, ClientError
 
+from autopay.adapters.table.items import UnreadableItemError
 from autopay.cli import (
     api_keys,
     certify,
@@ -59,6 +60,8 @@ class _Main(click.Group):
             raise click.ClickException("\n".join(map(output.cell, [said, *apps]))) from None
         except (BotoCoreError, ClientError) as error:
             raise click.ClickException(f"AWS: {error}") from None
+        except UnreadableItemError as error:
+            raise click.ClickException(f"Cannot read the table: {output.cell(error)}.") from None
         except (InvalidValuesError, MalformedError, WebhookError) as error:
             raise click.ClickException(str(error)) from None
 

@@ -49,7 +49,15 @@ _KINDS: dict[str, type[Record]] = {
 }
 
 
-class NewerFormatError(Exception):
+class UnreadableItemError(Exception):
+    """The text names the item's key, and nothing of what it holds."""
+
+
+class DamagedItemError(UnreadableItemError):
+    """The item is not laid out as any release would write it."""
+
+
+class NewerFormatError(UnreadableItemError):
     """A later release wrote the item. Writing it back would lose what this one cannot read."""
 
 
@@ -74,9 +82,20 @@ def to_item(record: Record, version: int) -> Item:
 
 
 def from_item(item: Mapping[str, Any]) -> Record:
+    try:
+        return _decode(item)
+    except (LookupError, TypeError, ValueError):
+        raise DamagedItemError(f"{item['pk']['S']} is damaged") from None
+
+
+def list_at(order: Order) -> str:
+    return to_iso(order.created_at) + (f"{order.tick:07}" if order.tick else "")
+
+
+def _decode(item: Mapping[str, Any]) -> Record:
     stored_as, data = int(item["format"]["N"]), item["data"]["S"]
     if stored_as > FORMAT:
-        raise NewerFormatError(f"{item['pk']['S']} has format {stored_as}")
+        raise NewerFormatError(f"{item['pk']['S']} has format {stored_as}, from a later release")
     kind = _KINDS[item["pk"]["S"].partition("#")[0]]
     if stored_as == 1 and kind is Order:
         data = msgspec.json.encode(migrations.order_from_format_1(msgspec.json.decode(data)))
@@ -84,7 +103,3 @@ def from_item(item: Mapping[str, Any]) -> Record:
     if "copied" in item and isinstance(record, Order):
         return replace(record, restored=True, recovery_done=False)
     return record
-
-
-def list_at(order: Order) -> str:
-    return to_iso(order.created_at) + (f"{order.tick:07}" if order.tick else "")

@@ -11,7 +11,7 @@ from typing import Any
 from botocore.exceptions import ClientError
 
 from autopay.adapters import aws
-from autopay.adapters.table.items import FORMAT, Item, NewerFormatError, from_item, to_item
+from autopay.adapters.table.items import FORMAT, Item, UnreadableItemError, from_item, to_item
 from autopay.adapters.table.store import Store
 from autopay.orders.events import cloud_events
 from autopay.orders.money import restore
@@ -20,7 +20,7 @@ from autopay.orders.money import restore
 # that the stack does not know.
 COPIED = "copied"
 
-_UNREADABLE = (NewerFormatError, LookupError, ValueError)
+_UNREADABLE = (UnreadableItemError, LookupError, ValueError)
 
 
 class Result(StrEnum):

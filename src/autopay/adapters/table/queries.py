@@ -8,7 +8,7 @@ from itertools import chain, groupby, islice
 from typing import Any, NamedTuple, TypeVar
 
 from autopay.adapters.table import items, shards
-from autopay.adapters.table.items import Item, from_item
+from autopay.adapters.table.items import Item, UnreadableItemError, from_item
 from autopay.adapters.table.store import Store
 from autopay.orders.money.records import Payout
 from autopay.orders.payments import attempts
@@ -174,14 +174,21 @@ def side_by_side(queries: Iterable[Iterator[T]]) -> list[Iterator[T]]:
         return list(pool.map(lambda found: chain(list(islice(found, 1)), found), queries))
 
 
-def records_with_events(store: Store) -> Iterator[Record]:
+def records_with_events(
+    store: Store, on_unreadable: Callable[[UnreadableItemError], object]
+) -> Iterator[Record]:
+    """Scans the table. One item that cannot be read does not keep the rest from being read."""
     pages = store.client.get_paginator("scan").paginate(
         TableName=store.table,
         ConsistentRead=True,
         FilterExpression="attribute_exists(#events)",
         ExpressionAttributeNames={"#events": "events"},
     )
-    return (from_item(item) for page in pages for item in page["Items"])
+    for item in chain.from_iterable(page["Items"] for page in pages):
+        try:
+            yield from_item(item)
+        except UnreadableItemError as error:
+            on_unreadable(error)
 
 
 def _of_format_1(store: Store) -> list[Position]:

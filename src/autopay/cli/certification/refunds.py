@@ -93,7 +93,7 @@ def istn(trial: Trial) -> Verdict:
 
     def verdict() -> Verdict | None:
         # An ISTN may lack any of its ids, so its key in the table is not known in advance.
-        records = queries.records_with_events(trial.store)
+        records = queries.records_with_events(trial.store, on_unreadable=lambda _: None)
         for event in (e for r in records if isinstance(r, Settlement) for e in r.events):
             if ours & {event.data.get(n) for n in ids} and Decimal(event.data["amount"]) == _PART:
                 named = event.data.get("order_out_id")
