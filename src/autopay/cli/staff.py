@@ -120,10 +120,10 @@ class _Pool:
 
     def set_role(self, username: str, role: Role) -> None:
         user = {**self._id, "Username": username}
-        held = self._groups(username)
-        self._cognito.admin_add_user_to_group(**user, GroupName=role.value)
-        for other in held & (set(Role) - {role}):
+        # Removed first, so that a failure in between leaves too few rights and not too many.
+        for other in self._groups(username) & (set(Role) - {role}):
             self._cognito.admin_remove_user_from_group(**user, GroupName=str(other))
+        self._cognito.admin_add_user_to_group(**user, GroupName=role.value)
 
     def delete(self, username: str) -> None:
         self._cognito.admin_delete_user(**self._id, Username=username)
