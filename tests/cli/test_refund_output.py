@@ -42,7 +42,8 @@ def test_it_says_why_nothing_went_back(world, cli):
     assert "not yet accepted by Autopay (HTTP_429)" in refund(cli).stdout
     world.act("sync")
     failed = "Refund r1: 30.00 PLN did not go back (BALANCE_ERROR).\n"
-    assert refund(cli, code=1).stdout == failed + left
+    result = refund(cli, code=1)
+    assert (result.stdout, "give a new --refund-id" in result.stderr) == (failed + left, True)
 
 
 def test_refund_is_reported_even_if_the_order_cannot_be_read(world, cli, monkeypatch):
@@ -59,6 +60,23 @@ def test_force_overrides_an_unconfirmed_failure(world, cli):
     world.notify(istn("FAILURE", isRefund="true", orderID="11"))
     assert "force" in refund(cli, code=1).stderr
     assert '"status": "PENDING"' in refund(cli, "--force", "--json").stdout
+
+
+@pytest.mark.parametrize(
+    ("command", "about"),
+    [
+        ("orders refund 11 --amount 30 --refund-id r1", {"isRefund": "true", "orderID": "11"}),
+        ("payouts create 30 --payout-id p1", {}),
+    ],
+)
+def test_new_id_is_not_advised_while_a_failure_is_unconfirmed(world, cli, command, about):
+    world.paid(amount="100")
+    arguments = (*command.split(), "--service", "1")
+    message_id = cli.json(*arguments)["message_id"]
+    world.notify(istn("FAILURE", orderOutID=message_id, amount="30.00", **about))
+    said = cli(*arguments, code=1).output
+    assert "may still go out. Check in Autopay's panel" in said
+    assert ("give a new" in said, "did not go back" in said) == (False, False)
 
 
 def test_replace_charges_again_on_other_terms(world, cli):

@@ -43,6 +43,16 @@ def print_fields(fields: Mapping[str, Any]) -> None:
         click.echo(f"{click.style(name.ljust(width), dim=True)}  {cell(value)}")
 
 
+def failure_advice(kind: str, transfer: Mapping[str, Any]) -> str:
+    """What to do about a failed refund or payout."""
+    if transfer.get("failure_unconfirmed"):
+        return (
+            f"The failure is not confirmed, so this {kind} may still go out. "
+            "Check in Autopay's panel before you make another."
+        )
+    return f"This {kind} failed. To try again, give a new --{kind}-id."
+
+
 def cell(value: object) -> str:
     """Text that cannot move the cursor or colour the terminal."""
     is_nested = isinstance(value, dict | list)

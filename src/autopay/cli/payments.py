@@ -131,7 +131,7 @@ def refund(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     else:
         _print_refund(api, order_id, refunded)
     if refunded.status == "FAILED":
-        raise click.ClickException("This refund failed. To try again, give a new --refund-id.")
+        raise click.ClickException(output.failure_advice("refund", refunded.raw))
 
 
 def _print_refund(api: Client, order_id: str, made: Refund) -> None:
@@ -143,7 +143,9 @@ def _print_refund(api: Client, order_id: str, made: Refund) -> None:
     amount = f"{made.amount} {payment['currency']}" if payment else made.amount
     progress = {
         "SUCCEEDED": "went back to the payer",
-        "FAILED": "did not go back",
+        "FAILED": "was reported as failed"
+        if made.raw.get("failure_unconfirmed")
+        else "did not go back",
         "PENDING": "is stored, and not yet accepted by Autopay"
         if made.reason
         else "is on its way back to the payer",

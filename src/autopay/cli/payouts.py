@@ -33,7 +33,7 @@ def create(target: Target, as_json: bool, **fields: Any) -> None:
     payout = target.api().create_payout(**fields)
     output.print_reply(payout.raw, as_json)
     if payout.status == "FAILED":
-        raise click.ClickException("This payout failed. To try again, give a new --payout-id.")
+        raise click.ClickException(output.failure_advice("payout", payout.raw))
 
 
 @payouts.command()
