@@ -79,13 +79,50 @@ def test_mandate_must_be_stopped_and_then_its_card_and_charges_go_too(world, cli
     world.notify(rpan())
     world.request("POST", "/mandates/1/11/charges", {"order_id": "c1", "amount": "11.11"})
     world.notify(itn(order="c1", remote="92", customerData=PAYER))
-    assert erase(world, cli, "--email", EMAIL, code=1) == {"11": "kept"}
+    assert erase(world, cli, "--email", EMAIL, code=1) == {"c1": "kept", "11": "kept"}
     assert '"4242' in traces(world)
     world.notify(rpdn())
     assert erase(world, cli, "--email", EMAIL) == {"c1": "erased", "11": "erased"}
     for late in (rpan(), rpdn()):
         world.notify(late)
     assert traces(world) == []
+
+
+def subscribe(world, **charge):
+    """Order 11 with an active mandate, and its charge c1, which is not paid yet."""
+    world.link(customer_email=EMAIL, gateway_id="1503", gateway_params=INIT)
+    world.notify(itn(gatewayID="1503"))
+    world.notify(rpan())
+    body = {"order_id": "c1", "amount": "11.11", "gateway_params": PERSONAL, **charge}
+    assert world.request("POST", "/mandates/1/11/charges", body).status == 201
+
+
+@pytest.mark.parametrize("named", [["11"], ["--email", EMAIL]])
+def test_dry_run_names_a_subscriptions_charges_as_the_real_run_does(world, cli, named):
+    subscribe(world)
+    world.notify(itn(order="c1", remote="92"))
+    for dry_run in (["--dry-run"], []):
+        assert erase(world, cli, *named, *dry_run, code=1) == {"c1": "kept", "11": "kept"}
+    world.notify(rpdn())
+    assert erase(world, cli, *named, "--dry-run") == {"c1": "erasable", "11": "erasable"}
+    assert erase(world, cli, *named) == {"c1": "erased", "11": "erased"}
+
+
+def test_address_stays_until_its_last_charge_can_be_erased(world, cli):
+    subscribe(world)
+    world.notify(rpdn())
+    for dry_run in (["--dry-run"], []):
+        assert erase(world, cli, "--email", EMAIL, *dry_run, code=1) == {"c1": "kept", "11": "kept"}
+    world.notify(itn(order="c1", remote="92", customerData=PAYER))
+    assert erase(world, cli, "--email", EMAIL) == {"c1": "erased", "11": "erased"}
+    assert traces(world) == []
+
+
+def test_charge_that_was_erased_on_its_own_is_not_called_kept(world, cli):
+    subscribe(world, customer_email=EMAIL)
+    world.notify(itn(order="c1", remote="92"))
+    assert erase(world, cli, "--email", EMAIL, code=1) == {"c1": "erased", "11": "kept"}
+    assert erase(world, cli, "--email", EMAIL, code=1) == {"11": "kept"}
 
 
 def test_address_erases_its_closed_orders_and_names_the_others(world, cli):

@@ -50,7 +50,7 @@ def erase(
         named = [_order(target, model, target.service_id(service_id), wanted.strip())]
         if named[0].mandates:
             read_model.require_complete(target, model)
-    results = list(payers.erase(model, payers.with_charges(model, named), dry_run=dry_run))
+    results = payers.erase(model, named, dry_run=dry_run)
     _print(results, as_json=as_json, dry_run=dry_run)
     if any(result.obstacle for result in results):
         raise click.ClickException("Some orders still hold the payer's data.")

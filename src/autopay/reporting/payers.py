@@ -1,7 +1,6 @@
 """Finds all of one payer's orders, and erases the payer's data from them."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 from autopay.adapters import clock
@@ -12,6 +11,9 @@ from autopay.orders.erasure import OrderNotErasableError
 from autopay.orders.records import Order
 from autopay.reporting import rows, search_terms
 from autopay.reporting.table import ReadModel
+
+_MANDATE_KEPT = "It is erased with its mandate's order, which is kept."
+_CHARGE_KEPT = "A charge under its mandate is kept. Settle that first."
 
 
 class Erasure(NamedTuple):
@@ -26,33 +28,50 @@ def with_email(model: ReadModel, address: str, service_id: str | None = None) ->
     return [order for order in found if wanted in search_terms.email_hashes(order)]
 
 
-def with_charges(model: ReadModel, orders: Iterable[Order]) -> list[Order]:
-    """The orders, each after the charges under its mandate, which have the same payer.
+def erase(model: ReadModel, orders: Iterable[Order], *, dry_run: bool = False) -> list[Erasure]:
+    """Erases each order after the charges under its mandate, which have the same payer.
 
-    While a mandate can still be charged, its charges are not included.
+    Only the mandate's order may have the e-mail address. So it is kept while any charge is, or the
+    next run could not find that charge.
     """
-    found: dict[str, Order] = {}
+    results: dict[str, Erasure] = {}
     for order in orders:
-        with suppress(OrderNotErasableError):
-            erasure.require_erasable(order, clock.now())
-            if order.mandates:
-                partition = rows.charges_of(order.service_id, order.order_id)
-                found |= {c.key: c for c in _listed_under(model, partition, None) if c.charge}
-        found[order.key] = order
-    return list(found.values())
-
-
-def erase(model: ReadModel, orders: Iterable[Order], *, dry_run: bool = False) -> Iterator[Erasure]:
-    for order in orders:
-        try:
-            if dry_run:
-                erasure.require_erasable(order, clock.now())
-            else:
-                erasure_flows.erase(model.store, order)
-        except OrderNotErasableError as error:
-            yield Erasure(order, str(error))
+        charges, obstacle = _charges_under(model, order), _obstacle_to(order)
+        for charge in charges:
+            if obstacle is None:
+                results[charge.key] = _erase_one(model, charge, dry_run=dry_run)
+            elif not charge.erased_at:
+                results.setdefault(charge.key, Erasure(charge, _MANDATE_KEPT))
+        if obstacle is None and any(results[charge.key].obstacle for charge in charges):
+            results[order.key] = Erasure(order, _CHARGE_KEPT)
         else:
-            yield Erasure(order, None)
+            results[order.key] = _erase_one(model, order, dry_run=dry_run)
+    return list(results.values())
+
+
+def _erase_one(model: ReadModel, order: Order, *, dry_run: bool) -> Erasure:
+    if dry_run:
+        return Erasure(order, _obstacle_to(order))
+    try:
+        erasure_flows.erase(model.store, order)
+    except OrderNotErasableError as error:
+        return Erasure(order, str(error))
+    return Erasure(order, None)
+
+
+def _obstacle_to(order: Order) -> str | None:
+    try:
+        erasure.require_erasable(order, clock.now())
+    except OrderNotErasableError as error:
+        return str(error)
+    return None
+
+
+def _charges_under(model: ReadModel, order: Order) -> list[Order]:
+    if not order.mandates:
+        return []
+    partition = rows.charges_of(order.service_id, order.order_id)
+    return [listed for listed in _listed_under(model, partition, None) if listed.charge]
 
 
 def _listed_under(model: ReadModel, partition: str, service_id: str | None) -> Iterator[Order]:
