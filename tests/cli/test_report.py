@@ -210,6 +210,14 @@ def test_rebuild_restores_a_lost_read_model_and_changes_no_order(world, cli):
     assert (all_rows(), world.items()) == (rows, items)
 
 
+@pytest.mark.parametrize("command", ["rebuild", "upgrade"])
+def test_damaged_item_is_named_and_no_report_is_made_without_it(world, cli, command):
+    world.paid()
+    put_before_the_stream(world.items()[0] | {"data": {"S": "{"}})
+    assert cli.json("table", command, code=1)["unreadable"] == ["ORDER#1#11"]
+    assert "cannot be read" in cli("report", "--since", "2020-01-01", code=1).output
+
+
 def test_upgrade_refuses_a_stack_that_could_not_read_the_result(world, cli, monkeypatch):
     put_before_the_stream(*RELEASED.values())
     before, released = world.items(), Target(None, {"TableName": world.store.table}, "s")

@@ -105,6 +105,26 @@ def test_unreadable_item_raises_an_alarm_and_holds_up_no_other(world, logs):
     assert len(ledger(world)) == 2
 
 
+def test_rebuild_is_incomplete_until_every_item_can_be_read(world):
+    world.notify(itn())
+    world.pump()
+    (item,) = world.items()
+    for stored, complete in ((item | {"data": {"S": "{"}}, False), (item, True)):
+        put_before_the_stream(stored)
+        rebuild.rebuild(model())
+        assert model().is_complete() is complete
+
+
+@pytest.mark.parametrize("damage", [{"data": {"S": "{"}}, {"format": {"S": "?"}}])
+def test_first_look_is_incomplete_if_an_item_cannot_be_read(world, damage):
+    world.link("damaged")
+    aws.client("dynamodb").stream.clear()
+    put_before_the_stream(world.items()[0] | damage)
+    world.link()
+    world.pump()
+    assert model().is_complete() is False
+
+
 def test_restore_indexes_the_copy_and_drops_what_it_undoes(world):
     world.link(customer_email=EMAIL)
     (backup,) = world.items()

@@ -15,7 +15,11 @@ from autopay.reporting import rebuild as rebuilding
 from autopay.reporting.rebuild import Progress, Rebuilt
 from autopay.reporting.table import ReadModel
 
-INCOMPLETE = "Search and the ledger may lack orders from an earlier release or a backup"
+INCOMPLETE = "Search and the ledger may lack orders that are in an earlier format or cannot be read"
+UNREADABLE_ADVICE = (
+    "Search lacks them, and reports are refused until they can be read. "
+    "See docs/runbook.md#record-not-indexed."
+)
 
 
 def of(target: Target) -> ReadModel:
@@ -90,4 +94,4 @@ def rebuild(target: Target, as_json: bool) -> None:
     if result.older:
         click.echo(f"Some items are in an earlier format. Run: {upgrade_command(target)}", err=True)
     if result.unreadable:
-        raise click.ClickException("Some items are missing from search and the ledger.")
+        raise click.ClickException(f"Some items cannot be read. {UNREADABLE_ADVICE}")

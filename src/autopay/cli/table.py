@@ -102,8 +102,10 @@ def upgrade(target: Target, dry_run: bool, as_json: bool) -> None:
     items = read_model.all_items(model, "Rewriting orders")
     report = _tally(items, lambda item: maintenance.rewrite(store, item, dry_run=dry_run))
     if not dry_run:
-        read_model.rebuild_with_progress(model)
-    _finish(report, "A later release may have written them.", dry_run=dry_run, as_json=as_json)
+        # The rewrite does not decode an item in today's format, so only this finds its damage.
+        not_indexed = read_model.rebuild_with_progress(model).unreadable
+        report[Result.UNREADABLE] = sorted({*report[Result.UNREADABLE], *not_indexed})
+    _finish(report, read_model.UNREADABLE_ADVICE, dry_run=dry_run, as_json=as_json)
 
 
 def _check_source(source: Store, own: Store) -> None:

@@ -63,10 +63,11 @@ def _look_at_first_items(model: ReadModel) -> None:
     A stack counts as new if it has few items, and all are in the current format.
     """
     items, is_new = _first_items(model)
-    if is_new:
-        model.write(row for item in items for row in rows.of_item(item) or ())
-    model.set_complete(is_new)
+    derived = [rows.of_item(item) for item in items] if is_new else []
+    model.write(row for found in derived for row in found or ())
+    model.set_complete(is_new and None not in derived)
 
 
 def _is_older(item: Item | None) -> bool:
-    return item is not None and "format" in item and int(item["format"]["N"]) < FORMAT
+    """False for an item that has no format, which is unreadable and not older."""
+    return item is not None and int(item.get("format", {}).get("N", FORMAT)) < FORMAT

@@ -53,7 +53,7 @@ def finish(model: ReadModel, added: Rebuilt, progress: Progress = lambda _count:
     for checked, count in _in_chunks(model.all_rows(), lambda c: _remove_stale(model, c)):
         removed += count
         progress(len(checked))
-    model.set_complete(added.older == 0)
+    model.set_complete(not added.older and not added.unreadable)
     return added._replace(removed_rows=removed)
 
 
