@@ -19,6 +19,7 @@ from autopay.orders.states import Status
 from autopay.reporting.table import ReadModel
 from autopay.webhooks.records import Failure
 from tests.office.support import double_payment, fill
+from tests.reporting.support import RELEASED, put_before_the_stream
 
 HOSTILE = "\"'><x-evil a=b>{{7*7}}{0}</title>"
 
@@ -65,12 +66,18 @@ def test_overview_outlives_an_outage_of_the_gateway(world, manager):
 
 @pytest.mark.parametrize("has_looked", [False, True])
 def test_orders_that_are_not_indexed_give_a_warning_and_no_report(world, manager, has_looked):
-    world.paid()
+    put_before_the_stream(RELEASED["format-1/order-paid"])
     if has_looked:
         ReadModel.from_environment().set_complete(False)
-    pages = list(map(manager.open, ("/", "/orders?q=11", "/reports", "/reports/2026-06/xlsx")))
-    assert [page.status for page in pages] == [200, 200, 409, 409]
+    warned = ("/", "/orders?q=11", "/orders?show=review")
+    pages = list(map(manager.open, (*warned, "/reports", "/reports/2026-06/xlsx")))
+    assert [page.status for page in pages] == [200, 200, 200, 409, 409]
     assert all("autopay table upgrade" in page.text for page in pages)
+
+
+def test_first_order_of_a_new_stack_asks_for_no_upgrade(world, manager):
+    world.paid()
+    assert "autopay table upgrade" not in manager.open("/").text
 
 
 def test_stack_without_a_service_says_so(world, manager):

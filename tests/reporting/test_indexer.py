@@ -7,6 +7,7 @@ import pytest
 from autopay.adapters import aws
 from autopay.adapters.table import maintenance
 from autopay.reporting import indexer, rebuild, table
+from autopay.reporting.ledger import entries
 from autopay.reporting.rows import Row
 from tests.reporting.support import (
     RELEASED,
@@ -99,10 +100,11 @@ def test_unreadable_item_raises_an_alarm_and_holds_up_no_other(world, logs):
     (item,) = world.items()
     put(item | {"data": {"S": "{"}})
     world.notify(itn())
-    assert len(ledger(world)) == 2
+    world.pump()
+    assert len(list(entries(model()))) == 2
     assert ("RecordNotIndexed" in logs.outcomes, model().is_complete()) == (True, False)
     assert rebuild.rebuild(model()).unreadable == ["ORDER#1#12"]
-    assert len(ledger(world)) == 2
+    assert len(list(entries(model()))) == 2
 
 
 def test_rebuild_is_incomplete_until_every_item_can_be_read(world):
@@ -164,6 +166,7 @@ def test_table_too_large_for_the_first_look_needs_an_upgrade(world, monkeypatch)
     monkeypatch.setattr(indexer, "_FIRST_SCAN_LIMIT", 2)
     for order_id in "abc":
         world.link(order_id)
+    assert indexer.needs_upgrade(model())
     world.pump()
     assert model().is_complete() is False
 
@@ -180,6 +183,17 @@ def test_every_order_of_an_earlier_release_is_listed_before_the_upgrade(world, s
     stored = (world.store.find(item["pk"]["S"]) for item in world.items())
     orders = {record.order_id for record in stored if getattr(record, "exists", False)}
     assert (listed, set(found(world, limit=5))) == (orders, orders)
+
+
+@pytest.mark.parametrize("store", [put_before_the_stream, put])
+def test_ledger_is_refused_until_the_upgrade(world, store):
+    store(item := RELEASED["format-1/order-paid"])
+    world.pump()
+    reply = world.request("GET", "/ledger")
+    assert (reply.status, reply.json.get("code")) == (409, "ledger_incomplete")
+    maintenance.rewrite(world.store, item, dry_run=False)
+    rebuild.rebuild(model())
+    assert ledger(world)
 
 
 def test_old_items_restored_into_a_new_stack_call_for_an_upgrade(world):

@@ -26,6 +26,7 @@ from autopay.orders.mandates import state as mandate_state
 from autopay.orders.records import Order, order_key
 from autopay.protocol import formats
 from autopay.protocol.services import Service
+from autopay.reporting import indexer
 from autopay.reporting.api import orders as search
 from autopay.reporting.table import ReadModel
 
@@ -87,12 +88,8 @@ def order_names(ids: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
     }
 
 
-def needs_upgrade(visit: Visit) -> bool:
-    """Whether orders of an earlier release may be missing from the search and the ledger."""
-    complete = ReadModel.from_environment().is_complete()
-    if complete is None:  # no order has been indexed yet
-        return bool(call(visit, "GET /orders", query={"limit": 1}).orders)
-    return not complete
+def needs_upgrade() -> bool:
+    return indexer.needs_upgrade(ReadModel.from_environment())
 
 
 def services() -> list[Service]:

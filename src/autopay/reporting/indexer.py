@@ -1,11 +1,14 @@
 """Keeps the read model in step with the orders table, from the table's stream."""
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from autopay.adapters import telemetry
+from autopay.adapters.table import queries
 from autopay.adapters.table.items import FORMAT, Item
 from autopay.adapters.table.maintenance import COPIED
+from autopay.orders.states import Status
 from autopay.reporting import rows
 from autopay.reporting.rows import Row
 from autopay.reporting.table import ReadModel
@@ -46,15 +49,15 @@ def apply(model: ReadModel, changes: Sequence[Change]) -> None:
 def needs_upgrade(model: ReadModel) -> bool:
     """Whether stored records may be missing from the read model."""
     complete = model.is_complete()
-    return not (_first_items(model)[1] if complete is None else complete)
-
-
-def _first_items(model: ReadModel) -> tuple[list[Item], bool]:
-    """The table's first items, and whether they are all of it and all in today's format."""
-    store = model.store
-    reply = store.client.scan(TableName=store.table, Limit=_FIRST_SCAN_LIMIT, ConsistentRead=True)
-    is_all = "LastEvaluatedKey" not in reply
-    return reply["Items"], is_all and not any(map(_is_older, reply["Items"]))
+    if complete is not None:
+        return not complete
+    # The indexer decides at the first new record. Until then the index of orders stands in for its
+    # scan, which no function that answers a request may make.
+    listed = queries.positions(model.store, queries.Search(frozenset(Status)))
+    keys = [position.key for position in islice(listed, _FIRST_SCAN_LIMIT + 1)]
+    if len(keys) > _FIRST_SCAN_LIMIT:
+        return True
+    return any(map(_is_older, queries.load_items(model.store, keys).values()))
 
 
 def _look_at_first_items(model: ReadModel) -> None:
@@ -62,7 +65,10 @@ def _look_at_first_items(model: ReadModel) -> None:
 
     A stack counts as new if it has few items, and all are in the current format.
     """
-    items, is_new = _first_items(model)
+    store = model.store
+    reply = store.client.scan(TableName=store.table, Limit=_FIRST_SCAN_LIMIT, ConsistentRead=True)
+    items = reply["Items"]
+    is_new = "LastEvaluatedKey" not in reply and not any(map(_is_older, items))
     derived = [rows.of_item(item) for item in items] if is_new else []
     model.write(row for found in derived for row in found or ())
     model.set_complete(is_new and None not in derived)

@@ -42,7 +42,7 @@ def list_orders(visit: Visit) -> Reply:
         problem.status if problem else 200,
         page=page,
         by=by,
-        needs_upgrade="q" in visit.query and core.needs_upgrade(visit),
+        needs_upgrade=core.needs_upgrade(),
         like_amount=_WHOLE_NUMBER.fullmatch(visit.query.get("q", "")),
         problem=problem,
         tabs=_TABS,

@@ -59,7 +59,7 @@ def show_overview(visit: Visit) -> Reply:
         lengths=_LENGTHS,
         length=length,
         takings=takings,
-        needs_upgrade=core.needs_upgrade(visit),
+        needs_upgrade=core.needs_upgrade(),
         balance=_if_available(visit, "GET /balance", **of_service),
         latest=_if_available(visit, "GET /orders", limit=_LATEST_ORDERS, **of_service),
         tasks=[*_order_tasks(visit, model), *_webhook_tasks(visit)],

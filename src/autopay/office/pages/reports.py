@@ -32,7 +32,7 @@ routes = Routes()
 @routes.get("/reports", Role.VIEWER)
 def show_report(visit: Visit) -> Reply:
     month = _month(visit.query.get("month"))
-    _require_complete(visit)
+    _require_complete()
     return _page(visit, month)
 
 
@@ -41,7 +41,7 @@ def download(visit: Visit, month: str, kind: str) -> Reply:
     if kind not in _MEDIA_TYPES:
         raise PageError(404, "not_found")
     first = _month(month)
-    _require_complete(visit)
+    _require_complete()
     try:
         content = _write(visit, first, kind)
     except TooManyEntriesError:
@@ -52,9 +52,9 @@ def download(visit: Visit, month: str, kind: str) -> Reply:
     return file(content, _MEDIA_TYPES[kind], attachment)
 
 
-def _require_complete(visit: Visit) -> None:
+def _require_complete() -> None:
     """A report with orders missing would be silently wrong."""
-    if core.needs_upgrade(visit):
+    if core.needs_upgrade():
         raise PageError(409, "needs_upgrade")
 
 
