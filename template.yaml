@@ -407,6 +407,7 @@ Resources:
       {Effect: Allow, Action: "dynamodb:ListStreams", Resource: "*"},
       {Effect: Allow, Action: ["dynamodb:DescribeStream", "dynamodb:GetRecords", "dynamodb:GetShardIterator"], Resource: !GetAtt Table.StreamArn},
       {Effect: Allow, Action: "dynamodb:Scan", Resource: !GetAtt Table.Arn},  # one page, on its first run
+      {Effect: Allow, Action: "dynamodb:BatchGetItem", Resource: !GetAtt Table.Arn},  # only items in an earlier format
       {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:BatchWriteItem"], Resource: !GetAtt ReadModelTable.Arn}]}}]}}
 
   # -------------------- The payer's pages

@@ -196,6 +196,15 @@ def test_ledger_is_refused_until_the_upgrade(world, store):
     assert ledger(world)
 
 
+def test_upgrade_stays_done_when_the_stream_is_read_after_it(world):
+    put(item := RELEASED["format-1/order-paid"])
+    maintenance.rewrite(world.store, item, dry_run=False)
+    rebuild.rebuild(model())
+    rebuilt = all_rows()
+    world.pump()
+    assert (model().is_complete(), all_rows()) == (True, rebuilt)
+
+
 def test_old_items_restored_into_a_new_stack_call_for_an_upgrade(world):
     world.link("new")
     world.pump()

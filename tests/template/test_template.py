@@ -27,7 +27,7 @@ ALLOWED = {
     "Mandates": WRITE,
     "Office": WRITE | {"BatchGetItem", "Query", "DeleteItem"},
     "Reconciler": WRITE | {"Query"},
-    "Indexer": STREAM | {"Scan", "GetItem", "PutItem", "BatchWriteItem"},
+    "Indexer": STREAM | {"Scan", "GetItem", "BatchGetItem", "PutItem", "BatchWriteItem"},
     "Webhooks": {"GetItem", "PutItem", "Query", "InvokeFunction", "Subscribe"}
     | {"ReceiveMessage", "DeleteMessage", "GetQueueAttributes"},
     "WebhookSender": {"GetItem", "PutItem", "Query"},

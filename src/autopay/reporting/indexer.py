@@ -1,6 +1,6 @@
 """Keeps the read model in step with the orders table, from the table's stream."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -24,23 +24,26 @@ def apply(model: ReadModel, changes: Sequence[Change]) -> None:
     """Writes only the rows that the changes add or remove. Repeating a batch is safe."""
     put: set[Row] = set()
     delete: set[Row] = set()
-    incomplete = False
+    unreadable = False
+    older: set[str] = set()
     for change in changes:
         old, new = change.get("OldImage"), change.get("NewImage")
         before, after = rows.of_item(old), rows.of_item(new)
         if after is None:
             # Reading it again would not help, and would hold up every later change.
             telemetry.report("RecordNotIndexed", key=change["Keys"]["pk"]["S"])
-            incomplete = True
+            unreadable = True
             continue
-        incomplete = incomplete or _is_older(new)
+        if _is_older(new):
+            older.add(change["Keys"]["pk"]["S"])
         # An item from before the read model, or from another table, may have no rows here yet.
         stored = set() if _is_older(old) or (new and COPIED in new) else before or set()
         removed = (before or set()) - after
         put = (put - removed) | (after - stored)
         delete |= removed
     model.write(put, delete)
-    if incomplete:
+    # The stream lags, so `autopay table upgrade` may have rewritten those items since.
+    if unreadable or _any_is_older(model, older):
         model.set_complete(False)
     elif any("OldImage" not in change for change in changes) and model.is_complete() is None:
         _look_at_first_items(model)
@@ -55,8 +58,10 @@ def needs_upgrade(model: ReadModel) -> bool:
     # scan, which no function that answers a request may make.
     listed = queries.positions(model.store, queries.Search(frozenset(Status)))
     keys = [position.key for position in islice(listed, _FIRST_SCAN_LIMIT + 1)]
-    if len(keys) > _FIRST_SCAN_LIMIT:
-        return True
+    return len(keys) > _FIRST_SCAN_LIMIT or _any_is_older(model, keys)
+
+
+def _any_is_older(model: ReadModel, keys: Iterable[str]) -> bool:
     return any(map(_is_older, queries.load_items(model.store, keys).values()))
 
 
