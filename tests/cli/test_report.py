@@ -224,3 +224,10 @@ def test_upgrade_refuses_a_stack_that_could_not_read_the_result(world, cli, monk
     monkeypatch.setattr("autopay.cli.target._deployed", lambda *_: released)
     assert "Deploy" in cli("table", "upgrade", code=1).output
     assert world.items() == before
+
+
+def test_empty_search_says_what_can_be_searched_for(world, cli):
+    world.link(None, reference="ZAM/2026/415")
+    world.pump()
+    assert "only by its beginning" in cli("orders", "find", "415").stderr
+    assert cli("orders", "find", "zam/2026").stderr == ""

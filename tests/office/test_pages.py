@@ -96,6 +96,14 @@ def test_one_box_finds_an_order_by_whatever_a_caller_knows(world, manager):
     assert "No orders found" in manager.open("/orders?q=nobody@example.com").text
 
 
+@pytest.mark.parametrize("amount", ["5", "415"])
+def test_search_for_the_end_of_a_reference_says_why_it_misses(world, manager, amount):
+    world.link(None, reference="ZAM/2026/415")
+    world.link("other", amount)
+    world.pump()
+    assert "only by its beginning" in manager.open("/orders?q=415").text
+
+
 def test_filters_combine_and_the_last_day_is_included(world, visitor):
     for day in "123":
         world.paid(f"paid{day}")

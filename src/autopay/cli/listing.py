@@ -26,6 +26,10 @@ _EXPORTED = (
     *("reference", "gateway_id", "paid_at", "paid"),
 )
 _MONEY = ("amount", "refunded", "paid")
+_SEARCH_HELP = (
+    "A reference is found only by its beginning. You can also give a whole e-mail address, order "
+    "id, OrderID, remote id or transfer title, or an amount with decimals."
+)
 
 
 def _filters(command: Any) -> Any:
@@ -100,7 +104,8 @@ def find(
             if (after := page.last) is None:
                 return
 
-    _print(map(_row, found()), limit, as_json, "add a filter")
+    if not _print(map(_row, found()), limit, as_json, "add a filter") and text:
+        click.echo(_SEARCH_HELP, err=True)
 
 
 @click.command()
@@ -121,7 +126,8 @@ def export(target: Target, path: Path | None, polish: bool, as_json: bool, **fil
         report.write_cells(file, _EXPORTED, cells, polish=polish)
 
 
-def _print(rows: Iterator[dict[str, Any]], limit: int, as_json: bool, if_more: str) -> None:
+def _print(rows: Iterator[dict[str, Any]], limit: int, as_json: bool, if_more: str) -> bool:
+    """Returns whether there were any rows."""
     first = list(islice(rows, limit + 1))
     if as_json:
         output.print_json(first[:limit])
@@ -131,6 +137,7 @@ def _print(rows: Iterator[dict[str, Any]], limit: int, as_json: bool, if_more: s
         click.echo("No orders match.")
     if len(first) > limit:
         click.echo(f"There are more. Raise --limit, or {if_more}.", err=True)
+    return bool(first)
 
 
 def _search(statuses: tuple[str, ...], **filters: Any) -> queries.Search:
