@@ -125,6 +125,12 @@ def test_page_offers_only_what_the_role_may_do(world, visitor, role, buttons):
     assert visitor(role).open("/orders/1/11").buttons == buttons
 
 
+def test_mistyped_path_makes_no_link_to_another_host(manager):
+    page = manager.open("//elsewhere.invalid/x")
+    assert page.status == 404
+    assert [href for href in page.tree.xpath("//@href") if href.startswith("//")] == []
+
+
 def test_oversized_form_is_refused(manager):
     assert manager.send("POST", "/links/new", {"description": "x" * 300_000}).status == 413
 

@@ -40,7 +40,8 @@ class Visit:
         self.request = Request(event)
         self.provider = provider
         self.settings = OfficeSettings.current()
-        self.path: str = event["rawPath"]
+        # Links are made from it, and a browser reads "//host" as another host.
+        self.path: str = "/" + event["rawPath"].lstrip("/")
         self.query = self.request.query
         # AWS lists the cookies apart from the headers, and ministack does not.
         self.cookies = cookies.parse(event.get("cookies") or [self.request.header("cookie")])
