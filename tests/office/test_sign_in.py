@@ -256,6 +256,16 @@ def test_sign_out_ends_the_session_here_and_at_the_provider(anna, provider):
     assert not is_in(anna)
 
 
+def test_sign_out_works_while_the_provider_is_down(anna, provider, world):
+    sign_in(anna, provider)
+    copied, token = dict(anna.cookies), anna.token
+    world.clock.advance(minutes=3)
+    provider.token_status = 500
+    assert anna.send("POST", "/sign-out", {"csrf_token": token}).status == 200
+    provider.token_status, anna.cookies = 200, copied
+    assert not is_in(anna)
+
+
 def test_sign_out_during_a_check_with_the_provider_stays(anna, provider, world):
     sign_in(anna, provider)
     world.clock.advance(minutes=3)

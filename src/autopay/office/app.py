@@ -82,7 +82,11 @@ def _admit(visit: Visit, route: Route) -> Reply | None:
     if not isinstance(route.access, Role):
         return None
     if token := visit.cookies.get(cookies.SESSION):
-        visit.session = sessions.resume(token, visit.provider)
+        # Signing out must work while the provider is down.
+        is_leaving = route.view is sign_in.sign_out
+        visit.session = (
+            sessions.find(token) if is_leaving else sessions.resume(token, visit.provider)
+        )
     is_read = visit.request.method == "GET"
     if visit.session is None:
         back = {"next": visit.here()} if is_read else {"notice": "ended"}

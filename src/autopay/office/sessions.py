@@ -39,16 +39,20 @@ def start(identity: Identity) -> str:
     return token
 
 
-def resume(token: str, provider: Provider) -> Session | None:
-    """The token's session, if it is still valid. Raises if the provider cannot be asked."""
+def find(token: str) -> Session | None:
+    """The token's session unless it has expired, without asking the provider."""
     item = _client().get_item(**_key(token), ConsistentRead=True).get("Item")
     if item is None:
         return None
-    session, now = msgspec.json.decode(item["session"]["S"], type=Session), clock.now()
+    session = msgspec.json.decode(item["session"]["S"], type=Session)
     # DynamoDB may keep an expired item for days.
-    if now >= session.expires_at:
-        return None
-    if now < session.checked_at + RECHECK_AFTER:
+    return session if clock.now() < session.expires_at else None
+
+
+def resume(token: str, provider: Provider) -> Session | None:
+    """The token's session, if it is still valid. Raises if the provider cannot be asked."""
+    session, now = find(token), clock.now()
+    if session is None or now < session.checked_at + RECHECK_AFTER:
         return session
     try:
         session = replace(session, identity=provider.refresh(session.identity), checked_at=now)
