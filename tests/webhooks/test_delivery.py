@@ -7,6 +7,7 @@ from datetime import timedelta
 from hmac import digest
 from threading import Barrier
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 
@@ -217,6 +218,17 @@ def test_removed_endpoint_gets_nothing_more_and_its_secret_is_gone(world, hooks,
     hooks.tick()
     assert (shop.requests, hooks.registry.credentials.get(shop.id)) == ([], None)
     assert [d.status for d in deliveries.of_order(hooks.table, "1", "11")] == ["failed"]
+
+
+@pytest.mark.parametrize("failing", ["unsubscribe", "delete_item"])
+def test_removal_that_was_cut_short_can_be_repeated(hooks, failing):
+    shop, registry = hooks.add(), hooks.registry
+    client = registry.subscription.sns if failing == "unsubscribe" else registry.credentials.client
+    with patch.object(client, failing, side_effect=TimeoutError), pytest.raises(TimeoutError):
+        registry.remove(shop.id)
+    with patch.object(registry.subscription.sns, "unsubscribe") as unsubscribe:
+        registry.remove(shop.id)
+    assert (registry.credentials.get(shop.id), unsubscribe.called) == (None, True)
 
 
 def test_number_of_endpoints_is_limited(hooks):

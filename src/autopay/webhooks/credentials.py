@@ -47,3 +47,6 @@ class CredentialsTable:
         self.client.put_item(
             TableName=self.name, Item={"pk": {"S": endpoint_id}, "data": {"S": data}}
         )
+
+    def delete(self, endpoint_id: str) -> None:
+        self.client.delete_item(TableName=self.name, Key={"pk": {"S": endpoint_id}})

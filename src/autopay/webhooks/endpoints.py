@@ -1,5 +1,6 @@
 """Adds, removes and rotates endpoints. Only the command line and the local stack do this."""
 
+import re
 import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ MAX_ENDPOINTS = 10
 ROTATION_OVERLAP = timedelta(hours=24)
 
 _MAX_PREVIOUS_SECRETS = 4
+_ID = re.compile("ep_[0-9a-f]{12}")
 
 
 @dataclass(frozen=True)
@@ -59,18 +61,20 @@ class Registry:
         return endpoint, secret
 
     def remove(self, endpoint_id: str) -> None:
-        """Its deliveries are no longer sent, and expire by themselves."""
-        self.table.endpoint(endpoint_id)
+        """Its deliveries are no longer sent, and expire by themselves.
+
+        The credentials go last, so that repeating a removal that was cut short completes it.
+        """
+        if not (_ID.fullmatch(endpoint_id) and self.credentials.get(endpoint_id)):
+            self.table.endpoint(endpoint_id)
         left = self.table.update_endpoints(
             lambda endpoints: tuple(e for e in endpoints if e.id != endpoint_id)
-        )
-        self.credentials.client.delete_item(
-            TableName=self.credentials.name, Key={"pk": {"S": endpoint_id}}
         )
         if not left:
             self.subscription.sns.unsubscribe(SubscriptionArn=self.subscription.ensure())
             if self.table.endpoints():  # one was added in the meantime
                 self.subscription.ensure()
+        self.credentials.delete(endpoint_id)
 
     def rotate(self, endpoint_id: str, overlap: timedelta = ROTATION_OVERLAP) -> str:
         """Returns the new secret. The old ones sign beside it for at most `overlap`."""
