@@ -186,13 +186,18 @@ def test_every_order_of_an_earlier_release_is_listed_before_the_upgrade(world, s
 
 
 @pytest.mark.parametrize("store", [put_before_the_stream, put])
-def test_ledger_is_refused_until_the_upgrade(world, store):
+def test_ledger_and_lists_are_refused_until_the_upgrade(world, store):
     store(item := RELEASED["format-1/order-paid"])
     world.pump()
-    reply = world.request("GET", "/ledger")
-    assert (reply.status, reply.json.get("code")) == (409, "ledger_incomplete")
+
+    def answers():
+        replies = (world.request("GET", path) for path in ("/ledger", "/mandates", "/payouts"))
+        return {(reply.status, reply.json.get("code")) for reply in replies}
+
+    assert answers() == {(409, "list_incomplete")}
     maintenance.rewrite(world.store, item, dry_run=False)
     rebuild.rebuild(model())
+    assert answers() == {(200, None)}
     assert ledger(world)
 
 

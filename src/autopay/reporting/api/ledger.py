@@ -7,26 +7,18 @@ from typing import Annotated
 from pydantic import Field, WithJsonSchema
 
 from autopay.adapters.http import Request
-from autopay.api.common.errors import ApiError
 from autopay.api.common.models import View
 from autopay.api.common.paging import Moment, NextCursor, PagedQuery, cursor_at, several_of
 from autopay.api.common.routing import Routes, validate
 from autopay.protocol import formats
-from autopay.reporting import indexer, ledger
+from autopay.reporting import ledger
+from autopay.reporting.api.completeness import ListIncompleteError, complete_read_model
 from autopay.reporting.entries import EntryType
-from autopay.reporting.table import ReadModel
 
 SignedMoney = Annotated[
     Decimal, WithJsonSchema({"type": "string", "pattern": f"^-?{formats.AMOUNT.pattern}$"})
 ]
 Types = Annotated[frozenset[EntryType], *several_of(EntryType, example="payment,refund")]
-
-
-class LedgerIncompleteError(ApiError):
-    """The ledger may lack entries until the operator has run `autopay table upgrade`."""
-
-    status = 409
-    code = "ledger_incomplete"
 
 
 class LedgerQuery(PagedQuery):
@@ -60,18 +52,14 @@ routes = Routes()
 
 
 @routes.add(
-    "GET /ledger", LedgerPage, {200: "One page."}, query=LedgerQuery, errors=[LedgerIncompleteError]
+    "GET /ledger", LedgerPage, {200: "One page."}, query=LedgerQuery, errors=[ListIncompleteError]
 )
 def list_ledger(request: Request) -> tuple[int, LedgerPage]:
     """List the movements of money, oldest first."""
-    query, model = validate(LedgerQuery, request.query), ReadModel.from_environment()
-    if indexer.needs_upgrade(model):
-        raise LedgerIncompleteError(
-            "Some stored orders may be missing from the ledger. First run: autopay table upgrade"
-        )
+    query = validate(LedgerQuery, request.query)
     types = query.type or frozenset(EntryType)
     wanted = ledger.Filter(query.since, query.until, query.service_id, types)
-    page = ledger.page(model, wanted, query.after, query.limit)
+    page = ledger.page(complete_read_model(), wanted, query.after, query.limit)
     return 200, LedgerPage(
         entries=[LedgerEntry.model_validate(entry) for entry in page.records],
         next_cursor=cursor_at(page.last),

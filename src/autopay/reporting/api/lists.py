@@ -13,7 +13,7 @@ from autopay.api.mandates import MandateView
 from autopay.api.payouts import PayoutView
 from autopay.orders.mandates import state as mandate_state
 from autopay.reporting import lists
-from autopay.reporting.table import ReadModel
+from autopay.reporting.api.completeness import ListIncompleteError, complete_read_model
 
 MandateStatuses = Annotated[
     frozenset[str], *several_of(("ACTIVE", "INACTIVE", "EXPIRED"), example="INACTIVE,EXPIRED")
@@ -44,21 +44,29 @@ class PayoutPage(View):
 routes = Routes()
 
 
-@routes.add("GET /mandates", MandatePage, {200: "One page."}, query=MandatesQuery)
+@routes.add(
+    "GET /mandates",
+    MandatePage,
+    {200: "One page."},
+    query=MandatesQuery,
+    errors=[ListIncompleteError],
+)
 def list_mandates(request: Request) -> tuple[int, MandatePage]:
     """List mandates by the creation of their orders, newest first."""
     query, now = validate(MandatesQuery, request.query), clock.now()
     wanted = lists.Filter(query.since, query.until, query.service_id, query.status)
-    page = lists.mandates(ReadModel.from_environment(), wanted, query.after, query.limit)
+    page = lists.mandates(complete_read_model(), wanted, query.after, query.limit)
     views = [MandateView.of(order, mandate_state.current(order), now) for order in page.records]
     return 200, MandatePage(mandates=views, next_cursor=cursor_at(page.last))
 
 
-@routes.add("GET /payouts", PayoutPage, {200: "One page."}, query=PayoutsQuery)
+@routes.add(
+    "GET /payouts", PayoutPage, {200: "One page."}, query=PayoutsQuery, errors=[ListIncompleteError]
+)
 def list_payouts(request: Request) -> tuple[int, PayoutPage]:
     """List payouts, newest first."""
     query = validate(PayoutsQuery, request.query)
     wanted = lists.Filter(query.since, query.until, query.service_id, query.status)
-    page = lists.payouts(ReadModel.from_environment(), wanted, query.after, query.limit)
+    page = lists.payouts(complete_read_model(), wanted, query.after, query.limit)
     views = [PayoutView.of(payout) for payout in page.records]
     return 200, PayoutPage(payouts=views, next_cursor=cursor_at(page.last))
