@@ -1046,5 +1046,6 @@ Outputs:
   GatewayEnvironment: {Value: !Ref GatewayEnvironment}
   SecretArn: {Value: !Ref ServicesSecret}
   PublisherFunctionName: {Value: !Ref PublisherFunction}
+  IndexerFunctionName: {Value: !Ref IndexerFunction}
   LogGroupName: {Value: !Ref FunctionLogs}
   FailedBatchesBucket: {Value: !Ref FailedBatches}

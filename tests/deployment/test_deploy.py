@@ -238,14 +238,15 @@ def test_roles_are_really_enforced(stack):
         table.put_item(TableName=stack.outputs["TableName"], Item=key)
 
 
-def test_doctor_passes_and_then_finds_a_stopped_publisher(stack):
+@pytest.mark.parametrize("reader", ["publisher", "indexer"])
+def test_doctor_passes_and_then_finds_a_stopped_reader_of_the_stream(stack, reader):
     def faults(code):
         return [f["text"] for f in stack.cli("doctor", code=code) if f["level"] != "ok"]
 
     assert faults(0) == ["Nobody is told of alarms"]
-    trigger, functions = stack.ids["PublisherFunctionStream"], stack.client("lambda")
+    trigger, functions = stack.ids[f"{reader.title()}FunctionStream"], stack.client("lambda")
     functions.update_event_source_mapping(UUID=trigger, Enabled=False)
-    assert faults(1)[0] == "The publisher does not read the table's stream"
+    assert faults(1)[0] == f"The {reader} does not read the table's stream"
     functions.update_event_source_mapping(UUID=trigger, Enabled=True)
 
 

@@ -138,15 +138,17 @@ def _allow_list(target: Target) -> Iterator[Finding]:
         yield Finding("ok", f"Notifications are taken only from {allowed}; compare with Autopay's")
 
 
-def _publisher(target: Target) -> Iterator[Finding]:
-    function = target.outputs["PublisherFunctionName"]
-    found = target.client("lambda").list_event_source_mappings(FunctionName=function)
-    yield _expect(
-        any(mapping["State"] == "Enabled" for mapping in found["EventSourceMappings"]),
-        "The publisher reads the table's stream",
-        "The publisher does not read the table's stream",
-        f"Enable the trigger of {function}, then run `autopay events replay`.",
-    )
+def _stream_readers(target: Target) -> Iterator[Finding]:
+    for reader, repair in (("publisher", "events replay"), ("indexer", "table rebuild")):
+        # A stack of an earlier release has no indexer.
+        if function := target.outputs.get(f"{reader.title()}FunctionName"):
+            found = target.client("lambda").list_event_source_mappings(FunctionName=function)
+            yield _expect(
+                any(mapping["State"] == "Enabled" for mapping in found["EventSourceMappings"]),
+                f"The {reader} reads the table's stream",
+                f"The {reader} does not read the table's stream",
+                f"Enable the trigger of {function}, then run `autopay {repair}`.",
+            )
 
 
 def _alarms(target: Target) -> Iterator[Finding]:
@@ -178,7 +180,7 @@ _EVERYWHERE: tuple[Check, ...] = (
     _reconciler,
     _read_model,
 )
-_DEPLOYED: tuple[Check, ...] = (_authorization, _allow_list, _publisher, _alarms)
+_DEPLOYED: tuple[Check, ...] = (_authorization, _allow_list, _stream_readers, _alarms)
 
 
 @click.command()
