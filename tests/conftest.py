@@ -12,6 +12,8 @@ from hypothesis import settings
 
 from autopay.adapters import aws, clock, gateway
 from autopay.adapters.subscription import subscribe
+from autopay.client import ApiError
+from autopay.client.transport import Transport
 from autopay.local import emulator
 from autopay.local.servers import serve
 from autopay.local.stream import Stream
@@ -92,3 +94,17 @@ def dev():
     """`autopay dev`, in a process of its own."""
     with dev_stack() as running:
         yield running
+
+
+@pytest.fixture
+def api_of_world(world, monkeypatch):
+    """Makes every `Client` call the handlers of `world`."""
+
+    def send(_self, method, path, body=None, **_options):
+        given = {name: value for name, value in (body or {}).items() if value is not None}
+        reply = world.request(method, path, given if body else b"")
+        if reply.status >= 300:
+            raise ApiError(reply.status, reply.json)
+        return reply.status, reply.json
+
+    monkeypatch.setattr(Transport, "send", send)

@@ -10,19 +10,10 @@ from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.cli import service_advice
 from autopay.cli.certification import catalogue
 from autopay.cli.certification.verdicts import NotTriedError
-from autopay.client.transport import Transport
 
 LINK = ("link", "9", "--order-id", "11", "--service", "1")
 
-
-@pytest.fixture(autouse=True)
-def _api_in_process(world, monkeypatch):
-    def send(_self, method, target, body, **_):
-        given = {name: value for name, value in (body or {}).items() if value is not None}
-        reply = world.request(method, target, given)
-        return reply.status, reply.json
-
-    monkeypatch.setattr(Transport, "send", send)
+pytestmark = pytest.mark.usefixtures("api_of_world")
 
 
 @pytest.mark.parametrize(

@@ -5,23 +5,13 @@ from datetime import timedelta
 import pytest
 
 from autopay.client import ApiError, Client
-from autopay.client.transport import Transport
 from tests.support.messages import istn, rpan
 from tests.support.scripts import RATE_LIMITED, REFUND, START, error
 
 LEFT = "Left to refund: {} of 100.00 PLN (payment {}).\n"
 
 
-@pytest.fixture(autouse=True)
-def api_of_world(world, monkeypatch):
-    def send(_self, method, path, body=None, **_options):
-        given = {name: value for name, value in (body or {}).items() if value is not None}
-        reply = world.request(method, path, given if body else b"")
-        if reply.status >= 300:
-            raise ApiError(reply.status, reply.json)
-        return reply.status, reply.json
-
-    monkeypatch.setattr(Transport, "send", send)
+pytestmark = pytest.mark.usefixtures("api_of_world")
 
 
 def refund(cli, *more, refund_id="r1", code=0):

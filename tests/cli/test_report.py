@@ -9,27 +9,13 @@ from openpyxl import load_workbook
 
 from autopay.cli import doctor
 from autopay.cli.target import Target
-from autopay.client import ApiError
-from autopay.client.transport import Transport
 from autopay.reporting import workbook
 from tests.reporting.support import RELEASED, all_rows, model, put_before_the_stream
 from tests.support.messages import istn, itn, rpan
 
 FORMULA = '=HYPERLINK("http://example.com") żółć'
 
-
-@pytest.fixture(autouse=True)
-def api(world, monkeypatch):
-    def send(_self, method, target, body, *, repeatable):
-        reply = world.request(method, target, body or b"")
-        if reply.status >= 300:
-            raise ApiError(reply.status, reply.json)
-        return reply.status, reply.json
-
-    monkeypatch.setenv("AWS_DEFAULT_REGION", "eu-central-1")
-    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "dummy")
-    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "dummy")
-    monkeypatch.setattr(Transport, "send", send)
+pytestmark = pytest.mark.usefixtures("api_of_world")
 
 
 @pytest.fixture
