@@ -11,6 +11,8 @@ REFUND_WITHOUT_ASKING = {"amount_mismatch", "currency_mismatch", "earlier_terms"
 def refund_stray_payments(client: Client) -> None:
     """Returns money that did not pay its order. What it cannot return stays on the list."""
     for order in client.list_orders(needs_review=True):
+        if order.payment and not order.refundable:
+            continue  # Someone may have refunded the sale in place of the extra payment.
         for attempt in order.attempts:
             if attempt.needs_review and attempt.review_reason in REFUND_WITHOUT_ASKING:
                 remote_id = attempt.remote_id

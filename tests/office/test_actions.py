@@ -145,6 +145,26 @@ def test_refund_of_the_sale_says_what_is_left(world, manager):
     assert ("Left afterwards" in asked, "stays paid" in asked) == (True, False)
 
 
+def test_staff_are_warned_before_both_payments_of_a_double_payment_go_back(world, manager):
+    of_the_sale, of_both = "refunds the sale, not the extra", "sale itself has been refunded"
+    double_payment(world)
+    page = manager.open(ORDER)
+    assert of_both not in page.text + manager.click(page, "Send it back").text
+    asked = confirmation(manager, "11.11")
+    assert of_the_sale in asked.text
+    page = manager.submit(asked)
+    assert (of_both in page.text, of_both in manager.click(page, "Send it back").text) == (
+        True,
+        True,
+    )
+
+
+def test_refund_of_the_sale_has_no_warning_once_the_extra_payment_is_going_back(world, manager):
+    double_payment(world)
+    manager.submit(manager.click(manager.open(ORDER), "Send it back"))
+    assert "extra payment" not in confirmation(manager, "2").text
+
+
 def test_dismissed_payment_names_who_decided_and_can_still_be_sent_back(world, manager):
     double_payment(world)
     page = manager.submit(manager.click(manager.open(ORDER), "Dismiss"))
