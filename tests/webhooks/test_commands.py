@@ -91,6 +91,9 @@ def test_doctor_names_a_failing_endpoint_and_the_command_that_resends(world, sta
     hooks.tick()
     ((level, text, advice),) = findings(stack)
     assert (level, shop.id in text, URL in text, "503" in text) == ("fail", True, True, True)
+    invoke(*advice.partition("autopay ")[2].split())
+    hooks.tick()
+    assert findings(stack) == [(level, text, advice)], "a resend that fails changes nothing"
     shop.answer = 200
     invoke(*advice.partition("autopay ")[2].split())
     hooks.tick()

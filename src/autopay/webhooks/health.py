@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from enum import StrEnum
-from itertools import islice
+from itertools import islice, takewhile
 
 from autopay.adapters import clock
 from autopay.orders.structs import Struct
@@ -30,7 +30,7 @@ class Health(Struct, frozen=True):
     state: State
     pending: int
     failed: int
-    # When the delivery that causes the state was queued, and how its last attempt ended.
+    # Since when the delivery that causes the state has waited, and how its last attempt ended.
     failing_since: datetime | None
     last_failure: Attempt | None
     last_success_at: datetime | None
@@ -66,7 +66,7 @@ def health_of(table: WebhookTable, endpoint: Endpoint) -> Health:
         state=State.DISABLED if endpoint.disabled else state,
         pending=len(pending),
         failed=len(failed),
-        failing_since=cause.queued_at if cause else None,
+        failing_since=_failing_since(cause) if cause else None,
         last_failure=_last_failure(cause),
         last_success_at=last_delivered.attempts[-1].at if last_delivered else None,
     )
@@ -75,13 +75,20 @@ def health_of(table: WebhookTable, endpoint: Endpoint) -> Health:
 def _judge(
     oldest_pending: Delivery | None, last_failed: Delivery | None, last_delivered: Delivery | None
 ) -> tuple[State, Delivery | None]:
-    if oldest_pending and oldest_pending.queued_at <= clock.now() - FAILING_AFTER:
+    if oldest_pending and _failing_since(oldest_pending) <= clock.now() - FAILING_AFTER:
         return State.FAILING, oldest_pending
     if last_failed and not (last_delivered and last_delivered.queued_at > last_failed.queued_at):
         return State.FAILING, last_failed
     if oldest_pending and oldest_pending.failures:
         return State.RETRYING, oldest_pending
     return State.OK, None
+
+
+def _failing_since(delivery: Delivery) -> datetime:
+    """A resend queues a delivery anew. If that fails too, its earlier failures count again."""
+    newest_first = reversed(delivery.attempts if delivery.failures else ())
+    failed = takewhile(lambda attempt: not attempt.succeeded, newest_first)
+    return min([delivery.queued_at, *(attempt.at for attempt in failed)])
 
 
 def _last_failure(delivery: Delivery | None) -> Attempt | None:
