@@ -23,6 +23,14 @@ def test_add_reads_the_key_from_standard_input(cli, encoding):
     assert list(stored()) == ["1", "2", "7"]
 
 
+def test_mistyped_key_is_corrected_without_losing_the_previous_one(cli):
+    assert "Warning" not in cli("services", "rotate", "1", input="typo").stderr
+    assert "Warning" not in cli("services", "rotate", "1", "--keep-previous", input="new").stderr
+    assert stored()["1"] == Service("1", "new", previous_key="1test1")
+    assert "--keep-previous" in cli("services", "rotate", "1", input="newer").stderr
+    assert stored()["1"] == Service("1", "newer", previous_key="new")
+
+
 def test_life_of_a_service_never_shows_a_key(cli):
     printed = cli("services", "rotate", "1", input="s3cret").output
     assert "already" in cli("services", "rotate", "1", input="s3cret", code=1).output

@@ -96,12 +96,26 @@ def update(target: Target, service_id: str, as_json: bool, **settings: str | Non
 @services.command()
 @click.argument("service_id")
 @click.option("--finish", is_flag=True, help="Forget the previous key, and change nothing else.")
+@click.option(
+    "--keep-previous", is_flag=True, help="Correct a mistyped new key: the previous key stays."
+)
 @options.as_json
 @targeted
-def rotate(target: Target, service_id: str, finish: bool, as_json: bool) -> None:
-    """Change a service's key. The old one still verifies until --finish."""
+def rotate(
+    target: Target, service_id: str, finish: bool, keep_previous: bool, as_json: bool
+) -> None:
+    """Change a service's key. The old one still verifies until --finish, or the next rotation."""
+    if finish and keep_previous:
+        raise click.UsageError("Give --finish or --keep-previous, not both.")
     service = target.service(service_id)
-    changes = {"previous_key": ""} if finish else {"key": _read_key(), "previous_key": service.key}
+    if finish:
+        changes = {"previous_key": ""}
+    elif keep_previous and service.previous_key:
+        changes = {"key": _read_key()}
+    else:
+        if service.previous_key:
+            _warn_of_dropping_previous_key()
+        changes = {"key": _read_key(), "previous_key": service.key}
     rotated = _changed(service, changes)
     if rotated.key == rotated.previous_key:
         raise click.ClickException("That is already the service's key. Nothing was changed.")
@@ -119,6 +133,16 @@ def remove(target: Target, service_id: str, yes: bool, as_json: bool) -> None:
     if not yes and sys.stdin.isatty():
         click.confirm(f"Remove service {service.service_id} and its key?", abort=True, err=True)
     _save(target, service, "Removed", as_json, keep=False)
+
+
+def _warn_of_dropping_previous_key() -> None:
+    text = (
+        "Warning: the last rotation is not finished, and this one drops the key from before it. "
+        "Autopay may still sign with that key. To correct a mistyped key, use --keep-previous."
+    )
+    click.secho(text, fg="yellow", err=True)
+    if sys.stdin.isatty():
+        click.confirm("Drop it?", abort=True, err=True)
 
 
 def _changed(service: Service, changes: Mapping[str, str]) -> Service:
