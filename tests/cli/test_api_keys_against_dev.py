@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 from autopay.cli.main import main
 from autopay.client import ApiError, Client
+from tests.support.http import request
 
 
 def test_key_made_at_the_command_line_works_until_it_is_revoked(dev):
@@ -22,3 +23,10 @@ def test_key_made_at_the_command_line_works_until_it_is_revoked(dev):
     with pytest.raises(ApiError) as refused:
         client.get_balance()
     assert (refused.value.status, refused.value.code) == (401, "api_key_invalid")
+
+
+def test_key_on_a_path_without_v1_is_refused_as_on_aws(dev):
+    url = f"{dev.url}/balance?service_id=1"
+    refused = request("GET", url, headers={"Authorization": "Bearer any"})
+    assert (refused.status, "/v1" in refused.json()["message"]) == (403, True)
+    assert request("GET", url).status == 200

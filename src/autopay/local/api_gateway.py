@@ -29,6 +29,11 @@ def invoke(
     return respond(404, json.dumps({"message": "Not Found"}), "application/json")
 
 
+def needs_iam(method: str, path: str) -> bool:
+    matched = match(method, path, b"", {}, LOOPBACK)
+    return matched is not None and matched[0].needs_iam
+
+
 def match(
     method: str, target: str, body: bytes, headers: Mapping[str, str], source_ip: str
 ) -> tuple[Route, dict[str, Any]] | None:

@@ -8,7 +8,7 @@ from threading import Event, Thread
 from typing import Any
 from urllib.parse import quote
 
-from flask import Flask, Response, jsonify, request
+from flask import Flask, Response, jsonify, make_response, request
 
 from autopay.adapters import aws, clock, secret, telemetry
 from autopay.adapters.settings import Settings
@@ -179,6 +179,11 @@ def _add_routes(
 
     @app.route("/<path:path>", methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"])
     def api(path: str) -> Response:
+        # No signature is checked here, but a forgotten /v1 should fail as it does on AWS.
+        has_key = request.authorization and request.authorization.type == "bearer"
+        if has_key and api_gateway.needs_iam(request.method, f"/{quote(path)}"):
+            hint = "Forbidden. An API key works only on the same path under /v1."
+            return make_response({"message": hint}, 403)
         reply = api_gateway.invoke(
             request.method,
             f"/{quote(path)}?{request.query_string.decode(errors='replace')}",
