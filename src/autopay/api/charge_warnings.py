@@ -1,7 +1,6 @@
 """Warnings about a charge that is sent, but goes beyond what the payer or BLIK has agreed to."""
 
 from collections.abc import Iterator
-from decimal import Decimal
 
 from autopay.orders import terms
 from autopay.orders.mandate_terms import MandateTerms
@@ -9,16 +8,15 @@ from autopay.orders.records import Order
 from autopay.protocol import channel_ids
 from autopay.protocol.times import WARSAW
 
-_BLIK_LIMIT_WITHOUT_APPROVAL = Decimal("2000.00")
-
 
 def warnings(charge: Order, agreed: MandateTerms | None) -> Iterator[str]:
     """Warnings depend only on stored values, so a repeated request gets the same ones."""
     without_approval = charge.params.get("GatewayID") == channel_ids.BLIK_WITHOUT_APPROVAL
-    if without_approval and charge.amount > _BLIK_LIMIT_WITHOUT_APPROVAL:
+    limit = channel_ids.MAX_BLIK_WITHOUT_APPROVAL
+    if without_approval and charge.amount > limit:
         yield (
-            f"amount: BLIK allows at most {_BLIK_LIMIT_WITHOUT_APPROVAL} PLN for a charge that the "
-            "payer does not approve (channel 524), so it may be refused"
+            f"amount: BLIK allows at most {limit} PLN for a charge that the payer does not approve "
+            "(channel 524), so it may be refused"
         )
     if agreed is None:
         return
