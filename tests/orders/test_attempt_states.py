@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders.payments import apply as payments
-from autopay.orders.payments import attempts
+from autopay.orders.payments import attempts, review_reasons
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.reconcile import apply as reconciliation
 from autopay.orders.states import Outcome, Status
@@ -26,6 +26,12 @@ def test_attempt_shows_the_channel_and_date_of_its_entry():
     attempt = attempts.paying(after(said(gateway_id="509"), now=at(hours=1)))
     shown = attempt.gateway_id, attempt.payment_date, attempt.paid_at
     assert shown == ("509", gateway_time(NOW), NOW)
+
+
+@pytest.mark.parametrize("date", ["20010101111111", "00000000000000"])
+def test_attempt_with_a_placeholder_date_was_paid_when_we_learned_of_it(date):
+    attempt = attempts.paying(after(said(payment_date=date), now=at(hours=1)))
+    assert (attempt.payment_date, attempt.paid_at) == (date, at(hours=1))
 
 
 def test_attempt_that_is_only_noted_has_no_channel_and_our_own_time():
@@ -60,7 +66,8 @@ def test_only_the_newest_notes_are_kept():
 
 
 def test_time_predates_an_order_by_more_than_a_day():
-    assert [attempts.predates(link(), at(days=-1, seconds=s)) for s in (-1, 0)] == [True, False]
+    moments = [at(days=-1, seconds=seconds) for seconds in (-1, 0)]
+    assert [review_reasons.predates(link(), moment) for moment in moments] == [True, False]
 
 
 def test_hold_that_does_not_match_its_order_is_not_held():

@@ -16,7 +16,7 @@ from autopay.orders.money.errors import (
 )
 from autopay.orders.money.events import CaptureFailed
 from autopay.orders.money.records import Capture, Operation
-from autopay.orders.payments import attempts
+from autopay.orders.payments import attempts, review_reasons
 from autopay.orders.payments.attempts import State
 from autopay.orders.reconcile import backoff
 from autopay.orders.records import Order
@@ -50,7 +50,8 @@ def hold(order: Order) -> Hold | None:
         lasts = _MASTERCARD_LASTS
     else:
         lasts = _AUTOMATIC_CARD_LASTS if asked.recurring_action == "AUTO" else _CARD_LASTS
-    placed = attempt.learned_at if attempts.predates(order, attempt.paid_at) else attempt.paid_at
+    too_old = review_reasons.predates(order, attempt.paid_at)
+    placed = attempt.learned_at if too_old else attempt.paid_at
     return Hold(asked.hold or "card", attempt.remote_id, order.amount, placed + lasts)
 
 

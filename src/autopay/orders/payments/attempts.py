@@ -21,7 +21,6 @@ from autopay.orders.structs import replace
 from autopay.protocol import channel_ids
 from autopay.protocol.messages import Payment
 from autopay.protocol.money import ZERO
-from autopay.protocol.times import parse_time
 
 # The gateway lists no more than 50 attempts of an order.
 MAX_NOTES = 64
@@ -83,8 +82,8 @@ class Attempt(NamedTuple):
 
     @property
     def paid_at(self) -> datetime:
-        """The gateway's time of payment, or when we learned of it if that cannot be read."""
-        return gateway_time(self.payment_date or "") or self.learned_at
+        """The gateway's time of payment, or when we learned of it if that cannot be real."""
+        return review_reasons.gateway_time(self.payment_date) or self.learned_at
 
 
 def of(order: Order) -> list[Attempt]:
@@ -127,17 +126,6 @@ def holding(order: Order, reports: Iterable[Entry | Payment]) -> set[str]:
     """The attempts that are reported on hold, matching the order or not, unless they ended."""
     ended = {attempt.remote_id for attempt in of(order) if not attempt.is_live}
     return {report.remote_id for report in reports if report.status == Status.ON_HOLD} - ended
-
-
-def predates(order: Order, moment: datetime) -> bool:
-    return moment < order.created_at - review_reasons.CLOCK_SLACK
-
-
-def gateway_time(text: str) -> datetime | None:
-    try:
-        return parse_time(text)
-    except ValueError:
-        return None
 
 
 def may_be_card_hold(order: Order, entry: Entry) -> bool:

@@ -56,13 +56,23 @@ def of(order: Order, entry: Entry) -> ReviewReason:
 
 
 def is_older(order: Order, entry: Entry) -> bool:
-    return happened_at(entry) < order.created_at - CLOCK_SLACK
+    return predates(order, happened_at(entry))
+
+
+def predates(order: Order, moment: datetime) -> bool:
+    return moment < order.created_at - CLOCK_SLACK
 
 
 def happened_at(entry: Entry) -> datetime:
     """The gateway's date if it can be real, or else the time when we received the entry."""
+    dated = gateway_time(entry.payment_date)
+    return min(dated, entry.received_at) if dated else entry.received_at
+
+
+def gateway_time(text: str | None) -> datetime | None:
+    """A date in a gateway's message, unless it is missing, unreadable or a placeholder."""
     try:
-        dated = parse_time(entry.payment_date)
+        moment = parse_time(text or "")
     except ValueError:
-        return entry.received_at
-    return dated if EARLIEST_REAL_DATE <= dated < entry.received_at else entry.received_at
+        return None
+    return moment if moment >= EARLIEST_REAL_DATE else None

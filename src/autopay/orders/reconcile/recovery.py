@@ -6,7 +6,7 @@ from itertools import islice
 
 from autopay.orders import aliases, lifecycle, replacements, terms
 from autopay.orders.money import captures
-from autopay.orders.payments import attempts, history
+from autopay.orders.payments import attempts, history, review_reasons
 from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.records import Order
 from autopay.orders.states import Source, Status
@@ -94,7 +94,7 @@ def cancel_again(order: Order, listed: Sequence[Payment], now: datetime) -> Orde
 
 def _was_cancelled_in_time(order: Order, payment: Payment) -> bool:
     """Whether it was cancelled after the order was created, and before its hold would lapse."""
-    cancelled_at, hold = attempts.gateway_time(payment.payment_date), captures.hold(order)
-    if cancelled_at is None or attempts.predates(order, cancelled_at):
+    cancelled_at, hold = review_reasons.gateway_time(payment.payment_date), captures.hold(order)
+    if cancelled_at is None or review_reasons.predates(order, cancelled_at):
         return False
     return hold is None or cancelled_at < hold.lapses_at
