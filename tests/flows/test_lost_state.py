@@ -292,3 +292,18 @@ def test_payment_under_such_an_id_is_found_when_its_order_is_created_again(world
     restore(world, [])
     world.link(UUID)
     assert world.act("sync", UUID).json["status"] == "SUCCESS"
+
+
+def test_blocked_id_is_not_replaced_by_one_that_the_same_search_found(world):
+    form = world.link().json["form"]["fields"]
+    backup = world.items()
+    for _ in range(2):
+        world.gateway.ledger.cancel(world.gateway.ledger.start(form))
+        world.deliver()
+        form = world.link().json["form"]["fields"]
+    restore(world, backup)
+    world.act("sync")
+    assert world.link().json["form"]["fields"] == form
+    pay(world, form)
+    world.deliver()
+    assert world.order()["status"] == "SUCCESS"

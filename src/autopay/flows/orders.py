@@ -109,8 +109,9 @@ def _decide(
         if decision.record.erased_at:
             decision = decision._replace(record=erasure.without_gateway_data(decision.record))
         if replacements.wants_new_id(decision.record):
-            renewed = replacements.with_new_id(decision.record, claim_alias(store, order))
-            return decision._replace(record=renewed)
+            # From the changed order, since the rule may have added OrderIDs that a restore lost.
+            alias = claim_alias(store, decision.record)
+            return decision._replace(record=replacements.with_new_id(decision.record, alias))
         return decision
 
     decision = store.decide(blank, whole_rule)
