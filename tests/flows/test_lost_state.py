@@ -221,8 +221,8 @@ def test_lost_capture_is_reviewed_if_the_gateway_reports_the_held_sum(
         reply = world.act("review", remote_id=attempt.remote_id, decision="accept", amount=amount)
         return reply.json.get("code")
 
-    codes = [accept(amount) for amount in ("500.01", "420", "420", None, "400")]
-    assert codes == ["payment_too_small", None, None, None, "order_paid"]
+    codes = [accept(amount) for amount in ("0", "500.01", "420", "420", None, "400")]
+    assert codes == ["invalid_values", "payment_too_small", None, None, None, "order_paid"]
     assert world.act("sync").json["refundable"] == "420.00"
     assert [event["amount"] for event in paid_events(world)] == ["420.00"]
 

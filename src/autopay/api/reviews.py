@@ -8,7 +8,7 @@ from autopay.adapters import telemetry
 from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
 from autopay.api.common import values
-from autopay.api.common.models import Input
+from autopay.api.common.models import Input, Positive
 from autopay.api.common.routing import Routes, find_order, read_body
 from autopay.api.orders import OrderView
 from autopay.flows import reviews as review_flows
@@ -28,7 +28,7 @@ class ReviewBody(Input):
         values.choice("accept", "dismiss"),
         values.choice_schema("accept", "dismiss"),
     ]
-    amount: values.Amount | None = Field(
+    amount: Positive | None = Field(
         None,
         description="With accept, after a restore: what was captured of a hold, or the price "
         "under unknown_terms. Default: all of the payment.",
