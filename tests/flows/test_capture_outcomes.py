@@ -119,6 +119,19 @@ def test_line_is_left_out_by_capturing_all_and_refunding_it(world, products):
     assert world.act("refunds", refund_id="r", product_id="B").json["amount"] == "40.00"
 
 
+def test_line_of_an_earlier_basket_is_left_out_by_refunding_its_amount(world):
+    terms = {"amount": "100", "hold": "card"}
+    form = world.link(**terms, products=basket(A=60, B=40)).json["form"]["fields"]
+    world.link(**terms, products=basket(C=50, D=50), replace=True)
+    world.gateway.ledger.pay(world.gateway.ledger.start(form))
+    world.deliver()
+    advice = world.act("capture", amount=60).faults["products"]
+    assert ("by its amount" in advice, "product_id" in advice) == (True, False)
+    world.act("capture")
+    world.deliver()
+    assert world.act("refunds", refund_id="r", amount="40").status == 202
+
+
 @pytest.mark.parametrize(
     ("link", "start", "field"),
     [

@@ -87,7 +87,8 @@ def reserve(
             "A payment that waits for confirmation can only be taken whole."
         )
     if products or (len(lines) > 1 and amount != held.amount):
-        _require_lines(products, lines, amount)
+        earlier_basket = attempts.has_earlier_basket(order, held.remote_id)
+        _require_lines(products, lines, amount, earlier_basket=earlier_basket)
     capture = Capture(
         kind=held.kind,
         remote_id=held.remote_id,
@@ -144,13 +145,18 @@ def follow_attempt(order: Order, now: datetime) -> Order:
 
 
 def _require_lines(
-    products: Mapping[str, Decimal], lines: Mapping[str, Decimal], amount: Decimal
+    products: Mapping[str, Decimal],
+    lines: Mapping[str, Decimal],
+    amount: Decimal,
+    *,
+    earlier_basket: bool,
 ) -> None:
     """The lines' amounts decide refunds and settlement, so the caller must give each one."""
     if products.keys() != lines.keys() or not all(products.values()):
+        refund_by = "amount, since the basket was replaced" if earlier_basket else "product_id"
         why = (
             "must give an amount above zero for each productID of the held basket, and for no "
-            "other. To leave a line out, capture all and then refund that line by its product_id"
+            f"other. To leave a line out, capture all and then refund that line by its {refund_by}"
         )
     elif any(products[product_id] > held for product_id, held in lines.items()):
         why = "cannot take more of a line than is held"

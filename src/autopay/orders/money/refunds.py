@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msgspec import UNSET
 
-from autopay.orders import encoding, terms
+from autopay.orders import encoding
 from autopay.orders.events import emit
 from autopay.orders.money import operations, refund_guards, refund_totals
 from autopay.orders.money.errors import (
@@ -171,7 +171,7 @@ def _require_payment(order: Order, remote_id: str | None, product_id: str | None
         raise RefundedAutomaticallyError(
             "The gateway returns an INIT_WITH_REFUND payment by itself."
         )
-    if product_id and terms.under(order, attempt.entry.alias).basket != terms.current(order).basket:
+    if product_id and attempts.has_earlier_basket(order, remote_id):
         raise BasketChangedError(
             "It was paid with an earlier basket. Refund an amount, not a product."
         )

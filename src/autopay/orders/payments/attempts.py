@@ -128,6 +128,14 @@ def holding(order: Order, reports: Iterable[Entry | Payment]) -> set[str]:
     return {report.remote_id for report in reports if report.status == Status.ON_HOLD} - ended
 
 
+def has_earlier_basket(order: Order, remote_id: str) -> bool:
+    """Whether the attempt was made for a basket that has been replaced since."""
+    attempt = find(order, remote_id)
+    if attempt is None or attempt.entry is None:
+        return False
+    return terms.under(order, attempt.entry.alias).basket != terms.current(order).basket
+
+
 def may_be_card_hold(order: Order, entry: Entry) -> bool:
     """Whether the entry's money was blocked on a card first, so that a part could be captured."""
     if terms.hold_under(order, entry.alias) != "card":
