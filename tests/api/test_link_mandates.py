@@ -63,6 +63,15 @@ def test_mandate_that_cannot_work_is_refused_by_field(world, fields, field):
     assert (list(world.link(**{"mandate": PLAN, **fields}).faults), world.items()) == ([field], [])
 
 
+@pytest.mark.parametrize("replace", [False, True])
+def test_repeat_gets_the_same_link_after_the_mandates_last_day(world, replace):
+    mandate = PLAN | {"until": "2026-06-20"}
+    link = world.link(mandate=mandate).json
+    world.clock.advance(hours=12)
+    assert world.link(mandate=mandate, replace=replace).json == link
+    assert list(world.link(amount="5", mandate=mandate, replace=True).faults) == ["mandate.until"]
+
+
 def test_mandate_that_suits_the_currency_badly_gets_warnings(world):
     world.configure(currency="HUF")
     warnings = world.link(amount=0, mandate=PLAN | {"amount": "2.50"}).json["warnings"]

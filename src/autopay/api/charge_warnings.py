@@ -6,7 +6,6 @@ from autopay.orders import terms
 from autopay.orders.mandate_terms import MandateTerms
 from autopay.orders.records import Order
 from autopay.protocol import channel_ids
-from autopay.protocol.times import WARSAW
 
 
 def warnings(charge: Order, agreed: MandateTerms | None) -> Iterator[str]:
@@ -22,5 +21,5 @@ def warnings(charge: Order, agreed: MandateTerms | None) -> Iterator[str]:
         return
     if agreed.amount is not None and charge.amount > agreed.amount:
         yield f"amount: is above the {agreed.amount} {charge.currency} of the mandate's terms"
-    if agreed.until and terms.begun_at(charge).astimezone(WARSAW).date() > agreed.until:
+    if agreed.has_ended(terms.begun_at(charge)):
         yield f"mandate: its terms ended on {agreed.until}"

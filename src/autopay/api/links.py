@@ -35,7 +35,6 @@ from autopay.orders.structs import replace
 from autopay.orders.terms import payable_until
 from autopay.protocol.money import to_cents
 from autopay.protocol.start import sign_start
-from autopay.protocol.times import WARSAW
 
 _CHECKOUTS = ("hosted", "redirect")
 
@@ -96,10 +95,10 @@ class LinkRequest(OrderTerms):
         is_trial = to_cents(self.amount) == 0
         return {"RecurringAction": "INIT_WITHOUT_PAYMENT" if is_trial else "INIT_WITH_PAYMENT"}
 
-    def errors(self, params: Mapping[str, str], now: datetime) -> dict[str, str]:
+    def errors(self, params: Mapping[str, str]) -> dict[str, str]:
         if self.mandate is None:
             return {}
-        errors = self.mandate.errors(params, now.astimezone(WARSAW).date())
+        errors = self.mandate.errors(params)
         if self.checkout == "redirect":
             errors["checkout"] = "must be hosted with mandate, since that page states the terms"
         return errors

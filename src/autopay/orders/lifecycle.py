@@ -168,11 +168,14 @@ def _require_startable(draft: Order) -> None:
 
 
 def _past_times(draft: Order) -> list[str]:
-    return [
+    past = [
         name
         for name in ("ValidityTime", "LinkValidityTime")
         if name in draft.params and parse_time(draft.params[name]) <= draft.created_at
     ]
+    if draft.mandate_terms and draft.mandate_terms.has_ended(draft.created_at):
+        past.append("mandate.until")
+    return past
 
 
 def _differences(stored: Order, draft: Order) -> list[str]:

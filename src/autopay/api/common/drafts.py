@@ -52,7 +52,7 @@ def draft_order(
     _add_basket(builder, terms, amount, service.currency)
     builder.errors |= _id_errors(terms, builder.errors)
     builder.errors |= _order_errors(terms, amount, service, {**builder.params, **fixed})
-    builder.errors |= terms.errors(builder.params, now)
+    builder.errors |= terms.errors(builder.params)
     given = {**builder.finish(), **fixed, "ServiceID": service.service_id, "Amount": str(amount)}
     with errors_by_field():
         params = check_start(given)

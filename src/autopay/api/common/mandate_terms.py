@@ -65,7 +65,7 @@ class MandateRequest(Input):
     def terms(self) -> MandateTerms:
         return MandateTerms(**dict(self))
 
-    def errors(self, params: Mapping[str, str], today: date) -> dict[str, str]:
+    def errors(self, params: Mapping[str, str]) -> dict[str, str]:
         """What contradicts the mandate, by field. `params` are the link's start parameters."""
         errors = {
             f"gateway_params.{name}": "cannot be combined with mandate; the page sends it"
@@ -85,6 +85,4 @@ class MandateRequest(Input):
         unapproved = is_trial or gateway_id == channel_ids.BLIK_WITHOUT_APPROVAL
         if unapproved and self.amount and self.amount > limit:
             errors["mandate.amount"] = f"must be at most {limit} on channel 524, as any trial is"
-        if self.until and self.until < today:
-            errors["mandate.until"] = "is in the past"
         return errors

@@ -1,7 +1,6 @@
 """The request fields that links and charges share."""
 
 from collections.abc import Mapping
-from datetime import datetime
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, field_validator
@@ -105,7 +104,7 @@ class OrderTerms(Input):
         """Start parameters that this kind of request sets, unless the caller did."""
         return {}
 
-    def errors(self, params: Mapping[str, str], now: datetime) -> dict[str, str]:
+    def errors(self, params: Mapping[str, str]) -> dict[str, str]:
         """Validation errors, by field, that only this kind of request can have."""
         return {}
 
