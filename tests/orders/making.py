@@ -72,10 +72,10 @@ def types(record):
 
 
 @contextmanager
-def conflict(detail):
+def conflict(code, detail):
     with pytest.raises(ConflictError) as raised:
         yield
-    assert str(raised.value) == detail
+    assert (raised.value.code, str(raised.value)) == (code, detail)
 
 
 @contextmanager

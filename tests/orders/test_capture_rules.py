@@ -42,21 +42,22 @@ def reserve(order=HELD, amount=60, products=(), lines=(), phase=Phase.SENT):
 
 
 @pytest.mark.parametrize(
-    ("order", "amount", "why"),
+    ("order", "amount", "code", "why"),
     [
-        (link(), 60, "Nothing is held for this order."),
-        (after(said(amount=1), order=HELD), 60, "Nothing is held for this order."),
-        (HELD, 101, "Only 100 PLN is held."),
-        (reserve(), 50, "A capture of 60 PLN exists."),
+        (link(), 60, "nothing_held", "Nothing is held for this order."),
+        (after(said(amount=1), order=HELD), 60, "nothing_held", "Nothing is held for this order."),
+        (HELD, 101, "capture_exceeds_hold", "Only 100 PLN is held."),
+        (reserve(), 50, "capture_exists", "A capture of 60 PLN exists."),
         (
             after(said("ON_HOLD"), order=link(params=CONFIRMATION)),
             60,
+            "partial_capture_not_allowed",
             "A payment that waits for confirmation can only be taken whole.",
         ),
     ],
 )
-def test_capture_says_why_it_is_refused(order, amount, why):
-    with conflict(why):
+def test_capture_says_why_it_is_refused(order, amount, code, why):
+    with conflict(code, why):
         reserve(order, amount)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from autopay.adapters.table.items import to_item
 from autopay.orders import encoding
-from autopay.orders.errors import ConflictError
+from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money import operations, refunds
 from autopay.orders.money.records import Operation
 from autopay.orders.payments.apply import apply_payment
@@ -83,7 +83,7 @@ def test_the_largest_order_still_takes_its_payment_and_the_ends_of_its_refunds(w
     order = applied(filled(world.store.order("1", "11")), "SUCCESS", 1000)
     assert order.is_paid
     now = order.created_at
-    with pytest.raises(ConflictError, match="record is full"):  # noqa: PT012
+    with pytest.raises(OrderRecordFullError):  # noqa: PT012
         for number in range(refunds.MAX_REFUNDS):
             request = refunds.RefundRequest(f"{number:ż>64}", Decimal("1.00"), note="\1" * 255)
             order = refunds.reserve(

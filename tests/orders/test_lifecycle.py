@@ -52,14 +52,15 @@ def capture(phase=Phase.SENT):
 )
 def test_order_with_other_values_names_them(other, names):
     with conflict(
+        "order_exists",
         f"Order 11 exists with other values ({names}). "
-        "An order id is used once, unless a link is sent with replace: true."
+        "An order id is used once, unless a link is sent with replace: true.",
     ):
         lifecycle.open_order(link(), link(**other))
 
 
 def test_id_that_is_an_alias_names_its_order():
-    with conflict("The id 11 is in use by order 10."):
+    with conflict("order_id_in_use", "The id 11 is in use by order 10."):
         lifecycle.open_order(replace(BLANK, alias_of="10"), link())
 
 
@@ -80,13 +81,18 @@ def test_parameters_that_cannot_work_here_say_why():
 
 
 @pytest.mark.parametrize(
-    ("order", "state"), [(PAID, "paid"), (HELD, "on hold"), (IN_REVIEW, "in review")]
+    ("order", "code", "state"),
+    [
+        (PAID, "order_paid", "paid"),
+        (HELD, "order_on_hold", "on hold"),
+        (IN_REVIEW, "order_under_review", "in review"),
+    ],
 )
-def test_order_with_money_says_why_it_is_neither_started_nor_replaced(order, state):
-    with conflict(f"The order is {state}, so no payment can start."):
+def test_order_with_money_says_why_it_is_neither_started_nor_replaced(order, code, state):
+    with conflict(code, f"The order is {state}, so no payment can start."):
         lifecycle.require_payable(order, NOW)
     for stored, draft in ((order, link()), (replace(order, replacements=1), link(80))):
-        with conflict(f"The order is {state}, so its terms cannot be replaced."):
+        with conflict(code, f"The order is {state}, so its terms cannot be replaced."):
             lifecycle.must_replace(stored, draft)
 
 
@@ -94,7 +100,7 @@ def test_order_with_money_says_why_it_is_neither_started_nor_replaced(order, sta
     ("draft", "kind"), [(link(charge=CHARGE), "charge"), (link(reference="other"), "link")]
 )
 def test_link_is_replaced_only_by_a_link_with_the_same_reference(draft, kind):
-    with conflict(f"Order 11 is not a {kind} with this reference."):
+    with conflict("order_not_replaceable", f"Order 11 is not a {kind} with this reference."):
         lifecycle.must_replace(link(80), draft)
 
 
@@ -103,8 +109,9 @@ def test_link_is_replaced_only_by_a_link_with_the_same_reference(draft, kind):
 )
 def test_order_that_has_been_replaced_too_often_states_the_limits(order):
     with conflict(
+        "too_many_replacements",
         "An order can be replaced 10 times, and have 20 earlier ids at the gateway. "
-        "Create a new one."
+        "Create a new one.",
     ):
         lifecycle.must_replace(order, link(80))
 
@@ -167,17 +174,25 @@ def test_order_is_payable_up_to_its_last_second():
 
 
 @pytest.mark.parametrize(
-    ("order", "why"),
+    ("order", "code", "why"),
     [
-        (PAID, "The order is paid. Refund it instead."),
-        (IN_REVIEW, "The gateway reports a payment for this order, which needs review."),
-        (replace(HELD, capture=capture()), "The order's hold is being captured."),
-        (replace(HELD, capture=capture(Phase.FAILED)), None),
+        (PAID, "order_paid", "The order is paid. Refund it instead."),
+        (
+            IN_REVIEW,
+            "order_under_review",
+            "The gateway reports a payment for this order, which needs review.",
+        ),
+        (
+            replace(HELD, capture=capture()),
+            "capture_in_progress",
+            "The order's hold is being captured.",
+        ),
+        (replace(HELD, capture=capture(Phase.FAILED)), None, None),
     ],
 )
-def test_order_says_why_it_is_not_cancelled(order, why):
+def test_order_says_why_it_is_not_cancelled(order, code, why):
     refusal = lifecycle.why_not_cancellable(order)
-    assert (refusal and str(refusal)) == why
+    assert (refusal and refusal.code, refusal and str(refusal)) == (code, why)
 
 
 def test_released_hold_ends_as_cancelled():
@@ -191,23 +206,29 @@ def test_closed_order_waits_for_no_new_id():
 
 
 @pytest.mark.parametrize(
-    ("order", "why"),
+    ("order", "code", "why"),
     [
-        (link(), "Remote id 91 is not under review."),
-        (after(said("PENDING")), "Remote id 91 is not under review."),
-        (after(said(currency="EUR")), "The payment is in EUR, the order in PLN."),
+        (link(), "payment_not_under_review", "Remote id 91 is not under review."),
+        (after(said("PENDING")), "payment_not_under_review", "Remote id 91 is not under review."),
+        (
+            after(said(currency="EUR")),
+            "payment_in_other_currency",
+            "The payment is in EUR, the order in PLN.",
+        ),
         (
             replace(IN_REVIEW, refunds=(refund(2),)),
+            "payment_too_small",
             "The payment leaves 99.00, less than the order's 100.",
         ),
         (
             after(said(remote_id="92"), order=IN_REVIEW),
+            "order_paid",
             "The order is already paid. Refund this payment, or dismiss it.",
         ),
     ],
 )
-def test_review_says_why_a_payment_is_not_accepted(order, why):
-    with conflict(why):
+def test_review_says_why_a_payment_is_not_accepted(order, code, why):
+    with conflict(code, why):
         review.accept(order, "91", NOW)
 
 

@@ -42,16 +42,16 @@ def charge(message_id="m1", order=None, **progress):
 
 
 @pytest.mark.parametrize(
-    ("activating", "state"),
+    ("activating", "code", "state"),
     [
-        (link(), "inactive"),
-        (link(mandates=(ENDED,)), "inactive"),
-        (link(mandates=(replace(ACTIVE, expires_at=NOW),)), "expired"),
-        (link(mandates=(ACTIVE,), stop_requested_at=NOW), "stopped"),
+        (link(), "mandate_stopped", "inactive"),
+        (link(mandates=(ENDED,)), "mandate_stopped", "inactive"),
+        (link(mandates=(replace(ACTIVE, expires_at=NOW),)), "mandate_expired", "expired"),
+        (link(mandates=(ACTIVE,), stop_requested_at=NOW), "mandate_stopped", "stopped"),
     ],
 )
-def test_charge_says_what_became_of_the_mandate(activating, state):
-    with conflict(f"The mandate is {state}."):
+def test_charge_says_what_became_of_the_mandate(activating, code, state):
+    with conflict(code, f"The mandate is {state}."):
         charges.require_consent(activating, NOW)
 
 

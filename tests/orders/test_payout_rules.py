@@ -19,7 +19,7 @@ def errors(count, **fields):
 
 
 def test_payout_id_is_for_one_amount():
-    with conflict("Payout p1 exists with another amount."):
+    with conflict("payout_exists", "Payout p1 exists with another amount."):
         payouts.reserve(PAYOUT, replace(PAYOUT, amount=Decimal(11)))
 
 

@@ -52,40 +52,64 @@ NOT_PAID = "The order is not paid, so there is nothing to refund."
 
 
 @pytest.mark.parametrize(
-    ("order", "asked", "why"),
+    ("order", "asked", "code", "why"),
     [
-        (after(said("PENDING")), {}, NOT_PAID),
-        (after(said(amount=1)), {}, f"{NOT_PAID} Name a payment under review by remote_id."),
-        (PAID, {"remote_id": "92"}, "Remote id 92 did not pay this order."),
-        (after(said("PENDING")), {"remote_id": "91"}, "Remote id 91 did not pay this order."),
-        (PAID, {"amount": 101}, "Only 100.00 PLN of this payment is left to refund."),
-        (PAID, {"amount": 61, "product_id": "A"}, "Only 60.00 PLN of this line is left to refund."),
+        (after(said("PENDING")), {}, "order_not_paid", NOT_PAID),
+        (
+            after(said(amount=1)),
+            {},
+            "order_not_paid",
+            f"{NOT_PAID} Name a payment under review by remote_id.",
+        ),
+        (PAID, {"remote_id": "92"}, "payment_not_found", "Remote id 92 did not pay this order."),
+        (
+            after(said("PENDING")),
+            {"remote_id": "91"},
+            "payment_not_found",
+            "Remote id 91 did not pay this order.",
+        ),
+        (
+            PAID,
+            {"amount": 101},
+            "refund_exceeds_payment",
+            "Only 100.00 PLN of this payment is left to refund.",
+        ),
+        (
+            PAID,
+            {"amount": 61, "product_id": "A"},
+            "refund_exceeds_payment",
+            "Only 60.00 PLN of this line is left to refund.",
+        ),
         (
             after(said(currency="EUR")),
             {"amount": 101, "remote_id": "91"},
+            "refund_exceeds_payment",
             "Only 100.00 EUR of this payment is left to refund.",
         ),
-        (reserve(PAID, 1), {"amount": 2}, "Refund r1 exists with other values."),
-        (reserve(PAID, 1), {}, "Refund r1 exists with other values."),
+        (reserve(PAID, 1), {"amount": 2}, "refund_exists", "Refund r1 exists with other values."),
+        (reserve(PAID, 1), {}, "refund_exists", "Refund r1 exists with other values."),
         (
             with_refunds(*[refund(phase=Phase.FAILED)] * 100),
             {},
+            "too_many_refunds",
             "An order can have at most 100 refunds.",
         ),
         (
             after(said(), order=link(params={"RecurringAction": "INIT_WITH_REFUND"})),
             {},
+            "refunded_automatically",
             "The gateway returns an INIT_WITH_REFUND payment by itself.",
         ),
         (
             after(said(), order=replaced(link(), 100, params={"Products": "new"})),
             {"product_id": "A"},
+            "basket_changed",
             "It was paid with an earlier basket. Refund an amount, not a product.",
         ),
     ],
 )
-def test_refund_says_why_it_is_refused(order, asked, why):
-    with conflict(why):
+def test_refund_says_why_it_is_refused(order, asked, code, why):
+    with conflict(code, why):
         reserve(order, **asked)
 
 

@@ -82,7 +82,7 @@ def test_room_is_set_aside_for_each_refund_under_way(phase, fits):
 
 def test_full_record_takes_no_request_and_no_new_id():
     full = filled_to(ROOM_FOR_REQUESTS, link(id_is_dead=True))
-    with conflict("The order's record is full."):
+    with conflict("order_record_full", "The order's record is full."):
         encoding.require_room(full)
     assert not replacements.wants_new_id(full)
 

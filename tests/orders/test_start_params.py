@@ -50,17 +50,18 @@ def test_start_that_cannot_work_names_its_field(attempt, errors):
 
 
 @pytest.mark.parametrize(
-    ("order", "why"),
+    ("order", "code", "why"),
     [
-        (replaced(link()), "The order has just changed. Start again."),
+        (replaced(link()), "order_changed", "The order has just changed. Start again."),
         (
             link(charge=Charge(mandate_order_id="10", operation=operation())),
+            "order_is_charge",
             "The order is a charge under a mandate, and cannot be started again.",
         ),
     ],
 )
-def test_start_is_refused_for_a_charge_or_a_changed_order(order, why):
-    with conflict(why):
+def test_start_is_refused_for_a_charge_or_a_changed_order(order, code, why):
+    with conflict(code, why):
         starts.begin(order, link().start_params, NOW)
 
 
