@@ -4,8 +4,9 @@ from unittest.mock import Mock
 from openapi_spec_validator import validate
 
 from autopay.contracts.client_types import client_modules
-from autopay.contracts.events import EVENT_TYPES, event_schema
+from autopay.contracts.events import event_schema
 from autopay.contracts.openapi import openapi
+from autopay.orders.event_record import EventType
 from autopay.webhooks import ping
 from autopay.webhooks.records import Endpoint
 from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT, validator
@@ -42,5 +43,5 @@ def test_openapi_is_valid():
 
 def test_every_event_type_is_in_the_manual():
     manual = (ROOT / "docs/events.md").read_text()
-    assert len(EVENT_TYPES) == 19
-    assert [name for name in EVENT_TYPES if f"`{name}`" not in manual] == []
+    assert len(EventType) == 19
+    assert [name for name in EventType if f"`{name}`" not in manual] == []
