@@ -22,8 +22,7 @@ def held_lines(order: Order) -> dict[str, Decimal]:
 def for_capture(order: Order, capture: Capture) -> str | None:
     """The `Products` to send with a capture, if any.
 
-    If the basket has several lines, the gateway needs every one, with the amount to capture from
-    it.
+    If the basket has several lines, the gateway needs each, with the amount to capture from it.
     """
     basket = _basket_of(order, capture.remote_id)
     if not capture.products:

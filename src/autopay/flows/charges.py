@@ -34,9 +34,9 @@ def charge(
     wanted = charges.new_charge(mandate, activating, operation)
     # If the mandate came from a backup, this order may have existed too, under any of its ids.
     restored = activating.restored
-    # Refused tries leave OrderIDs without attempts, so a retry needs the full search for them.
-    searched = restored and not replacing
-    draft = replace(draft, charge=wanted, token="", restored=restored, recovery_done=searched)
+    # Refused tries leave OrderIDs without attempts, so only a retry needs the full search for them.
+    short_search = restored and not replacing
+    draft = replace(draft, charge=wanted, token="", restored=restored, recovery_done=short_search)
     # A request that cannot be signed must fail before anything is stored.
     _call(service, draft, activating, mandate)
     order = _reserve(store, order_flows.stamped(draft), wanted, activating, replacing=replacing)

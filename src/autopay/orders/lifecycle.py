@@ -70,11 +70,13 @@ def must_replace(stored: Order, draft: Order) -> bool:
     same = same and _mandate_of(stored) == _mandate_of(draft)
     why = why_not_payable(stored, draft.created_at)
     if why in ("paid", "on_hold", "in_review"):
+        # The request may repeat the replacement or the charge that has been paid since.
         if same and (stored.replacements or stored.charge):
             return False
         raise _NOT_PAYABLE[why](
             f"The order is {_for_message(why)}, so its terms cannot be replaced."
         )
+    # The same terms are a repeat, unless they can reopen an order that has ended.
     if same and (_past_times(draft) or not _has_ended(stored, draft.created_at)):
         return False
     charge_state.require_not_in_progress(stored, draft.created_at)

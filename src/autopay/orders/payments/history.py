@@ -70,11 +70,13 @@ def mismatch(order: Order, entry: Entry) -> RejectionReason | None:
 
 def is_of_an_older_order(order: Order, entry: Entry) -> bool:
     """The gateway lets an OrderID be reused, and reports on every attempt that it ever had."""
-    older = review_reasons.is_older
-    rejected = (e for e in order.history if e.remote_id == entry.remote_id and not e.confirmed)
-    if not older(order, entry) and not any(
-        earlier.status == Status.SUCCESS and older(order, earlier) for earlier in rejected
-    ):
+    rejected_successes = (
+        earlier
+        for earlier in order.history
+        if (earlier.remote_id, earlier.status) == (entry.remote_id, Status.SUCCESS)
+        and not earlier.confirmed
+    )
+    if not any(review_reasons.is_older(order, dated) for dated in (entry, *rejected_successes)):
         return False
     if _may_be_lost_charge(order, entry):
         return False

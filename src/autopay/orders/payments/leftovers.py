@@ -22,7 +22,9 @@ def of(order: Order) -> set[str]:
             and not (attempt.entry and review_reasons.is_older(order, attempt.entry))
         }
     outdated = {entry.remote_id for entry in order.history if _is_outdated_hold(order, entry)}
-    return outdated and outdated & {a.remote_id for a in attempts.in_state(order, State.OPEN)}
+    if not outdated:
+        return set()
+    return outdated & {attempt.remote_id for attempt in attempts.in_state(order, State.OPEN)}
 
 
 def check_soon_if_new(before: Order, after: Order, now: datetime) -> Order:

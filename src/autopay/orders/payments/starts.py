@@ -21,7 +21,7 @@ def params_for(order: Order, attempt: Mapping[str, str]) -> dict[str, str]:
     params = {**order.start_params, **attempt}
     action = params.get("RecurringAction")
     # Its ITN can come before the start's reply, and would be taken for an ordinary payment.
-    if action == "INIT_WITH_REFUND" != order.params.get("RecurringAction"):
+    if action == "INIT_WITH_REFUND" and action != order.params.get("RecurringAction"):
         raise InvalidValuesError({"RecurringAction": f"can be {action} only on the link"})
     if "AuthorizationCode" in attempt or "BlikUIDKey" in attempt:
         params["GatewayID"] = _blik_channel(params.get("GatewayID"), action, "GatewayID" in attempt)
@@ -29,13 +29,11 @@ def params_for(order: Order, attempt: Mapping[str, str]) -> dict[str, str]:
         if "WalletType" not in params:
             raise InvalidValuesError({"GatewayID": "is required with a wallet's payment_token"})
         params["GatewayID"] = channel_ids.RECURRING_CARD if action else channel_ids.CARD
-    # A channel that the link itself names got a warning when the link was made.
-    if (channel := params.get("GatewayID")) in channel_ids.BLIK or channel != order.params.get(
-        "GatewayID"
-    ):
-        captures.require_channel_can_hold(
-            params, "AuthorizationCode" if "AuthorizationCode" in attempt else "GatewayID"
-        )
+    channel = params.get("GatewayID")
+    # The link's own channel got a warning when the link was made, and is refused only if BLIK.
+    if channel != order.params.get("GatewayID") or channel in channel_ids.BLIK:
+        field = "AuthorizationCode" if "AuthorizationCode" in attempt else "GatewayID"
+        captures.require_channel_can_hold(params, field)
     lifecycle.require_supported(params)
     return check_start(params)
 
