@@ -26,8 +26,8 @@ def charge(
     mandate: Mandate,
     draft: Order,
     *,
-    replacing: bool = False,
-    requested_by: str | None = None,
+    replacing: bool,
+    requested_by: str | None,
 ) -> Result[Order]:
     """With `replacing`, an order whose charge has failed gets this one, under a new OrderID."""
     operation = operation_flows.new_operation(message_ids.for_charge(draft), requested_by)

@@ -88,12 +88,6 @@ def _activation(store: Store, message: Activation, now: datetime) -> Decision[Or
         decision = mandate_notifications.apply_activation(order, message, mandate, now)
         if activates:
             return decision
-        payment = dataclasses.replace(
-            _without_payer(message.payment),
-            client_hash=message.client_hash,
-            card=message.card,
-            expiration_date=message.expiration_date,
-        )
-        return decision._replace(record=deferred.keep(decision.record, payment))
+        return decision._replace(record=deferred.keep(decision.record, message.payment))
 
     return order_flows.decide(store, message.payment.service_id, message.payment.order_id, rule)
