@@ -87,11 +87,24 @@ def test_error_becomes_its_problem_and_is_logged(world, logs, error, status, cod
     assert logs.lines[0].get("reason") == more.get("reason")
 
 
-def test_refusal_that_the_payer_can_fix_says_so(world):
+def test_refusal_that_the_payer_can_fix_says_so(world, logs):
     assert answer(REFUSAL)[1] == {
         **{"title": "Bad Gateway", "code": "gateway_failed", "detail": "No.", "reason": "BAD_PIN"},
         **{"retry_safe": True, "payer_can_retry": True, "blik_aliases": [{"key": "1"}]},
     }
+    assert logs.outcomes == ["PayerRefused"]
+
+
+@pytest.mark.parametrize(
+    ("error", "cause"),
+    [
+        (TooLargeError(), "256 KiB"),
+        (InvalidValuesError({"amount": "is wrong"}), "is wrong"),
+        (KeyError(), "The logs say why"),
+    ],
+)
+def test_detail_gives_the_cause_or_where_to_find_it(world, error, cause):
+    assert cause in answer(error)[1]["detail"]
 
 
 def status_for(status, error, is_new):

@@ -70,7 +70,9 @@ def test_waiting_capture_is_dropped_once_another_attempt_has_paid(world, first_t
     assert len(failures(world)) == at_once
     world.act("capture")
     checks_until_rest(world)
-    assert (len(failures(world)), len(world.gateway.sent(CLEAR))) == (1, 1)
+    reason = "ORDER_PAID" if at_once else "CANCELLED"
+    assert [failed["reason"] for failed in failures(world)] == [reason]
+    assert len(world.gateway.sent(CLEAR)) == 1
     assert world.gateway.ledger.attempts[remote_id].details == "CANCELLED"
 
 
@@ -88,11 +90,16 @@ def test_capture_in_flight_is_not_sent_again_once_another_attempt_has_paid(world
 
 
 @pytest.mark.parametrize("taken", [None, {"A": "10", "B": "40"}])
-def test_hold_under_an_earlier_basket_is_captured_with_the_lines_that_were_held(world, taken):
-    terms = {"amount": "100", "hold": "card"}
+@pytest.mark.parametrize("replaced_before", [False, True])
+def test_hold_under_an_earlier_basket_is_captured_with_the_lines_that_were_held(
+    world, taken, replaced_before
+):
+    terms = {"amount": "100", "hold": "card", "replace": True}
+    if replaced_before:
+        world.link(**terms, products=basket(G=20, H=80))
     form = world.link(**terms, products=basket(A=60, B=40)).json["form"]["fields"]
     for lines in (basket(C=50, D=50), basket(E=70, F=30)):
-        world.link(**terms, products=lines, replace=True)
+        world.link(**terms, products=lines)
     world.gateway.ledger.pay(world.gateway.ledger.start(form))
     world.deliver()
     assert world.act("capture", amount=taken and "50", products=taken).status == 202

@@ -12,6 +12,7 @@ def test_a_cancel_that_finds_stop_recurring_ends_the_mandate(world):
 
     world.act("cancel")
 
+    assert world.request("GET", "/mandates/1/M").json["status"] == "INACTIVE"
     assert charge(world, replace=True).json["code"] == "mandate_stopped"
 
 

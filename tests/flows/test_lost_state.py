@@ -4,8 +4,11 @@ import pytest
 
 from autopay.adapters import aws
 from autopay.adapters.table import maintenance
+from autopay.flows import erasure
 from autopay.orders import aliases
-from tests.support.messages import digest, itn
+from autopay.orders.records import order_key
+from autopay.orders.structs import replace
+from tests.support.messages import digest, itn, rpan, rpdn
 from tests.support.scripts import STATUS, checks_until_rest, later, listing, page_state, row
 
 UUID = "7f3c2a9e51d44b8a9c6e0a1b2c3d4e5f"
@@ -307,3 +310,14 @@ def test_blocked_id_is_not_replaced_by_one_that_the_same_search_found(world):
     pay(world, form)
     world.deliver()
     assert world.order()["status"] == "SUCCESS"
+
+
+def test_erasure_reaches_the_records_of_an_alias_and_a_mandate(world):
+    world.link()
+    replace_link(world)
+    for xml in (itn(), rpan(), rpdn()):
+        world.notify(xml)
+    placeholder = world.store.find(order_key("1", alias(1)))
+    world.store.update(placeholder, lambda stored: replace(stored, payer={"fName": "Lucja"}))
+    erasure.erase(world.store, world.store.order("1", "11"))
+    assert [trace for trace in ("Lucja", '"4242') if trace in str(world.items())] == []

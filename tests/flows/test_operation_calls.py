@@ -56,6 +56,21 @@ def test_payout_whose_retry_is_refused_is_asked_about_at_once(world):
     assert len(world.gateway.sent(DETAILS)) == 1
 
 
+def test_payout_stays_pending_if_that_question_gets_no_answer(world):
+    world.gateway.script(PAYOUT, lost, error("BALANCE_ERROR"))
+    world.gateway.script(DETAILS, TimeoutError())
+    world.request("POST", "/payouts", PAYOUT_BODY)
+    repeat = world.request("POST", "/payouts", PAYOUT_BODY)
+    assert (repeat.status, repeat.json["status"]) == (200, "PENDING")
+
+
+def test_charge_records_who_asked_for_it(world):
+    world.link()
+    world.notify(rpan())
+    world.request("POST", "/mandates/1/11/charges", {"order_id": "c1", "amount": "1.00"})
+    assert world.store.order("1", "c1").charge.operation.requested_by.startswith("iam:")
+
+
 def test_gateway_that_has_the_message_id_already_has_not_failed(world):
     world.paid()
     world.gateway.script(REFUND, after_the_work(error("MESSAGE_ID_NOT_UNIQUE")))

@@ -76,6 +76,15 @@ def test_capture_that_another_has_taken_the_place_of_is_not_sent(world):
     assert (current.capture.amount, len(world.gateway.sent(CLEAR))) == (Decimal(5), 3)
 
 
+def test_capture_does_not_reuse_the_id_of_one_that_failed_meanwhile(world):
+    world.paid(hold="card")
+    stale = world.store.order("1", "11")
+    world.gateway.script(CLEAR, error("INCORRECT_PAYMENT_STATUS"))
+    world.act("capture")
+    capture_flows.request(*tools(world), stale, None, {})
+    assert len({call["MessageID"] for call in world.gateway.sent(CLEAR)}) == 2
+
+
 @pytest.mark.parametrize("amount", ["11.11", "20.00"])
 def test_list_is_read_under_the_services_model_even_after_a_replacement(world, amount):
     world.configure(status_model="simplified")

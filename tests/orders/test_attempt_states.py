@@ -8,9 +8,9 @@ from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts, review_reasons
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.reconcile import apply as reconciliation
-from autopay.orders.states import Outcome, Status
+from autopay.orders.states import Outcome, Phase, Status
 from autopay.orders.structs import replace
-from tests.orders.making import NOW, after, at, link, replaced, said, types
+from tests.orders.making import NOW, after, at, link, refund, replaced, said, types
 from tests.support.scripts import gateway_time
 
 
@@ -263,3 +263,16 @@ def test_payment_is_auto_refunded_by_the_terms_that_it_was_made_under(order_id, 
 def test_list_that_repeats_an_itn_adds_nothing():
     order = after(said("PENDING"))
     assert listed(order, said("PENDING")) == order
+
+
+@pytest.mark.parametrize(("total", "assumed", "asked"), [(130, 100, 120), (90, 90, 89)])
+def test_itn_shows_the_commission_in_a_total_that_the_status_query_gave(total, assumed, asked):
+    queried = listed(link(), said(amount=total))
+    order = after(said(amount=total, start_amount=Decimal(asked)), order=queried)
+    assert [attempts.find(known, "91").brought for known in (queried, order)] == [assumed, asked]
+
+
+def test_review_ends_once_all_that_came_is_refunded_though_more_was_asked():
+    short = after(said(amount=90, start_amount=Decimal(100)))
+    refunded = replace(short, refunds=(refund(90, phase=Phase.SUCCEEDED),))
+    assert [attempts.needs_review(order) for order in (short, refunded)] == [True, False]

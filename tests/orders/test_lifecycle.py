@@ -203,6 +203,7 @@ def test_released_hold_ends_as_cancelled():
 def test_closed_order_waits_for_no_new_id():
     closed = lifecycle.close(link(id_is_dead=True), Status.CANCELLED, NOW)
     assert (closed.id_is_dead, types(closed)) == (False, ["order.cancelled"])
+    assert closed.events[0].data["status"] == "CANCELLED"
 
 
 @pytest.mark.parametrize(
@@ -255,3 +256,11 @@ def test_order_shows_the_shops_own_text_or_else_what_the_gateway_got():
     sent = {"Description": "Zolw"}
     shown = [link(params=sent, description=own).shown_description for own in ("Żółw", None)]
     assert shown == ["Żółw", "Zolw"]
+
+
+@pytest.mark.parametrize(("seconds", "is_retry"), [(-1, False), (0, True)])
+def test_same_charge_is_a_repeat_until_a_day_after_its_unknown_try(seconds, is_retry):
+    unknown = replace(CHARGE, operation=operation(phase=Phase.SENT, unknown_at=NOW))
+    closed = lifecycle.close(link(charge=unknown), Status.CANCELLED, NOW)
+    draft = link(charge=CHARGE, created_at=at(days=1, seconds=seconds))
+    assert lifecycle.must_replace(closed, draft) is is_retry

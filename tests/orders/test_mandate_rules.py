@@ -4,7 +4,7 @@ import pytest
 
 from autopay.orders import encoding
 from autopay.orders.errors import OrderRecordFullError
-from autopay.orders.mandates import charge_state, charges
+from autopay.orders.mandates import charge_state, charges, expiry
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.mandates.records import Charge, Mandate
@@ -226,3 +226,26 @@ def test_full_order_takes_no_repeat_of_a_refused_charge():
     full = filled_to(encoding.ROOM_FOR_MONEY, charge(phase=Phase.FAILED))
     with pytest.raises(OrderRecordFullError):
         charges.reserve(full, charge("m2").charge, link(mandates=(ACTIVE,)))
+
+
+def card(year):
+    return {"validityYear": str(year), "validityMonth": "12"}
+
+
+def test_outdated_itn_does_not_shorten_a_mandate():
+    mandate = replace(ACTIVE, card=card(2031), expires_at=at(days=900))
+    assert expiry.renew(mandate, said(card=card(2030), expiration_date="20270101000000")) == mandate
+
+
+def test_late_rpan_does_not_undo_a_renewed_card():
+    mandate = replace(ACTIVE, card=card(2027), expires_at=at(days=900))
+    renewed = expiry.renew(mandate, said(card=card(2028), expiration_date="20270101000000"))
+    late = rpan(card=card(2027), expiration_date="20270101000000")
+    assert mandate_notifications.activate(renewed, "11", late, NOW) == renewed
+
+
+def test_postponed_charge_has_failed_and_the_next_has_another_id():
+    sent = charge(phase=Phase.SENT)
+    failed = charges.put(sent, operation(phase=Phase.STORED), NOW)
+    assert (failed.charge.operation.phase, types(failed)) == (Phase.FAILED, ["charge.failed"])
+    assert message_ids.for_charge(failed) != message_ids.for_charge(sent)

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders import encoding
-from autopay.orders.money import payouts
+from autopay.orders.money import operations, payouts
 from autopay.orders.money.records import Payout, PayoutErrors
 from autopay.orders.states import Phase
 from autopay.orders.structs import replace
@@ -53,3 +53,10 @@ def test_each_failed_call_is_counted_once():
 def test_full_payout_announces_no_more_reversals():
     full = replace(PAYOUT, payout_id="p" * encoding.ROOM_FOR_MONEY)
     assert payouts.put(full, operation(phase=Phase.FAILED, reversals=1), NOW).events == ()
+
+
+def test_repeat_resumes_a_paused_payout_whose_earlier_try_may_have_arrived():
+    paused = replace(PAYOUT, operation=operations.pause(PAYOUT.operation))
+    repeat = replace(PAYOUT, operation=operation(created_at=at(days=1)))
+    resumed = operation(phase=Phase.SENT, unknown_at=at(days=1))
+    assert payouts.reserve(paused, repeat).operation == resumed

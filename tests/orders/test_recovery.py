@@ -166,3 +166,12 @@ def test_only_the_ten_newest_payments_have_their_data_kept():
     for number in range(11):
         order = deferred.keep(order, said(remote_id=str(number), client_hash="c"))
     assert [kept.remote_id for kept in order.deferred] == [str(n) for n in range(1, 11)]
+
+
+def test_accepted_payment_brings_its_mandates_channel_card_and_expiry():
+    mandate = {"client_hash": "c", "card": {"mask": "4242"}, "expiration_date": "20300101000000"}
+    payment = said(amount=101, gateway_id="1503", **mandate)
+    order = deferred.keep(after(payment), payment)
+    activation = deferred.activation(review.accept(order, "91", NOW))
+    assert {name: getattr(activation, name) for name in mandate} == mandate
+    assert activation.payment == said(amount=101, gateway_id="1503")

@@ -264,3 +264,11 @@ def test_full_order_updates_a_panel_refund_and_keeps_no_more_statuses():
     order = filled_to(encoding.ROOM_FOR_MONEY, settled(PAID, transfer(remote_out_id="A")))
     (kept,) = settled(order, *(transfer("FAILURE", remote_out_id=i) for i in "AB")).outside_refunds
     assert (kept.status, len(kept.statuses)) == ("FAILURE", 1)
+
+
+def test_transfer_keeps_each_change_of_its_final_status_and_no_repeat():
+    settlement = settlements.blank_settlement(transfer())
+    for number, status in enumerate(("SUCCESS", "SUCCESS", "FAILURE", "SUCCESS")):
+        istn = transfer(status, details=str(number))
+        settlement = settlements.report(settlement, istn, NOW, announce=False).record
+    assert [kept.status for kept in settlement.statuses] == ["SUCCESS", "FAILURE", "SUCCESS"]

@@ -105,3 +105,9 @@ def test_validity_follows_from_the_links_times(times, payable, valid, dead):
     order = link(params={name: to_gateway(moment) for name, moment in times.items()})
     ends = terms.payable_until(order), terms.valid_until(order), terms.dead_at(order)
     assert ends == (payable, valid, dead)
+
+
+@pytest.mark.parametrize(("unanswered", "expires"), [(0, True), (1, False)])
+def test_last_minute_start_delays_expiry_only_while_it_is_unanswered(unanswered, expires):
+    order = link(started_at=at(days=6, minutes=-1), unanswered=unanswered)
+    assert schedule.may_expire(order, at(days=6)) is expires
