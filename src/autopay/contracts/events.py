@@ -13,12 +13,10 @@ import msgspec
 from pydantic import BaseModel, Field, TypeAdapter, create_model
 
 from autopay.api.common.models import Money
-from autopay.orders.event_record import EventType, Payload
+from autopay.orders.event_record import Payload
 from autopay.orders.mandates import events as mandate_events
 from autopay.orders.money import events as money_events
 from autopay.orders.payments import events as payment_events
-
-EVENT_TYPES = [event_type.value for event_type in EventType]
 
 
 class Data(BaseModel):

@@ -25,20 +25,6 @@ class Page(NamedTuple, Generic[T]):
     last: Position | None
 
 
-def by_time(
-    store: Store,
-    search: Search,
-    after: Position | None,
-    limit: int,
-    *,
-    earlier_formats: bool = True,
-) -> Page[Order]:
-    listed = queries.positions(
-        store, search, after, batch_for(limit), earlier_formats=earlier_formats
-    )
-    return from_index(store, Order, listed, search.finds, search.service_id, limit)
-
-
 def from_index(
     store: Store,
     kind: type[Listed],

@@ -16,12 +16,12 @@ from autopay.orders.money.records import OutsideRefund, Payout, Refund, Settleme
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
 from autopay.orders.payments.records import Entry as Notification
+from autopay.orders.payments.review_reasons import gateway_time
 from autopay.orders.records import Order, Record
 from autopay.orders.states import Status
 from autopay.orders.structs import replace
 from autopay.protocol.money import ZERO
 from autopay.reporting import transfers
-from autopay.reporting.periods import gateway_time
 from autopay.reporting.transfers import Movement
 
 

@@ -67,11 +67,13 @@ def attention(model: ReadModel, now: datetime, service_id: str | None = None) ->
         return [o for key in listed if isinstance(o := loaded.get(key), Order) and still(o)]
 
     review = Search(service_id=service_id, needs_review=True)
+    listed = queries.positions(model.store, review, earlier_formats=False)
+    to_review = listing.from_index(model.store, Order, listed, review.finds, service_id, MAX_LISTED)
     holds = model.rows(rows.shards(rows.HOLDS), high=to_iso(now + HOLD_NOTICE))
     failed_since = to_iso(now - FAILED_REFUND_NOTICE)
     failed = model.rows(rows.shards(rows.FAILED_REFUNDS), failed_since, descending=True)
     return Attention(
-        listing.by_time(model.store, review, None, MAX_LISTED, earlier_formats=False).records,
+        to_review.records,
         orders(holds, captures.hold),
         orders(failed, rows.failed_refund_at),
     )

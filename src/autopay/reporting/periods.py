@@ -4,8 +4,7 @@ from calendar import monthrange
 from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 
-from autopay.orders.payments.review_reasons import EARLIEST_REAL_DATE
-from autopay.protocol.times import WARSAW, parse_time
+from autopay.protocol.times import WARSAW
 
 
 class Period(NamedTuple):
@@ -25,15 +24,6 @@ def month(year: int, number: int) -> Period:
 
 def day_of(moment: datetime) -> date:
     return moment.astimezone(WARSAW).date()
-
-
-def gateway_time(text: str | None) -> datetime | None:
-    """A date in a gateway's message, unless it is missing or cannot be real."""
-    try:
-        moment = parse_time(text or "")
-    except ValueError:
-        return None
-    return moment if moment >= EARLIEST_REAL_DATE else None
 
 
 def _midnight(day: date) -> datetime:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 from autopay.orders.event_record import Event, EventType
 from autopay.orders.money import operations, refunds
 from autopay.orders.money.records import Operation, Payout, Refund, Settlement, TransferStatus
+from autopay.orders.payments.review_reasons import gateway_time
 from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
-from autopay.reporting.periods import gateway_time
 
 _REFUND_ENDS = (EventType.REFUND_SUCCEEDED, EventType.REFUND_FAILED)
 _PAYOUT_ENDS = (EventType.PAYOUT_SUCCEEDED, EventType.PAYOUT_FAILED)
