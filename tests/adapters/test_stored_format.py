@@ -9,7 +9,7 @@ from autopay.adapters import aws
 from autopay.adapters.table import items
 from autopay.orders.events import cloud_events
 from tests.support.messages import itn, rpan, rpdn
-from tests.support.scripts import REFUND, START, at_rest, checks_until_rest
+from tests.support.scripts import REFUND, START, has_no_checks, run_all_checks
 
 FIXTURES = {
     f"{path.parent.name}/{path.stem}": json.loads(path.read_text(encoding="utf-8"))
@@ -142,8 +142,8 @@ def test_charge_of_unknown_outcome_is_never_sent_again(world):
         *(FIXTURES[f"format-1/{name}"]["item"] for name in ("order-paid", "order-charge-unknown"))
     )
     reply = world.request("POST", "/mandates/1/11/charges", {"order_id": "c-unknown", "amount": 5})
-    checks_until_rest(world)
-    assert (reply.status, world.gateway.sent(START), at_rest(world)) == (200, [], True)
+    run_all_checks(world)
+    assert (reply.status, world.gateway.sent(START), has_no_checks(world)) == (200, [], True)
 
 
 def test_item_of_a_newer_format_is_never_overwritten(world):

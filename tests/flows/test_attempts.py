@@ -10,15 +10,15 @@ from tests.support.scripts import (
     CANCEL,
     START,
     STATUS,
-    at_rest,
-    checks_until_rest,
     error,
     gateway_time,
+    has_no_checks,
     later,
     listing,
     not_confirmed,
     page_state,
     row,
+    run_all_checks,
 )
 
 DAY = 24 * 60
@@ -101,7 +101,7 @@ def test_open_attempt_that_cannot_be_cancelled_is_followed_to_its_end(world, kno
     world.gateway.ledger.pay(other)
     later(world, days=1)
     assert world.types()[-2:] == ["payment.succeeded", "payment.duplicated"]
-    assert at_rest(world)
+    assert has_no_checks(world)
 
 
 @pytest.mark.parametrize("started_by", ["shop", "link"])
@@ -117,7 +117,7 @@ def test_attempt_of_the_last_moment_is_found_without_its_itn(world, started_by, 
     later(world, minutes=2)
     later(world, minutes=paid_after)
     ledger.pay(attempt)
-    checks_until_rest(world)
+    run_all_checks(world)
     awaited = by_shop and paid_after < 60
     assert world.types() == ["order.expired"] * (not awaited) + ["payment.succeeded"]
 
@@ -126,7 +126,7 @@ def test_attempt_that_never_ends_is_given_up_with_an_alarm(world, logs):
     attempt = world.gateway.ledger.attempts[world.act("start").json["remote_id"]]
     world.gateway.ledger.move(attempt, "PENDING")
     world.deliver()
-    assert 31 * DAY < checks_until_rest(world)[-1] < 34 * DAY
+    assert 31 * DAY < run_all_checks(world)[-1] < 34 * DAY
     alarms = [line["reason"] for line in logs.lines if line["message"] == "ReconcileAbandoned"]
     assert (alarms, world.order()["status"]) == (["ATTEMPT_NEVER_ENDED"], "EXPIRED")
 
@@ -220,6 +220,6 @@ def test_start_of_unknown_outcome_is_followed_though_a_retry_has_paid(world, cod
     world.gateway.outbox.clear()
     world.act("start", blik_code="123456")
     world.deliver()
-    assert at_rest(world) is finished
-    checks_until_rest(world)
+    assert has_no_checks(world) is finished
+    run_all_checks(world)
     assert len(world.events("payment.duplicated")) == (not finished)

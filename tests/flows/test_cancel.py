@@ -3,7 +3,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from tests.support.messages import itn
-from tests.support.scripts import checks_until_rest
+from tests.support.scripts import run_all_checks
 
 
 @pytest.mark.parametrize("opened", [False, True])
@@ -69,5 +69,5 @@ def test_gateway_link_that_is_paid_after_cancellation_is_found_without_its_itn(w
     world.clock.advance(days=1)
     world.reconcile()
     world.gateway.ledger.pay(world.gateway.ledger.start(form))
-    checks_until_rest(world)
+    run_all_checks(world)
     assert world.types() == ["order.cancelled", "payment.succeeded"]

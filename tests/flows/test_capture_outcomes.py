@@ -10,9 +10,9 @@ from tests.support.scripts import (
     RATE_LIMITED,
     START,
     STATUS,
-    checks_until_rest,
     later,
     not_confirmed,
+    run_all_checks,
 )
 
 
@@ -69,7 +69,7 @@ def test_waiting_capture_is_dropped_once_another_attempt_has_paid(world, first_t
     world.notify(itn(remote="92"))
     assert len(failures(world)) == at_once
     world.act("capture")
-    checks_until_rest(world)
+    run_all_checks(world)
     reason = "ORDER_PAID" if at_once else "CANCELLED"
     assert [failed["reason"] for failed in failures(world)] == [reason]
     assert len(world.gateway.sent(CLEAR)) == 1
@@ -85,7 +85,7 @@ def test_capture_in_flight_is_not_sent_again_once_another_attempt_has_paid(world
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("autopay.adapters.gateway.post", paid_meanwhile)
         assert world.act("capture").json["capture_status"] == "FAILED"
-    checks_until_rest(world)
+    run_all_checks(world)
     assert world.gateway.sent(CLEAR) == []
 
 

@@ -10,7 +10,7 @@ from autopay.orders.mandate_terms import MandateTerms
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.structs import replace
 from tests.support.messages import CLIENT_HASH, itn, rpan
-from tests.support.scripts import RATE_LIMITED, START, STATUS, checks_until_rest, not_confirmed
+from tests.support.scripts import RATE_LIMITED, START, STATUS, not_confirmed, run_all_checks
 
 INIT = {"RecurringAction": "INIT_WITH_PAYMENT", "RecurringAcceptanceState": "ACCEPTED"}
 OTHER_HASH = "5ec0nd"
@@ -165,7 +165,7 @@ def test_issuers_stop_ends_that_mandate_and_not_the_next(world, details):
     assert charge(world, replace=True).json["code"] == "mandate_stopped"
     assert charge(world, "12", replace=True).status == 201
     world.deliver()
-    checks_until_rest(world)
+    run_all_checks(world)
     assert mandate(world, "12")["status"] == "ACTIVE"
 
 

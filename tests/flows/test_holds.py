@@ -12,15 +12,15 @@ from tests.support.scripts import (
     CONFIRM,
     RATE_LIMITED,
     STATUS,
-    at_rest,
-    checks_until_rest,
     error,
     gateway_time,
+    has_no_checks,
     later,
     listing,
     not_confirmed,
     page_state,
     row,
+    run_all_checks,
 )
 from tests.support.world import lost
 
@@ -49,7 +49,7 @@ def test_only_the_gateways_success_pays_a_captured_order(world):
         *("SUCCESS", None, "SUCCEEDED"),
     )
     assert [capture(world, amount=a).status for a in (None, "100", "99")] == [200, 200, 409]
-    assert (len(world.gateway.sent(CLEAR)), at_rest(world)) == (1, True)
+    assert (len(world.gateway.sent(CLEAR)), has_no_checks(world)) == (1, True)
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,7 @@ def test_capture_is_sent_again_only_while_the_money_is_still_held(
     capture(world, amount="60") if resumed_by == "caller" else later(world, minutes=2)
     assert [call["Amount"] for call in world.gateway.sent(CLEAR)] == ["60.00"] * calls
     assert len({call["MessageID"] for call in world.gateway.sent(CLEAR)}) == 1
-    checks_until_rest(world)
+    run_all_checks(world)
     assert world.events("payment.succeeded")[0]["data"]["amount"] == "60.00"
 
 

@@ -8,12 +8,12 @@ from tests.support.messages import itn
 from tests.support.scripts import (
     CANCEL,
     STATUS,
-    at_rest,
-    checks_until_rest,
     error,
+    has_no_checks,
     later,
     listing,
     row,
+    run_all_checks,
 )
 
 
@@ -45,7 +45,7 @@ def test_second_hold_is_released_after_a_capture(world):
     assert cancelled(world) == []
     world.act("capture", amount="420")
     world.deliver()
-    assert checks_until_rest(world) == [2]
+    assert run_all_checks(world) == [2]
     assert (cancelled(world), first.status) == ([first.remote_id], "FAILURE")
     assert states(world) == {first.remote_id: "FAILED", second.remote_id: "PAID"}
     world.deliver()
@@ -63,7 +63,7 @@ def test_open_attempt_is_cancelled_two_minutes_after_the_payment(world, status, 
     if paid_by == "review":
         world.act("review", remote_id="91", decision="accept")
     assert cancelled(world) == []
-    assert checks_until_rest(world) == [2]
+    assert run_all_checks(world) == [2]
     assert (cancelled(world), card.details) == ([card.remote_id], "CANCELLED")
 
 
@@ -73,7 +73,7 @@ def test_check_that_finds_the_payment_cancels_the_other_attempt_at_once(world):
     world.gateway.ledger.pay(blik)
     order = world.act("sync").json
     assert [a["state"] for a in order["attempts"] if a["remote_id"] == card.remote_id] == ["FAILED"]
-    assert (order["status"], at_rest(world)) == ("SUCCESS", True)
+    assert (order["status"], has_no_checks(world)) == ("SUCCESS", True)
 
 
 @pytest.mark.parametrize("failure", [TimeoutError(), error("INCORRECT_PAYMENT_STATUS")])
@@ -82,7 +82,7 @@ def test_cancel_that_fails_is_tried_again_at_doubling_waits(world, failure):
     card = start(world, "PENDING")
     world.notify(itn())
     world.gateway.script(CANCEL, failure, failure)
-    assert checks_until_rest(world) == [2, 6, 14]
+    assert run_all_checks(world) == [2, 6, 14]
     assert states(world)[card.remote_id] == "FAILED"
 
 
@@ -156,7 +156,7 @@ def test_expiry_waits_an_hour_for_a_payment_begun_in_the_last_hour(world, sign, 
     if sign == "start with no reply":
         world.gateway.script("/payment", TimeoutError())
     world.notify(itn("PENDING")) if sign == "itn" else world.act("start")
-    checks_until_rest(world)
+    run_all_checks(world)
     assert [e["time"] for e in world.events("order.expired")] == [f"2026-06-20T{expired}:00Z"]
 
 
@@ -180,5 +180,5 @@ def test_open_attempt_that_is_paid_without_an_itn_is_always_found(world, paid_af
         world.reconcile()
     world.clock.time = paid_at
     ledger.pay(attempt)
-    assert checks_until_rest(world)[0] <= 3 * 24 * 60
+    assert run_all_checks(world)[0] <= 3 * 24 * 60
     assert len(world.events("payment.succeeded")) == 1

@@ -9,7 +9,7 @@ from autopay.orders import aliases
 from autopay.orders.records import order_key
 from autopay.orders.structs import replace
 from tests.support.messages import digest, itn, rpan, rpdn
-from tests.support.scripts import STATUS, checks_until_rest, later, listing, page_state, row
+from tests.support.scripts import STATUS, later, listing, page_state, row, run_all_checks
 
 UUID = "7f3c2a9e51d44b8a9c6e0a1b2c3d4e5f"
 
@@ -56,7 +56,7 @@ def test_payment_under_a_lost_order_id_is_found(world, found_by, replacements):
     backup = world.items()
     attempt = pay(world, [replace_link(world) for _ in range(replacements)][-1])
     restore(world, backup)
-    checks_until_rest(world) if found_by == "reconciler" else world.act(found_by)
+    run_all_checks(world) if found_by == "reconciler" else world.act(found_by)
     assert (world.order()["remote_id"], world.types()) == (attempt.remote_id, ["payment.succeeded"])
     assert world.notify(itn("SUCCESS", attempt.remote_id, alias(replacements))) == "CONFIRMED"
 
@@ -93,7 +93,7 @@ def test_lost_link_that_is_paid_only_after_the_first_search_is_found(world):
     later(world, hours=12)
     assert asked(world) == ["11", alias(1), alias(2)]
     pay(world, form)
-    checks_until_rest(world)
+    run_all_checks(world)
     assert world.types() == ["payment.succeeded"]
 
 
@@ -131,7 +131,7 @@ def test_other_amount_under_a_lost_id_is_accepted_by_a_person(world, amount, sta
     backup = world.items()
     remote_id = pay(world, replace_link(world, amount)).remote_id
     restore(world, backup)
-    checks_until_rest(world)
+    run_all_checks(world)
     order = world.order()
     assert (order["status"], order["attempts"][0]["review_reason"]) == ("NEW", "unknown_terms")
     order = world.act("review", remote_id=remote_id, decision="accept", amount=stated).json

@@ -9,11 +9,11 @@ from tests.support.scripts import (
     START,
     STOP,
     after_the_work,
-    at_rest,
-    checks_until_rest,
     error,
+    has_no_checks,
     later,
     not_confirmed,
+    run_all_checks,
 )
 from tests.support.world import lost
 
@@ -207,7 +207,7 @@ def test_end_of_either_of_two_mandates_ends_both(world, ended):
     world.notify(rpan(OTHER_HASH, remote="92"))
     world.notify(rpdn(ended))
     assert (charge(world).status, mandate(world).json["status"]) == (409, "INACTIVE")
-    checks_until_rest(world)
+    run_all_checks(world)
     assert {ended, *stopped_at_the_gateway(world)} == {CLIENT_HASH, OTHER_HASH}
     assert len(world.events("mandate.deactivated")) == 2
 
@@ -266,20 +266,20 @@ def test_mandate_is_taken_from_the_itn_and_a_late_rpan_completes_it(world, logs)
     assert world.request("GET", "/mandates/1/12").json["card"] is None
     assert world.notify(rpan(order="12")) == "CONFIRMED"
     assert world.request("GET", "/mandates/1/12").json["card"]["valid_until"] == "2031-12"
-    checks_until_rest(world)
+    run_all_checks(world)
     assert (len(world.events("mandate.activated")), "MandateMissing" in logs.outcomes) == (1, False)
 
 
 def test_itn_of_an_order_that_asked_for_no_mandate_makes_none(world):
     world.notify(itn(recurringData={"recurringAction": "AUTO", "clientHash": CLIENT_HASH}))
-    assert (mandate(world).status, at_rest(world)) == (404, True)
+    assert (mandate(world).status, has_no_checks(world)) == (404, True)
 
 
 def test_mandate_that_never_comes_raises_the_alarm(world, logs):
     world.notify(itn())
     world.link("12", gateway_id=1503, gateway_params=INIT)
     world.notify(itn(order="12"))
-    assert checks_until_rest(world) == [16, 60]
+    assert run_all_checks(world) == [16, 60]
     assert [line["order_id"] for line in logs.lines if line["message"] == "MandateMissing"] == [
         "12"
     ]
@@ -334,7 +334,7 @@ def test_stop_that_comes_before_the_mandate_holds_for_it(world):
     assert world.request("DELETE", "/mandates/1/12").json.items() >= stopped.items()
     world.notify(rpan(order="12"))
     charged = world.request("POST", "/mandates/1/12/charges", {"order_id": "c", "amount": 1})
-    checks_until_rest(world)
+    run_all_checks(world)
     assert (charged.status, stopped_at_the_gateway(world)) == (409, [CLIENT_HASH])
     assert world.events("mandate.activated") == []
 

@@ -7,11 +7,11 @@ from tests.support.scripts import (
     DETAILS,
     PAYOUT,
     RATE_LIMITED,
-    at_rest,
-    checks_until_rest,
     details,
     error,
+    has_no_checks,
     later,
+    run_all_checks,
 )
 from tests.support.world import lost
 
@@ -35,7 +35,7 @@ def test_payout_names_no_account_and_is_followed_to_one_event(world, ended_by):
         | {"Hash": digest("1", message_id, "10.50|PLN|1test1")}
     ]
     world.deliver() if ended_by == "istn" else later(world, minutes=2)
-    assert (status(world), at_rest(world)) == ("SUCCEEDED", True)
+    assert (status(world), has_no_checks(world)) == ("SUCCEEDED", True)
     world.deliver()
     (event,) = world.events()
     assert (event["type"], event["subject"]) == ("payout.succeeded", "payouts/p1")
@@ -80,7 +80,7 @@ def test_repeats_and_races_pay_out_once(world):
 def test_it_is_sent_again_under_one_message_id(world, failure, answer):
     world.gateway.script(PAYOUT, failure)
     assert pay_out(world).status == answer
-    assert checks_until_rest(world) == [2]
+    assert run_all_checks(world) == [2]
     first, second = world.gateway.sent(PAYOUT)
     assert (first, world.types()) == (second, ["payout.succeeded"])
 
@@ -91,7 +91,7 @@ def test_it_is_sent_again_under_one_message_id(world, failure, answer):
 )
 def test_failure_is_announced(world, amount, answer, reason):
     assert pay_out(world, amount=amount).status == answer
-    checks_until_rest(world)
+    run_all_checks(world)
     assert [(e["type"], e["data"]["reason"]) for e in world.events()] == [("payout.failed", reason)]
     assert (pay_out(world, amount=amount).status, status(world)) == (200, "FAILED")
 
@@ -99,7 +99,7 @@ def test_failure_is_announced(world, amount, answer, reason):
 def test_payout_in_progress_is_asked_about_at_doubling_waits(world):
     message_id = pay_out(world).json["message_id"]
     world.gateway.script(DETAILS, details(message_id, "PROCESSING"), TimeoutError())
-    assert checks_until_rest(world) == [2, 6, 14]
+    assert run_all_checks(world) == [2, 6, 14]
 
 
 def test_newest_istn_gives_the_state(world):
@@ -114,7 +114,7 @@ def test_two_errors_in_a_row_pause_calls_so_that_no_third_blocks_us(world):
     assert [pay_out(world, f"p{n}").status for n in range(5)] == [202] * 5
     later(world, minutes=10)
     assert (len(world.gateway.sent(PAYOUT)), pay_out(world, "p4").json["status"]) == (2, "PENDING")
-    checks_until_rest(world)
+    run_all_checks(world)
     assert world.types() == ["payout.succeeded"] * 5
 
 

@@ -10,11 +10,11 @@ from tests.support.messages import payment as attempt
 from tests.support.scripts import (
     STATUS,
     TOO_MANY_ATTEMPTS,
-    at_rest,
-    checks_until_rest,
+    has_no_checks,
     later,
     listing,
     row,
+    run_all_checks,
 )
 
 DAY = 24 * 60
@@ -47,7 +47,7 @@ def test_lost_itn_still_pays_once_through_the_index(world, monkeypatch, logs, mo
 )
 def test_link_that_nobody_opens_is_asked_about_seldom_and_expires_on_time(world, terms, minutes):
     valid_until = world.link(**terms) and world.order()["valid_until"]
-    assert (checks_until_rest(world), len(world.gateway.calls)) == (minutes, len(minutes))
+    assert (run_all_checks(world), len(world.gateway.calls)) == (minutes, len(minutes))
     assert [(event["type"], event["time"]) for event in world.events()] == [
         ("order.expired", valid_until)
     ]
@@ -55,7 +55,7 @@ def test_link_that_nobody_opens_is_asked_about_seldom_and_expires_on_time(world,
 
 def test_long_link_is_asked_about_weekly(world):
     world.link(validity_time="2026-07-10T10:00Z")
-    assert [round(m / DAY, 1) for m in checks_until_rest(world)] == [0, 0.5, 7.5, 14.5, 20, 20]
+    assert [round(m / DAY, 1) for m in run_all_checks(world)] == [0, 0.5, 7.5, 14.5, 20, 20]
 
 
 @pytest.mark.parametrize("sign", ["start", "itn"])
@@ -63,7 +63,7 @@ def test_open_attempt_is_checked_at_growing_waits_of_up_to_three_days(world, sig
     world.link()
     later(world, hours=13)
     world.act("start") if sign == "start" else world.notify(itn("PENDING"))
-    assert checks_until_rest(world)[:8] == [2, 6, 16, 60, 240, 720, 1.5 * DAY, 3.5 * DAY]
+    assert run_all_checks(world)[:8] == [2, 6, 16, 60, 240, 720, 1.5 * DAY, 3.5 * DAY]
 
 
 def test_return_with_no_itn_leads_to_a_check_in_two_minutes(world, logs):
@@ -71,7 +71,7 @@ def test_return_with_no_itn_leads_to_a_check_in_two_minutes(world, logs):
     later(world, hours=13)
     world.gateway.ledger.pay(world.gateway.ledger.start(form))
     returns.note_return(world.store, world.store.order("1", "11"))
-    assert (checks_until_rest(world), world.types()) == ([2], ["payment.succeeded"])
+    assert (run_all_checks(world), world.types()) == ([2], ["payment.succeeded"])
     assert logs.outcomes.count("PaymentRecovered") == 1
 
 
@@ -110,10 +110,10 @@ def test_order_with_too_many_attempts_to_list_is_given_up_with_an_alarm_and_can_
     world.link()
     world.act("start")
     world.gateway.script(STATUS, *[TOO_MANY_ATTEMPTS] * 3)
-    assert (checks_until_rest(world), world.act("sync").status) == ([2], 502)
+    assert (run_all_checks(world), world.act("sync").status) == ([2], 502)
     alarms = [line["reason"] for line in logs.lines if line["message"] == "ReconcileAbandoned"]
     assert (alarms, world.order()["status"]) == (["TOO_MANY_ATTEMPTS"], "NEW")
-    assert (world.act("cancel").json["status"], at_rest(world)) == ("CANCELLED", True)
+    assert (world.act("cancel").json["status"], has_no_checks(world)) == ("CANCELLED", True)
     assert (world.notify(itn()), world.types()[-1]) == ("CONFIRMED", "payment.succeeded")
 
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from tests.support.messages import istn, itn
-from tests.support.scripts import DETAILS, REFUND, checks_until_rest, details, error
+from tests.support.scripts import DETAILS, REFUND, details, error, run_all_checks
 
 UNCONFIRMED, OLDER = "refund_failure_unconfirmed", "payment_older_than_order"
 
@@ -27,7 +27,7 @@ def failed_by_istn(world, statuses="FAILURE"):
 def test_failure_that_the_status_query_contradicts_keeps_blocking_refunds(world, statuses):
     failed_by_istn(world, statuses)
     assert refund(world).json["code"] == UNCONFIRMED
-    assert checks_until_rest(world) == [2]
+    assert run_all_checks(world) == [2]
     assert refund(world, amount="1").json["code"] == UNCONFIRMED
     assert world.order()["refunds"][0]["failure_unconfirmed"] is True
     assert len(world.gateway.sent(REFUND)) == 1
@@ -44,9 +44,9 @@ def test_force_counts_for_its_own_request_and_a_repeat_needs_none(world):
 def test_failure_that_the_status_query_confirms_frees_the_payment(world, asked_by):
     message_id = failed_by_istn(world)
     if asked_by == "a later sync":
-        checks_until_rest(world)
+        run_all_checks(world)
     world.gateway.script(DETAILS, details(message_id, "CANCELED_MANUALLY_BY_SERVICES", "OUT1"))
-    checks_until_rest(world) if asked_by == "reconciler" else world.act("sync")
+    run_all_checks(world) if asked_by == "reconciler" else world.act("sync")
     world.notify(istn("FAILURE", orderID="11", orderOutID=message_id, amount="30.00"))
     assert world.order()["refunds"][0]["failure_unconfirmed"] is False
     assert (refund(world).status, len(world.events("refund.failed"))) == (202, 1)
@@ -55,7 +55,7 @@ def test_failure_that_the_status_query_confirms_frees_the_payment(world, asked_b
 def test_failure_is_asked_about_until_the_query_has_a_final_answer(world):
     message_id = failed_by_istn(world)
     world.gateway.script(DETAILS, details(message_id, "PROCESSING"), error("TRANSACTION_NOT_FOUND"))
-    assert checks_until_rest(world) == [2, 6]
+    assert run_all_checks(world) == [2, 6]
     assert refund(world).json["code"] == UNCONFIRMED
 
 

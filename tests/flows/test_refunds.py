@@ -12,11 +12,11 @@ from tests.support.scripts import (
     RATE_LIMITED,
     REFUND,
     after_the_work,
-    at_rest,
-    checks_until_rest,
     details,
     error,
+    has_no_checks,
     later,
+    run_all_checks,
 )
 from tests.support.world import lost
 
@@ -143,7 +143,7 @@ def test_first_try_that_lands_after_its_retry_was_refused_is_found(world):
     dispatcher.dispatch(
         world.gateway.ledger, "/settlementapi" + REFUND, None, urlencode(first).encode()
     )
-    checks_until_rest(world)
+    run_all_checks(world)
     assert endings(world) == [("refund.succeeded", "10000.00")]
 
 
@@ -164,7 +164,7 @@ def test_refund_in_doubt_fails_once_the_gateway_has_not_had_it_for_a_day(world):
 def test_refund_that_the_gateway_never_takes_comes_to_an_end(world, name, days):
     world.gateway.script(REFUND, *[error(name)] * 99)
     assert refund(world).json["reason"] == name
-    assert days <= checks_until_rest(world)[-1] / 60 / 24 < days + 0.5
+    assert days <= run_all_checks(world)[-1] / 60 / 24 < days + 0.5
     assert world.events("refund.failed")[0]["data"]["reason"] == name
 
 
@@ -188,7 +188,7 @@ def test_gateway_that_already_has_the_message_id_has_the_refund(world):
 def test_refund_in_progress_has_not_ended(world, status):
     world.gateway.script(DETAILS, details(refund(world).json["message_id"], status))
     later(world, minutes=2)
-    assert (endings(world), world.order()["refunded"], at_rest(world)) == ([], "0.00", False)
+    assert (endings(world), world.order()["refunded"], has_no_checks(world)) == ([], "0.00", False)
 
 
 def test_refund_that_fails_later_frees_its_amount(world):
@@ -236,7 +236,7 @@ def test_old_failure_that_is_sent_again_frees_nothing_until_it_is_checked(world)
     for status in ("FAILURE", "SUCCESS", "FAILURE"):
         world.notify(istn(status, **ids))
     assert world.order()["refundable"] == "9988.89"
-    assert checks_until_rest(world) == [2]
+    assert run_all_checks(world) == [2]
     assert (endings(world)[-1], world.order()["refunded"]) == (
         ("refund.succeeded", "11.11"),
         "11.11",
@@ -248,7 +248,7 @@ def test_reversal_that_overtook_its_success_is_put_right_by_the_next_check(world
     for status in ("FAILURE", "SUCCESS"):
         world.notify(istn(status, amount="9004.02", **ids))
     assert world.act("sync").json["refunded"] == "9004.02"
-    assert (checks_until_rest(world), world.order()["refundable"]) == ([2], "10000.00")
+    assert (run_all_checks(world), world.order()["refundable"]) == ([2], "10000.00")
     assert endings(world)[-1] == ("refund.failed", "9004.02")
 
 
@@ -332,7 +332,7 @@ def test_transfer_that_the_bank_returned_stays_failed_though_the_gateway_still_s
     ids = {"orderID": "11", "orderOutID": refund(world, amount="11.11").json["message_id"]}
     for status in ("SUCCESS", "FAILURE"):
         world.notify(istn(status, **ids))
-    checks_until_rest(world)
+    run_all_checks(world)
     assert (world.act("sync").json["refunded"], endings(world)[-1][0]) == ("0.00", "refund.failed")
 
 

@@ -5,7 +5,7 @@ import pytest
 from autopay.orders import aliases
 from autopay.orders.events import cloud_events
 from tests.support.messages import digest, ipn, istn, itn, rpan
-from tests.support.scripts import CANCEL, STATUS, checks_until_rest, later, listing, page_state, row
+from tests.support.scripts import CANCEL, STATUS, later, listing, page_state, row, run_all_checks
 
 
 @pytest.fixture(autouse=True)
@@ -61,7 +61,7 @@ def test_paid_or_held_order_is_not_replaced(world, status, terms):
 @pytest.mark.parametrize("closed_as", ["EXPIRED", "CANCELLED"])
 def test_closed_order_is_revived(world, closed_as):
     world.act("start")
-    world.act("cancel") if closed_as == "CANCELLED" else checks_until_rest(world)
+    world.act("cancel") if closed_as == "CANCELLED" else run_all_checks(world)
     assert world.order()["status"] == closed_as
     assert replaced(world, "11.11", metadata={"cart": "1"}) != "11"
     world.deliver()
@@ -142,7 +142,7 @@ def test_earlier_link_is_watched_for_as_long_as_it_lives(world, first):
     replaced(world, "11.11", validity_time="2026-06-20T10:05Z")
     later(world, days=1)
     world.gateway.ledger.pay(world.gateway.ledger.start(first["form"]["fields"]))
-    checks_until_rest(world)
+    run_all_checks(world)
     assert world.types() == ["order.expired", "payment.succeeded"]
 
 

@@ -15,9 +15,9 @@ from tests.support.scripts import (
     RATE_LIMITED,
     REFUND,
     START,
-    checks_until_rest,
     error,
     later,
+    run_all_checks,
 )
 
 INIT = {"RecurringAction": "INIT_WITH_PAYMENT", "RecurringAcceptanceState": "ACCEPTED"}
@@ -72,7 +72,7 @@ def test_repeated_transfer_leaves_once_even_under_a_new_key(world, request_it, e
     restore(world, backup)
     world.configure(key="rotated", previous_key="1test1")
     assert request_it(world).json["message_id"] == first
-    checks_until_rest(world)
+    run_all_checks(world)
     assert (transferred(world), world.types()[-1]) == (30, f"{event}.succeeded")
 
 
@@ -168,7 +168,7 @@ def test_paused_request_succeeds_once(world, kind, request_it, path, sent):
     restore(world, backup)
     if sent == "by a repeat":
         assert request_it(world).json["reason"] is None
-    checks_until_rest(world)
+    run_all_checks(world)
     assert world.types()[-1] == f"{kind.replace('capture', 'payment')}.succeeded"
     assert len(world.gateway.sent(path)) == 2
 
@@ -201,7 +201,7 @@ def test_lost_mandate_raises_the_alarm_and_comes_back_with_its_rpan(world, logs)
     backup = world.items()
     world.notify(rpan())
     restore(world, backup)
-    checks_until_rest(world)
+    run_all_checks(world)
     problem = charge(world).json
     assert (problem["code"], "RPAN" in problem["detail"]) == ("mandate_not_found", True)
     assert "MandateMissing" in logs.outcomes

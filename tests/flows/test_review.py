@@ -7,12 +7,12 @@ from tests.support.scripts import (
     DETAILS,
     REFUND,
     STATUS,
-    checks_until_rest,
     details,
     later,
     listing,
     page_state,
     row,
+    run_all_checks,
 )
 
 
@@ -39,7 +39,7 @@ def test_it_closes_the_page_keeps_the_status_and_raises_the_alarm(world, logs, f
     assert (under_review(world), page_state(world)) == (True, "in_review")
     refused = world.act("start"), world.act("cancel"), world.link(amount="5", replace=True)
     assert [reply.status for reply in refused] == [409] * 3
-    checks_until_rest(world)
+    run_all_checks(world)
     assert (world.order()["status"], under_review(world)) == ("PENDING", True)
     assert len(world.request("GET", "/orders?status=PENDING").json["orders"]) == 1
     assert world.request("GET", "/orders?needs_review=false").json["orders"] == []
@@ -121,7 +121,7 @@ def test_dismissal_makes_the_order_payable_again(world):
 
 def test_order_past_its_validity_expires_once_the_review_ends(world):
     world.notify(itn(amount="20.00"))
-    checks_until_rest(world)
+    run_all_checks(world)
     decide(world, "dismiss")
     later(world, minutes=2)
     assert world.order()["status"] == "EXPIRED"

@@ -61,18 +61,18 @@ def later(world, **delta):
     return world.reconcile()
 
 
-def checks_until_rest(world):
+def run_all_checks(world):
     """Runs the reconciler whenever something is due. Returns those times, in minutes from now."""
     start, minutes = world.clock(), []
     while due := [item["due_at"]["S"] for item in world.items() if "due_at" in item]:
-        assert len(minutes) < 200, "it never comes to rest"
+        assert len(minutes) < 200, "the checks never end"
         world.clock.time = max(world.clock(), type(start).fromisoformat(min(due)))
         world.reconcile()
         minutes.append((world.clock() - start).total_seconds() / 60)
     return minutes
 
 
-def at_rest(world):
+def has_no_checks(world):
     return not any("due_at" in item for item in world.items())
 
 
