@@ -12,14 +12,14 @@ from autopay.api.common import values
 from autopay.api.common.errors import GatewayFailedError
 from autopay.api.common.models import Money, ServiceQuery, View
 from autopay.api.common.routing import Routes, find_service, validate
-from autopay.protocol import legal
+from autopay.protocol import channels, legal
 
 _STALE = "The gateway failed, and this is the last good copy."
 _DESCRIPTION = "Sanitised HTML. For pay-later and instalments, it states the cost of the credit."
 
 
 class ChannelsQuery(ServiceQuery):
-    language: values.ListLanguage = "PL"
+    language: Annotated[str, *values.language_among(channels.LANGUAGES)] = "PL"
     amount: values.Amount | None = Field(None, description="Only channels that accept this amount.")
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, WithJsonSchema
 
 from autopay.api.common import schemas
-from autopay.protocol import channels, formats, money
+from autopay.protocol import formats, money
 from autopay.protocol.formats import Format
 from autopay.protocol.parameters import RULES, Rule, Spelling
 from autopay.protocol.plain_text import trimmed
@@ -169,5 +169,4 @@ ReturnAddress = Annotated[
     Text, _in_format(formats.RETURN_ADDRESS), WithJsonSchema(schemas.RETURN_ADDRESS)
 ]
 GatewayId = Annotated[Text, _in_format(formats.GATEWAY_ID), _described(formats.GATEWAY_ID)]
-ListLanguage = Annotated[str, *language_among(channels.LANGUAGES)]
 BlikCode = Annotated[str, BeforeValidator(_blik_code)]
