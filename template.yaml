@@ -805,6 +805,7 @@ Resources:
               - {Effect: Allow, Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"],
                  Resource: !GetAtt WebhookQueue.Arn}
               - {Effect: Allow, Action: "lambda:InvokeFunction", Resource: !GetAtt WebhookSenderFunction.Arn}
+              - {Effect: Allow, Action: "sns:ListSubscriptionsByTopic", Resource: !Ref EventsTopic}
               # On AWS the key always exists. ministack, which tests these roles, does not set it.
               - {Effect: Allow, Action: "sns:Subscribe", Resource: !Ref EventsTopic,
                  Condition: {StringEqualsIfExists: {"sns:Endpoint": !GetAtt WebhookQueue.Arn}}}

@@ -26,7 +26,7 @@ CALLS = {
     },
     "lambda": {"Invoke"},
     "secretsmanager": {"GetSecretValue", "PutSecretValue"},
-    "sns": {"Publish", "Subscribe"},
+    "sns": {"ListSubscriptionsByTopic", "Publish", "Subscribe"},
 }
 
 

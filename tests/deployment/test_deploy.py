@@ -16,6 +16,7 @@ from autopay.client import ApiError, Client, parse_webhook
 from autopay.local import template
 from autopay.local.servers import serve
 from autopay.orders.structs import replace
+from autopay.webhooks.subscription import Subscription
 from tests.deployment import ministack
 from tests.deployment.stack import SERVICES, by_id, sam
 from tests.support import http, messages
@@ -197,6 +198,14 @@ def test_order_is_paid_by_api_key_and_its_webhook_arrives(stack):
     event = parse_webhook(body, headers, added["secret"])
     assert (event.type, event.data.order_id) == ("payment.succeeded", "keyed")
     assert event.id in by_id(eventually(lambda: stack.types("keyed")[1:] and stack.events()))
+    # The schedule restores a lost subscription under its own role.
+    outputs = stack.outputs
+    subscription = Subscription(
+        stack.client("sns"), outputs["TopicArn"], outputs["WebhookQueueArn"]
+    )
+    subscription.sns.unsubscribe(SubscriptionArn=subscription.ensure())
+    run = stack.client("lambda").invoke(FunctionName=stack.ids["WebhooksFunction"], Payload=b"{}")
+    assert (run.get("FunctionError"), subscription.exists()) == (None, True)
     # Each function that serves /v1 can read the keys under its own role.
     for path in ("/orders/1/keyed", "/orders", "/channels", "/mandates/1/m"):
         assert client.transport.send("GET", path, None, repeatable=True)[0] == 200

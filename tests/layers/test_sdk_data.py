@@ -34,6 +34,7 @@ REQUESTS = {
     "GetSecretValue": {"SecretId": "services"},
     "PutSecretValue": {"SecretId": "services", "ClientRequestToken": "t" * 32},
     "Invoke": {"FunctionName": "sender", "InvocationType": "Event", "Payload": b"{}"},
+    "ListSubscriptionsByTopic": {"TopicArn": "events"},
     "Subscribe": {
         "TopicArn": "events",
         "Protocol": "sqs",
@@ -130,7 +131,8 @@ def test_error_keeps_its_code_whether_or_not_its_shape_was_kept(sessions, code):
 
 def test_other_services_and_calls_are_gone(sessions):
     assert sessions.trimmed.get_available_services() == sorted(CALLS)
-    assert sessions.trimmed.get_service_model("sns").operation_names == ["Publish", "Subscribe"]
+    kept = sessions.trimmed.get_service_model("sns").operation_names
+    assert kept == ["ListSubscriptionsByTopic", "Publish", "Subscribe"]
 
 
 def test_layer_keeps_just_the_calls_that_the_functions_modules_name(sessions):

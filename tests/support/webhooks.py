@@ -111,6 +111,7 @@ class Webhooks:
         with ExitStack() as stack:
             stack.enter_context(patch.dict(os.environ, WEBHOOK_QUEUE_ARN="queue"))
             stack.enter_context(patch.object(Subscription, "ensure", lambda _self: "subscription"))
+            stack.enter_context(patch.object(Subscription, "exists", lambda _self: True))
             stack.enter_context(patch.object(dispatch, "start_sender", self.jobs.append))
             stack.enter_context(patch.object(transport, "post", self._post))
             stack.enter_context(patch.object(sender, "THREADS", 1))

@@ -28,7 +28,8 @@ ALLOWED = {
     "Office": WRITE | {"BatchGetItem", "Query", "DeleteItem"},
     "Reconciler": WRITE | {"Query"},
     "Indexer": STREAM | {"Scan", "GetItem", "BatchGetItem", "PutItem", "BatchWriteItem"},
-    "Webhooks": {"GetItem", "PutItem", "Query", "InvokeFunction", "Subscribe"}
+    "Webhooks": {"GetItem", "PutItem", "Query", "InvokeFunction"}
+    | {"ListSubscriptionsByTopic", "Subscribe"}
     | {"ReceiveMessage", "DeleteMessage", "GetQueueAttributes"},
     "WebhookSender": {"GetItem", "PutItem", "Query"},
     "Publisher": STREAM | {"Publish", "ListBucket", "PutObject"},

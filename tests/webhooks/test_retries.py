@@ -8,7 +8,6 @@ import pytest
 from autopay.webhooks import deliveries, health, retries
 from autopay.webhooks.errors import DeliveryNotFoundError, EndpointNotFoundError
 from autopay.webhooks.records import DeliveryStatus
-from autopay.webhooks.subscription import Subscription
 from autopay.webhooks.transport import Reply
 from tests.support.webhooks import DOWN, HANGS
 
@@ -281,14 +280,3 @@ def test_unknown_id_is_named(hooks, shop, unknown):
         deliveries.resend(hooks.table, unknown)
     with pytest.raises(EndpointNotFoundError):
         deliveries.resend_missed(hooks.table, unknown)
-
-
-def test_schedule_restores_the_subscription_only_if_there_is_an_endpoint(hooks, monkeypatch):
-    subscribed = []
-    monkeypatch.setattr(Subscription, "ensure", lambda self: subscribed.append(self.queue_arn))
-    hooks.tick()
-    assert subscribed == []
-    hooks.add()
-    subscribed.clear()
-    hooks.tick()
-    assert subscribed == ["queue"]

@@ -58,6 +58,7 @@ class Registry:
         self.credentials.put(endpoint.id, Credentials(url.strip(), secret))
         self.subscription.ensure()
         self.table.update_endpoints(with_endpoint)
+        self.subscription.ensure()  # the last other endpoint may have been removed in between
         return endpoint, secret
 
     def remove(self, endpoint_id: str) -> None:

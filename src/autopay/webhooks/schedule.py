@@ -14,6 +14,7 @@ def run(table: WebhookTable, subscription: Subscription) -> None:
     for found in (health.health_of(table, endpoint) for endpoint in endpoints):
         if found.needs_attention:
             telemetry.report("WebhookFailing", endpoint_id=found.endpoint.id, state=found.state)
-    if endpoints:
-        # A change of TopicType replaces the topic and the queue, and so ends the subscription.
+    # A change of TopicType replaces the topic and the queue, and so ends the subscription. So does
+    # removing the last endpoint, which is why the endpoints are read again afterwards.
+    if endpoints and not subscription.exists() and table.endpoints():
         subscription.ensure()

@@ -15,6 +15,13 @@ class Subscription(NamedTuple):
     topic_arn: str
     queue_arn: str
 
+    def exists(self) -> bool:
+        pages = self.sns.get_paginator("list_subscriptions_by_topic").paginate(
+            TopicArn=self.topic_arn
+        )
+        listed = (entry for page in pages for entry in page["Subscriptions"])
+        return any(entry["Endpoint"] == self.queue_arn for entry in listed)
+
     def ensure(self) -> str:
         """Returns the subscription's ARN. SNS makes no second one for the same queue."""
         reply = self.sns.subscribe(

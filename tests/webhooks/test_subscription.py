@@ -1,0 +1,62 @@
+"""The queue is subscribed while there is an endpoint, whatever overlaps with a change."""
+
+import os
+from unittest.mock import patch
+
+import pytest
+
+from autopay.adapters import aws
+from autopay.webhooks import health, schedule
+from autopay.webhooks.credentials import CredentialsTable
+from autopay.webhooks.endpoints import Registry
+from autopay.webhooks.subscription import Subscription
+from autopay.webhooks.table import WebhookTable
+
+pytestmark = pytest.mark.moto
+
+URL = "https://shop.example.com/webhook"
+QUEUE = "arn:aws:sqs:eu-central-1:123456789012:webhooks"
+
+
+@pytest.fixture
+def registry(world):
+    subscription = Subscription(aws.client("sns"), os.environ["TOPIC_ARN"], QUEUE)
+    return Registry(
+        WebhookTable.from_environment(), CredentialsTable.from_environment(), subscription
+    )
+
+
+def is_subscribed():
+    found = aws.client("sns").list_subscriptions_by_topic(TopicArn=os.environ["TOPIC_ARN"])
+    return QUEUE in [entry["Endpoint"] for entry in found["Subscriptions"]]
+
+
+def test_schedule_restores_the_subscription_only_if_there_is_an_endpoint(registry):
+    schedule.run(registry.table, registry.subscription)
+    assert not is_subscribed()
+    registry.add(URL)
+    aws.client("sns").unsubscribe(SubscriptionArn=registry.subscription.ensure())
+    schedule.run(registry.table, registry.subscription)
+    assert is_subscribed()
+
+
+def test_schedule_does_not_undo_a_removal_during_its_run(registry):
+    endpoint, _ = registry.add(URL)
+    found = health.health_of(registry.table, endpoint)
+    with patch.object(health, "health_of", lambda *_: registry.remove(endpoint.id) or found):
+        schedule.run(registry.table, registry.subscription)
+    assert (registry.table.endpoints(), is_subscribed()) == ((), False)
+
+
+def test_new_endpoint_is_subscribed_though_the_last_one_is_removed_meanwhile(registry):
+    last, _ = registry.add(URL)
+    update = WebhookTable.update_endpoints
+
+    def after_a_removal(table, rule):
+        with patch.object(WebhookTable, "update_endpoints", update):
+            registry.remove(last.id)
+        return update(table, rule)
+
+    with patch.object(WebhookTable, "update_endpoints", after_a_removal):
+        new, _ = registry.add(URL)
+    assert (registry.table.endpoints(), is_subscribed()) == ((new,), True)
