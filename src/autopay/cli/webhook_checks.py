@@ -6,7 +6,7 @@ from autopay.adapters.subscription import TAIL_PREFIX
 from autopay.cli.target import Target
 from autopay.cli.webhook_options import registry_of
 from autopay.protocol.times import to_iso
-from autopay.webhooks import health
+from autopay.webhooks import health, subscription
 from autopay.webhooks.health import Health, State
 
 # The level, what was found, and what to do about it.
@@ -49,8 +49,4 @@ def _judge(found: Health, resend: str) -> Result:
 
 
 def _subscribers(target: Target) -> set[str]:
-    paginator = target.client("sns").get_paginator("list_subscriptions_by_topic")
-    pages = paginator.paginate(TopicArn=target.outputs["TopicArn"])
-    listed = (entry for page in pages for entry in page["Subscriptions"])
-    # One that is not confirmed has no ARN yet.
-    return {entry["Endpoint"] for entry in listed if entry["SubscriptionArn"].startswith("arn:")}
+    return subscription.subscribers(target.client("sns"), target.outputs["TopicArn"])

@@ -16,11 +16,7 @@ class Subscription(NamedTuple):
     queue_arn: str
 
     def exists(self) -> bool:
-        pages = self.sns.get_paginator("list_subscriptions_by_topic").paginate(
-            TopicArn=self.topic_arn
-        )
-        listed = (entry for page in pages for entry in page["Subscriptions"])
-        return any(entry["Endpoint"] == self.queue_arn for entry in listed)
+        return self.queue_arn in subscribers(self.sns, self.topic_arn)
 
     def ensure(self) -> str:
         """Returns the subscription's ARN. SNS makes no second one for the same queue."""
@@ -32,3 +28,11 @@ class Subscription(NamedTuple):
             ReturnSubscriptionArn=True,
         )
         return reply["SubscriptionArn"]
+
+
+def subscribers(sns: "SNSClient", topic_arn: str) -> set[str]:
+    """The endpoints of the topic's confirmed subscriptions."""
+    pages = sns.get_paginator("list_subscriptions_by_topic").paginate(TopicArn=topic_arn)
+    listed = (entry for page in pages for entry in page["Subscriptions"])
+    # One that is not confirmed has no ARN yet.
+    return {entry["Endpoint"] for entry in listed if entry["SubscriptionArn"].startswith("arn:")}
