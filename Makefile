@@ -56,7 +56,7 @@ fuzz: $(ENV) ## Fuzz the notification intake and the API at length
 soak: $(ENV) ## Simulate 100,000 notifications under faults
 	$(BIN)/python -m tests.simulation --notifications 100000
 
-mutate: $(ENV) ## Plant faults in the rules and the flows, and count what the tests kill
+mutate: $(ENV) ## Plant faults and count what the tests kill (ARGS=webhooks for one area)
 	$(BIN)/python -m tests.mutation $(ARGS)
 
 # --- Build and measure it

@@ -33,8 +33,9 @@ class Campaign:
         started = time.monotonic()
         suite = Suite(session.items, {mutant.file for mutant in self.mutants})
         gc.freeze()
-        if failed := suite.failed or self._failing_alone(suite):
-            pytest.exit(f"Fails with no mutant: {', '.join(test.nodeid for test in failed)}")
+        _require_none(suite.failed)
+        for function in {m.function for m in self.mutants if isinstance(m, Mutant)}:
+            function.install()
         print(f"\nMeasured the tests in {time.monotonic() - started:.0f} s.", file=sys.stderr)
         started = time.monotonic()
         planned = ((m, m.install, self._likeliest_first(m, suite)) for m in self.mutants)
@@ -43,14 +44,13 @@ class Campaign:
                 self._record(mutant, verdict)
         finally:
             KILLERS.write_text(json.dumps(self._killers))
+        _require_none(self._killers_failing_alone(suite))
         print(f"Tried the mutants in {time.monotonic() - started:.0f} s.", file=sys.stderr)
         return True
 
-    def _failing_alone(self, suite):
-        """A test that fails alone, or on a recompiled function, would kill every mutant."""
-        for function in {m.function for m in self.mutants if isinstance(m, Mutant)}:
-            function.install()
-        tests = set().union(*map(suite.covering, self.mutants))
+    def _killers_failing_alone(self, suite):
+        """A test that fails alone, or on a recompiled function, would seem to kill any mutant."""
+        tests = {verdict.killer for verdict in self.verdicts.values() if verdict.killer}
         alone = ((test, lambda: None, [test]) for test in tests)
         return [test for test, got in trials.run(alone, suite.seconds, self.workers) if got.killer]
 
@@ -70,6 +70,11 @@ class Campaign:
             print(f"{verdict.result.capitalize()}: {mutant}", flush=True)
         if len(self.verdicts) % 250 == 0:
             print(f"{len(self.verdicts)} of {len(self.mutants)}...", file=sys.stderr)
+
+
+def _require_none(failed):
+    if failed:
+        pytest.exit(f"Fails with no mutant: {', '.join(test.nodeid for test in failed)}")
 
 
 def _places(mutant):

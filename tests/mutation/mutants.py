@@ -1,13 +1,12 @@
 """mutmut's mutants, each as one function that can take the place of the real one.
 
 mutmut changes functions and methods, and not the tables, constants and defaults of a module or a
-class. It skips decorated functions too, so `@property` is hidden from it.
+class. It skips decorated functions too, so their decorators are hidden from it.
 """
 
 import ast
 import hashlib
 import inspect
-import re
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from importlib import import_module
@@ -16,7 +15,6 @@ from pathlib import Path
 import libcst
 from mutmut.mutation.file_mutation import create_mutations, deep_replace
 
-_PROPERTY = re.compile(r"@property$", re.MULTILINE)
 _code = libcst.Module([]).code_for_node
 
 
@@ -37,11 +35,15 @@ class Function:
         exec(compile(ast.fix_missing_locations(tree), "<mutant>", "exec"), scope)
         real, made = _find(module, path), _find(scope[path[0]], path[1:])
         for part in ("__code__", "__defaults__", "__kwdefaults__"):
-            setattr(real, part, getattr(made, part))
+            setattr(inspect.unwrap(real), part, getattr(made, part))
+        if hasattr(real, "cache_clear"):
+            real.cache_clear()
 
 
 def _find(holder, path):
     found = reduce(inspect.getattr_static, path, holder)
+    if isinstance(found, cached_property):
+        return found.func
     return found.fget if isinstance(found, property) else getattr(found, "__func__", found)
 
 
@@ -85,7 +87,7 @@ class Mutant:
 
 def mutants_of(module):
     file = import_module(module).__file__
-    source = _PROPERTY.sub("#", Path(file).read_text())
+    source = _without_decorators(Path(file).read_text())
     tree, mutations, *_ = create_mutations(file, source)
     functions = {node: Function(module, name, node) for name, node in _functions(tree)}
     statements = [
@@ -100,6 +102,16 @@ def mutants_of(module):
             yield Mutant(
                 function, file, line, statement, mutation.original_node, mutation.mutated_node
             )
+
+
+def _without_decorators(source):
+    """Every line keeps its number."""
+    lines = source.split("\n")
+    for node in ast.walk(ast.parse(source)):
+        for decorator in node.decorator_list if isinstance(node, ast.FunctionDef) else ():
+            for number in range(decorator.lineno, decorator.end_lineno + 1):
+                lines[number - 1] = ""
+    return "\n".join(lines)
 
 
 def _functions(tree):

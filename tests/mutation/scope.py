@@ -1,12 +1,49 @@
-"""What is mutated: the rules, the flows, and the code that decides whether a call had an effect."""
+"""What is mutated, in areas that must each pass by themselves, and which tests cover each area."""
 
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import autopay
 from tests.mutation.mutants import mutants_of
 from tests.mutation.tables import table_mutants_of
 
-AREAS = ("flows", "orders", "adapters.gateway", "protocol.refusals", "api.common.problems")
+
+class Area(NamedTuple):
+    name: str
+    parts: tuple[str, ...]  # packages and modules of `autopay`
+    tests: tuple[str, ...]  # folders and files of `tests`
+
+    def has(self, module):
+        return any(is_in(module, part) for part in self.parts)
+
+    def is_covered_by(self, test):
+        return test.nodeid.startswith(tuple(f"tests/{path}" for path in self.tests))
+
+
+_CORE_TESTS = (
+    *("orders/", "flows/", "handlers/", "api/", "pages/", "protocol/"),
+    *("adapters/test_gateway.py", "adapters/test_gateway_failures.py"),
+    *("adapters/test_stored_format.py", "cli/test_erase.py", "reporting/test_lists.py"),
+    "reporting/test_search.py",
+)
+AREAS = (
+    Area("flows", ("flows",), _CORE_TESTS),
+    Area("orders", ("orders",), _CORE_TESTS),
+    # The code that decides whether a failed call had an effect.
+    Area("failures", ("adapters.gateway", "protocol.refusals", "api.common.problems"), _CORE_TESTS),
+    Area("webhooks", ("webhooks",), ("webhooks/",)),
+    Area("reporting", ("reporting",), ("reporting/", "api/test_listing.py", "cli/test_report.py")),
+    Area("office-actions", ("office.actions", "office.pages.confirm"), ("office/",)),
+    Area(
+        "access",
+        (
+            *("api.common.auth", "api.common.service_limit", "adapters.api_keys"),
+            *("office.app", "office.routing", "office.sessions", "office.staff", "office.oidc"),
+        ),
+        ("api/test_api_keys.py", "api/test_service_limit.py", "cli/test_api_keys.py", "office/"),
+    ),
+)
 WITH_TABLES = ("autopay.protocol.refusals",)
 
 
@@ -14,13 +51,39 @@ def is_in(module, name):
     return f"{module}.".startswith(f"autopay.{name}.")
 
 
-def modules(names):
-    """The modules of AREAS that have one of these names, or lie in a package that has."""
+@cache
+def area_of(module):
+    return next((area for area in AREAS if area.has(module)), None)
+
+
+@cache
+def _all_modules():
     root = Path(autopay.__file__).parent
     paths = (path.relative_to(root.parent).with_suffix("") for path in root.rglob("*.py"))
-    found = sorted(".".join(path.parts).removesuffix(".__init__") for path in paths)
-    in_scope = (module for module in found if any(is_in(module, area) for area in AREAS))
-    return [module for module in in_scope if any(is_in(module, name) for name in names)]
+    return sorted(".".join(path.parts).removesuffix(".__init__") for path in paths)
+
+
+def missing_parts():
+    """Without this check, a module that is moved would drop out of its area unnoticed."""
+    parts = (part for area in AREAS for part in area.parts)
+    return [part for part in parts if not any(is_in(module, part) for module in _all_modules())]
+
+
+def modules(names):
+    """The modules of the areas, chosen by the name of their area, their package or their own."""
+    return [
+        module
+        for module in _all_modules()
+        if (area := area_of(module))
+        and any(name == area.name or is_in(module, name) for name in names)
+    ]
+
+
+def test_paths(modules):
+    paths = {path for module in modules for path in area_of(module).tests}
+    folders = tuple(path for path in paths if path.endswith("/"))
+    outermost = (path for path in paths if path in folders or not path.startswith(folders))
+    return [f"tests/{path}" for path in sorted(outermost)]
 
 
 def mutants(modules):

@@ -8,14 +8,10 @@ from pathlib import Path
 
 from _pytest.runner import runtestprotocol
 
-FOLDERS = (
-    *("orders", "flows", "handlers", "api", "pages", "protocol"),
-    *("adapters/test_gateway.py", "adapters/test_gateway_failures.py"),
-    *("adapters/test_stored_format.py", "cli/test_erase.py", "reporting/test_lists.py"),
-    "reporting/test_search.py",
-)
+from tests.mutation import scope
+
 # They take seconds, which every survivor would pay again.
-SLOW_FILES = {"test_history_bound.py", "test_in_browser.py"}
+SLOW_FILES = {"test_history_bound.py", "test_in_browser.py", "test_against_dev.py"}
 SLOW_FIXTURES = {"browser", "dev", "moto_url"}
 
 
@@ -72,5 +68,9 @@ class Suite:
         return sorted(rank, key=rank.get)
 
     def covering(self, mutant):
-        lines = self._lines[mutant.file]
-        return [t for t in self._ranked[mutant.file] if not lines[t].isdisjoint(mutant.statement)]
+        """Only its own area's tests, so that its verdict is the same in a run of any size."""
+        lines, area = self._lines[mutant.file], scope.area_of(mutant.module)
+        reaching = (
+            t for t in self._ranked[mutant.file] if not lines[t].isdisjoint(mutant.statement)
+        )
+        return list(filter(area.is_covered_by, reaching))
