@@ -69,6 +69,7 @@ def world(request, monkeypatch):
         own.setenv("PUBLIC_URL", "https://api.invalid")
         own.setenv("PAYOUTS_ENABLED", "true")
         own.setattr(clock, "now", made.clock)
+        own.setattr(clock, "real_now", made.clock)
         own.setattr(gateway, "post", made.gateway.post)
         yield made
         monkeypatch.undo()

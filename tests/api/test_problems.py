@@ -7,7 +7,7 @@ import pytest
 
 from autopay.adapters.gateway import GatewayError
 from autopay.adapters.http import TooLargeError
-from autopay.adapters.table.store import ContentionError
+from autopay.adapters.versioned import ContentionError
 from autopay.api.common import problems
 from autopay.api.common.errors import ApiError
 from autopay.orders.errors import OrderPaidError

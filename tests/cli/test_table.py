@@ -6,6 +6,7 @@ import pytest
 
 from autopay.adapters import aws, secret
 from autopay.adapters.table import items, maintenance
+from autopay.adapters.table.store import Store
 from autopay.local import emulator, template
 from autopay.orders.events import cloud_events
 from tests.support.messages import itn
@@ -143,13 +144,14 @@ def test_write_that_comes_between_the_read_and_the_copy_is_kept(world, cli, monk
     world.link(amount="1")
     back_up(world)
     lose_all(world)
-    write = maintenance._put
+    write = Store.replace_item
 
     def after_a_rival(*arguments):
+        monkeypatch.setattr(Store, "replace_item", write)
         world.link(amount="2")
         return write(*arguments)
 
-    monkeypatch.setattr(maintenance, "_put", after_a_rival)
+    monkeypatch.setattr(Store, "replace_item", after_a_rival)
     assert cli.json("table", "restore", "backup", code=1)["conflict"] == [KEY]
     assert world.order()["amount"] == "2.00"
 

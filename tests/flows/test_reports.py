@@ -2,7 +2,8 @@
 
 import pytest
 
-from autopay.adapters.table.store import ContentionError, Store
+from autopay.adapters.table.store import Store
+from autopay.adapters.versioned import ContentionError
 from autopay.flows.reconcile import checks, sync
 from tests.support.messages import ipn, itn, rpan
 from tests.support.scripts import (

@@ -139,7 +139,7 @@ FAULTS = {
         first_seed=7,
     ),
     "lost publish": Fault(topic, "publish", forgetful, "never published"),
-    "lost write": Fault(store.Store, "_write", forgetful, "was not stored", first_seed=8),
+    "lost write": Fault(store.Store, "replace_item", forgetful, "was not stored", first_seed=8),
     "amount unchecked": Fault(
         history,
         "mismatch",

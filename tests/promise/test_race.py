@@ -16,7 +16,7 @@ RIVALS = [itn(status, f"9{n % 4}") for n in range(16) for status in ("SUCCESS", 
 
 def race(world, monkeypatch, notifications):
     world.link()
-    all_have_read, waited, read = threading.Barrier(32), threading.local(), store.Store._read
+    all_have_read, waited, read = threading.Barrier(32), threading.local(), store.Store.read_item
 
     def read_then_wait(self, key):
         item = read(self, key)
@@ -25,7 +25,7 @@ def race(world, monkeypatch, notifications):
         return item
 
     with monkeypatch.context() as patch, ThreadPoolExecutor(32) as pool:
-        patch.setattr(store.Store, "_read", read_then_wait)
+        patch.setattr(store.Store, "read_item", read_then_wait)
         return list(pool.map(world.notify, notifications))
 
 
@@ -47,6 +47,10 @@ def test_rivals_have_one_winner_and_lose_nothing(world, monkeypatch, logs):
 def test_without_the_writes_condition_the_race_is_lost(
     world, monkeypatch, logs, notifications, winners
 ):
-    monkeypatch.setattr(store, "_unchanged_since", lambda _: {})
+    def put(self, item, _condition, **_values):
+        self.client.put_item(TableName=self.table, Item=item)
+        return True
+
+    monkeypatch.setattr(store.Store, "put_if", put)
     race(world, monkeypatch, notifications)
     assert logs.outcomes.count("NotificationPaid") == winners

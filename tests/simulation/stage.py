@@ -13,8 +13,8 @@ from types import SimpleNamespace
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
-from autopay.adapters import clock, gateway
-from autopay.adapters.table import queries, store
+from autopay.adapters import clock, gateway, versioned
+from autopay.adapters.table import queries
 from autopay.client import Client
 from autopay.handlers import reconciler
 from autopay.local import api_gateway
@@ -137,7 +137,7 @@ class Stage:
             for owner, name, value in (
                 (clock, "now", self.clock),
                 (gateway, "post", self._post),
-                (store, "time", SimpleNamespace(sleep=lambda _: None)),
+                (versioned, "time", SimpleNamespace(sleep=lambda _: None)),
                 (secrets, "token_bytes", lambda size=None: ids.randbytes(size or 32)),
                 (uuid, "uuid4", lambda: uuid.UUID(bytes=ids.randbytes(16), version=4)),
                 *((module, "ThreadPoolExecutor", lambda _: no_threads) for module in pools),

@@ -185,7 +185,7 @@ def test_each_attempt_is_logged_and_no_secret_is_logged_or_listed(world, hooks, 
     assert results == [(1, None, "timed_out"), (2, 204, None)]
     assert all(line["duration_ms"] >= 0 for line in lines)
     assert shop.requests[0].url.request_target == "/hook?token=letmein"
-    visible = logs.getvalue() + str(hooks.table.client.scan(TableName=hooks.table.name))
+    visible = logs.getvalue() + str(hooks.table.client.scan(TableName=hooks.table.table))
     assert [word for word in ("hunter2", "letmein", shop.secret) if word in visible] == []
 
 

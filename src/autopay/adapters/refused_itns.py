@@ -9,10 +9,9 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, Self
 
-from botocore.exceptions import ClientError
-
 from autopay.adapters import aws, clock
 from autopay.adapters.settings import Settings
+from autopay.adapters.versioned import VersionedTable
 
 SLOTS = 50
 KEPT_FOR = timedelta(hours=24)
@@ -85,22 +84,11 @@ def keep(body: bytes, source_ip: str, cause: str) -> None:
 
 
 def _put(capture: Capture, slot: int) -> bool:
-    try:
-        aws.client("dynamodb").put_item(
-            TableName=Settings.current().captures_table,
-            Item=capture.to_item(slot),
-            # An expired item counts as a free slot, because DynamoDB can take days to delete it.
-            ConditionExpression="attribute_not_exists(pk) OR id = :id OR expires <= :now",
-            ExpressionAttributeValues={
-                ":id": {"S": capture.id},
-                ":now": _epoch(capture.received_at),
-            },
-        )
-    except ClientError as error:
-        if aws.error_code(error) == "ConditionalCheckFailedException":
-            return False
-        raise
-    return True
+    table = VersionedTable(aws.client("dynamodb"), Settings.current().captures_table)
+    # An expired item counts as a free slot, because DynamoDB can take days to delete it.
+    is_free = "attribute_not_exists(pk) OR id = :id OR expires <= :now"
+    now = _epoch(capture.received_at)
+    return table.put_if(capture.to_item(slot), is_free, id={"S": capture.id}, now=now)
 
 
 def _epoch(moment: datetime) -> dict[str, str]:

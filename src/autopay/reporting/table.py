@@ -12,7 +12,8 @@ from autopay.adapters.settings import Settings
 from autopay.adapters.table import queries
 from autopay.adapters.table.items import Item
 from autopay.adapters.table.queries import Position
-from autopay.adapters.table.store import ContentionError, Store
+from autopay.adapters.table.store import Store
+from autopay.adapters.versioned import ContentionError
 from autopay.reporting.rows import Row
 
 # The one item that is not a row. It says whether the read model is complete.

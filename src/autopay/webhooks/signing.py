@@ -37,12 +37,14 @@ def post_signed(
 ) -> tuple[Attempt, timedelta]:
     """Makes one attempt. Also returns the wait that the reply asked for, which may be zero."""
     now, started = clock.now(), time.monotonic()
-    signatures = (Webhook(secret).sign(event_id, now, body) for secret in signing_secrets)
+    # The receiver refuses an old timestamp, so this one must not follow the local stack's clock.
+    signed_at = clock.real_now()
+    signatures = (Webhook(secret).sign(event_id, signed_at, body) for secret in signing_secrets)
     headers = {
         "Content-Type": "application/json",
         "User-Agent": "autopay-serverless",
         "webhook-id": event_id,
-        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-timestamp": str(int(signed_at.timestamp())),
         "webhook-signature": " ".join(signatures),
     }
     reply = transport.post(url, headers, body.encode(), allow_loopback=allow_loopback)

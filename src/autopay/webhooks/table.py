@@ -1,26 +1,19 @@
 """The webhooks' table: one item that lists the endpoints, and one item for each delivery."""
 
-import random
-import time
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import msgspec
-from botocore.exceptions import ClientError
 
 from autopay.adapters import aws
-from autopay.adapters.table.store import ContentionError
+from autopay.adapters.versioned import Item, VersionedTable
 from autopay.protocol.times import to_iso
 from autopay.webhooks.errors import DeliveryNotFoundError, EndpointNotFoundError
 from autopay.webhooks.records import Delivery, Endpoint
 from autopay.webhooks.settings import WebhookSettings
 
-if TYPE_CHECKING:
-    from mypy_boto3_dynamodb import DynamoDBClient
-
 T = TypeVar("T")
-Item = dict[str, Any]
 Endpoints = tuple[Endpoint, ...]
 
 RETENTION = timedelta(days=30)
@@ -32,7 +25,6 @@ EARLIEST, LATEST = "0", "9"
 _ENDPOINTS = "ENDPOINTS"
 _DELIVERY = "DELIVERY#"
 _LONGEST_ID = 100
-_ROUNDS = 20
 
 
 class Entry(NamedTuple):
@@ -42,17 +34,13 @@ class Entry(NamedTuple):
     delivery_id: str
 
 
-class WebhookTable:
-    def __init__(self, client: "DynamoDBClient", name: str) -> None:
-        self.client = client
-        self.name = name
-
+class WebhookTable(VersionedTable):
     @classmethod
     def from_environment(cls) -> "WebhookTable":
         return cls(aws.client("dynamodb"), WebhookSettings.current().webhooks_table)
 
     def endpoints(self) -> Endpoints:
-        return _endpoints_in(self._read(_ENDPOINTS))
+        return _endpoints_in(self.read_item(_ENDPOINTS))
 
     def endpoint(self, endpoint_id: str) -> Endpoint:
         for endpoint in self.endpoints():
@@ -70,12 +58,12 @@ class WebhookTable:
         )
 
     def delivery(self, delivery_id: str) -> Delivery | None:
-        item = self._read(_DELIVERY + delivery_id[:_LONGEST_ID])
+        item = self.read_item(_DELIVERY + delivery_id[:_LONGEST_ID])
         return _delivery_in(item) if item else None
 
     def create_delivery(self, delivery: Delivery) -> None:
         """Does nothing if it exists."""
-        self._put(_delivery_item(delivery), 0)
+        self.replace_item(None, _delivery_item(delivery))
 
     def update_delivery(self, delivery_id: str, rule: Callable[[Delivery], Delivery]) -> Delivery:
         key = _DELIVERY + delivery_id[:_LONGEST_ID]
@@ -105,20 +93,6 @@ class WebhookTable:
         """Newest first."""
         return self._query("order", f"{service_id}#{order_id}", EARLIEST, LATEST, True)
 
-    def put_if(self, item: Item, condition: str, **values: Item) -> bool:
-        """Returns False if the condition does not hold."""
-        named = {f":{name}": value for name, value in values.items()}
-        more: Item = {"ExpressionAttributeValues": named} if named else {}
-        try:
-            self.client.put_item(
-                TableName=self.name, Item=item, ConditionExpression=condition, **more
-            )
-        except ClientError as error:
-            if aws.error_code(error) == "ConditionalCheckFailedException":
-                return False
-            raise
-        return True
-
     def _update(
         self,
         key: str,
@@ -126,28 +100,12 @@ class WebhookTable:
         rule: Callable[[T], T],
         encode: Callable[[T], Item],
     ) -> T:
-        """Optimistic locking: after a lost race, the rule runs again on what the winner wrote."""
-        for lost in range(_ROUNDS):
-            item = self._read(key)
+        def change(item: Item | None) -> tuple[T, Item | None]:
             current = decode(item)
             changed = rule(current)
-            version = int(item["version"]["N"]) if item else 0
-            if changed == current or self._put(encode(changed), version):
-                return changed
-            time.sleep(random.uniform(0, 0.005 * lost))
-        raise ContentionError(key)
+            return changed, None if changed == current else encode(changed)
 
-    def _read(self, key: str) -> Item | None:
-        reply = self.client.get_item(
-            TableName=self.name, Key={"pk": {"S": key}}, ConsistentRead=True
-        )
-        return reply.get("Item")
-
-    def _put(self, item: Item, version_read: int) -> bool:
-        item = item | {"version": {"N": str(version_read + 1)}}
-        if version_read == 0:
-            return self.put_if(item, "attribute_not_exists(pk)")
-        return self.put_if(item, "version = :read", read={"N": str(version_read)})
+        return self.change_item(key, change)
 
     def _query(
         self,
@@ -161,7 +119,7 @@ class WebhookTable:
         if low > high:
             return
         pages = self.client.get_paginator("query").paginate(
-            TableName=self.name,
+            TableName=self.table,
             IndexName=index,
             KeyConditionExpression=f"{index}_shard = :shard AND {index}_at BETWEEN :low AND :high",
             ExpressionAttributeValues={

@@ -19,6 +19,7 @@ from typing import Any
 import msgspec
 
 from autopay.adapters.table import migrations, shards
+from autopay.adapters.versioned import Item as Item
 from autopay.orders import encoding
 from autopay.orders.mandates.records import Mandate
 from autopay.orders.money.records import Payout, PayoutErrors, Pointer, Settlement
@@ -26,8 +27,6 @@ from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Record
 from autopay.orders.structs import replace
 from autopay.protocol.times import to_iso
-
-Item = dict[str, Any]
 
 FORMAT = 3
 # An index key takes 1,000 writes a second, and a payment writes an index a few times.
@@ -61,7 +60,7 @@ class NewerFormatError(UnreadableItemError):
     """A later release wrote the item. Writing it back would lose what this one cannot read."""
 
 
-def to_item(record: Record, version: int) -> Item:
+def to_item(record: Record, version: int = 1) -> Item:
     item = {
         "pk": {"S": record.key},
         "format": {"N": str(FORMAT)},

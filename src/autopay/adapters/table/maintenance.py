@@ -6,13 +6,10 @@ that was read.
 
 from collections.abc import Iterator
 from enum import StrEnum
-from typing import Any
 
-from botocore.exceptions import ClientError
-
-from autopay.adapters import aws
 from autopay.adapters.table.items import FORMAT, Item, UnreadableItemError, from_item, to_item
 from autopay.adapters.table.store import Store
+from autopay.adapters.versioned import version_of
 from autopay.orders.events import cloud_events
 from autopay.orders.money import restore
 
@@ -44,20 +41,16 @@ def copy_in(store: Store, item: Item, *, overwrite: bool, dry_run: bool) -> Resu
     if not {"pk", "format", "version", "data"} <= item.keys():
         return Result.UNREADABLE
     copy = _with_unsent_paused(item)
-    while True:
-        key = {"pk": item["pk"]}
-        reply = store.client.get_item(TableName=store.table, Key=key, ConsistentRead=True)
-        held = reply.get("Item")
+
+    def change(held: Item | None) -> tuple[Result, Item | None]:
         # If the stack still has the very same item, nothing was lost and nothing is paused.
         if held and _content(held) == _content(item):
-            return Result.UNCHANGED
+            return Result.UNCHANGED, None
         result = _compare(copy, held, overwrite=overwrite) if held else Result.COPIED
-        if result is not Result.COPIED or dry_run:
-            return result
-        # A version must never be used twice, or a stale writer's condition would pass.
-        version = max(_version(item), _version(held) + 1)
-        if _put(store, copy | {"version": {"N": str(version)}, COPIED: {"BOOL": True}}, held):
-            return result
+        writes = result is Result.COPIED and not dry_run
+        return result, copy | {COPIED: {"BOOL": True}} if writes else None
+
+    return store.change_item(item["pk"]["S"], change)
 
 
 def unsent_requests(item: Item) -> list[restore.UnsentRequest]:
@@ -72,23 +65,23 @@ def rewrite(store: Store, item: Item, *, dry_run: bool) -> Result:
     try:
         if int(item["format"]["N"]) == FORMAT:
             return Result.UNCHANGED
-        rewritten = to_item(from_item(item), _version(item) + 1)
+        rewritten = to_item(from_item(item))
     except _UNREADABLE:
         return Result.UNREADABLE
     # Whoever wins a race against this write has stored today's format too.
-    return Result.REWRITTEN if dry_run or _put(store, rewritten, item) else Result.UNCHANGED
+    return Result.REWRITTEN if dry_run or store.replace_item(item, rewritten) else Result.UNCHANGED
 
 
 def _with_unsent_paused(item: Item) -> Item:
     if not unsent_requests(item):
         return item
-    return to_item(restore.pause_unsent(from_item(item)), _version(item))
+    return to_item(restore.pause_unsent(from_item(item)), version_of(item))
 
 
 def _compare(item: Item, held: Item, *, overwrite: bool) -> Result:
     if _content(item) == _content(held):
         return Result.UNCHANGED
-    outdated_copy = COPIED in held and _version(held) < _version(item)
+    outdated_copy = COPIED in held and version_of(held) < version_of(item)
     if overwrite or outdated_copy:
         return Result.COPIED
     return Result.NEWER if _follows(held, item) else Result.CONFLICT
@@ -104,7 +97,7 @@ def _follows(later: Item, earlier: Item) -> bool:
     except _UNREADABLE:
         return False
     same_past = created == first_created and events[: len(first_events)] == first_events
-    return same_past and _version(later) > _version(earlier)
+    return same_past and version_of(later) > version_of(earlier)
 
 
 def _past(item: Item) -> tuple[object, list[str]]:
@@ -114,22 +107,3 @@ def _past(item: Item) -> tuple[object, list[str]]:
 
 def _content(item: Item) -> Item:
     return {name: value for name, value in item.items() if name not in ("version", COPIED)}
-
-
-def _version(item: Item | None) -> int:
-    return int(item["version"]["N"]) if item and "version" in item else 0
-
-
-def _put(store: Store, item: Item, read: Item | None) -> bool:
-    # An item that was damaged may be there and yet have no version.
-    unchanged: dict[str, Any] = {"ConditionExpression": "attribute_not_exists(version)"}
-    if read and "version" in read:
-        unchanged["ConditionExpression"] = "version = :read"
-        unchanged["ExpressionAttributeValues"] = {":read": read["version"]}
-    try:
-        store.client.put_item(TableName=store.table, Item=item, **unchanged)
-    except ClientError as error:
-        if aws.error_code(error) != "ConditionalCheckFailedException":
-            raise
-        return False
-    return True

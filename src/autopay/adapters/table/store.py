@@ -1,53 +1,34 @@
 """The table. Every change is: read, decide, and write if nobody else has."""
 
-import random
-import time
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any, TypeVar, cast
-
-from botocore.exceptions import ClientError
+from typing import TypeVar, cast
 
 from autopay.adapters import aws, clock
 from autopay.adapters.settings import Settings
 from autopay.adapters.table.items import Item, from_item, to_item
+from autopay.adapters.versioned import ContentionError, VersionedTable
 from autopay.orders.decisions import Decision
 from autopay.orders.mandates.records import Mandate
 from autopay.orders.money.records import Payout, PayoutErrors, Settlement, payout_key
 from autopay.orders.records import Order, Outcome, Record, order_key
 from autopay.protocol.times import to_iso
 
-if TYPE_CHECKING:
-    from mypy_boto3_dynamodb import DynamoDBClient
-
 R = TypeVar("R", bound=Record)
 # An order is changed only through `flows.orders`, which adds what must follow from any change.
 N = TypeVar("N", Mandate, Payout, PayoutErrors, Settlement)
-
-# Tries for one change. A write fails only when another succeeds, so this many concurrent writers of
-# one record all get through.
-_ROUNDS = 50
-
-
-class ContentionError(Exception):
-    """Other writers kept changing a record. Trying again is safe."""
-
 
 # The errors of a temporary outage. Any other error is a bug in our code.
 OUTAGES = (*aws.AWS_ERRORS, ContentionError)
 
 
-class Store:
-    def __init__(self, client: "DynamoDBClient", table: str) -> None:
-        self.client = client
-        self.table = table
-
+class Store(VersionedTable):
     @classmethod
     def from_environment(cls) -> "Store":
         return cls(aws.client("dynamodb"), Settings.current().table_name)
 
     def find(self, key: str) -> Record | None:
-        item = self._read(key)
+        item = self.read_item(key)
         return from_item(item) if item else None
 
     def order(self, service_id: str, order_id: str) -> Order | None:
@@ -60,24 +41,21 @@ class Store:
 
     def create(self, record: Record) -> bool:
         """Returns False if the key is taken, possibly by this same write before a retry."""
-        return self._write(record, 0)
+        return self.replace_item(None, to_item(record))
 
     def decide(self, blank: R, rule: Callable[[R], Decision[R]]) -> Decision[R]:
         """Applies a rule to the stored record, or to `blank` if there is none.
 
-        Returns only once the decision is stored. After a lost race the rule runs again on what
-        the winner left. A write that succeeded but timed out looks like a lost race too, so
-        every rule must recognise its own work.
+        Returns only once the decision is stored. The rule may run more than once, and must
+        recognise its own work: see `change_item`.
         """
-        for lost in range(_ROUNDS):
-            item = self._read(blank.key)
+
+        def change(item: Item | None) -> tuple[Decision[R], Item | None]:
             current = cast(R, from_item(item)) if item else blank
             decision = rule(current)
-            version = int(item["version"]["N"]) if item else 0
-            if decision.record == current or self._write(decision.record, version):
-                return decision
-            time.sleep(random.uniform(0, min(0.1, 0.005 * lost**2)))
-        raise ContentionError(blank.key)
+            return decision, None if decision.record == current else to_item(decision.record)
+
+        return self.change_item(blank.key, change)
 
     def update(self, blank: N, rule: Callable[[N], N]) -> N:
         """As `decide`, for a rule that returns only the new record."""
@@ -85,43 +63,15 @@ class Store:
 
     def defer(self, key: str, now: datetime, wait: Callable[[int], timedelta]) -> None:
         """Postpones a due item's check without decoding it. The wait grows with each crash."""
-        item = self._read(key)
+        item = self.read_item(key)
         if item and "due_at" in item and item["due_at"]["S"] <= to_iso(now):
-            crashes, version = int(item.get("crashes", {"N": 0})["N"]), int(item["version"]["N"])
+            crashes = int(item.get("crashes", {"N": 0})["N"])
             changes = {
                 "due_at": {"S": to_iso(now + wait(crashes))},
                 "crashes": {"N": str(crashes + 1)},
-                "version": {"N": str(version + 1)},
             }
-            self._put(item | changes, version)
-
-    def _read(self, key: str) -> Item | None:
-        reply = self.client.get_item(
-            TableName=self.table, Key={"pk": {"S": key}}, ConsistentRead=True
-        )
-        return reply.get("Item")
-
-    def _write(self, record: Record, version_read: int) -> bool:
-        return self._put(to_item(record, version_read + 1), version_read)
-
-    def _put(self, item: Item, version_read: int) -> bool:
-        try:
-            self.client.put_item(TableName=self.table, Item=item, **_unchanged_since(version_read))
-        except ClientError as error:
-            if aws.error_code(error) == "ConditionalCheckFailedException":
-                return False
-            raise
-        return True
+            self.replace_item(item, item | changes)
 
 
 def blank_order(service_id: str, order_id: str) -> Order:
     return Order(service_id=service_id, order_id=order_id, created_at=clock.now())
-
-
-def _unchanged_since(version: int) -> dict[str, Any]:
-    if version == 0:
-        return {"ConditionExpression": "attribute_not_exists(pk)"}
-    return {
-        "ConditionExpression": "version = :read",
-        "ExpressionAttributeValues": {":read": {"N": str(version)}},
-    }
