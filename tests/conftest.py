@@ -11,7 +11,7 @@ import pytest
 from hypothesis import settings
 
 from autopay.adapters import aws, clock, gateway
-from autopay.adapters.subscription import subscribe
+from autopay.adapters.topic import subscribe
 from autopay.client import ApiError
 from autopay.client.transport import Transport
 from autopay.local import emulator

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders.payments.checkout_records import Line
+from autopay.orders.payments.records import Line
 from autopay.protocol.basket import decode_basket
 from tests.api.support import signed
 

@@ -14,7 +14,7 @@ import boto3
 from click.testing import CliRunner
 from lxml import html
 
-from autopay.adapters.subscription import subscribe
+from autopay.adapters.topic import subscribe
 from autopay.cli import target
 from autopay.cli.main import main
 from autopay.local.servers import serve

@@ -6,8 +6,8 @@ from decimal import Decimal
 import pytest
 
 from autopay.flows import orders as order_flows
-from autopay.orders.mandate_terms import MandateTerms
 from autopay.orders.mandates import notifications as mandate_notifications
+from autopay.orders.mandates.records import MandateTerms
 from autopay.orders.structs import replace
 from tests.support.messages import CLIENT_HASH, itn, rpan
 from tests.support.scripts import RATE_LIMITED, START, STATUS, not_confirmed, run_all_checks

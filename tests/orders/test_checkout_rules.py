@@ -5,9 +5,9 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders.errors import ConflictError
-from autopay.orders.mandate_terms import MandateTerms
+from autopay.orders.mandates.records import MandateTerms
 from autopay.orders.payments import checkout, checkout_channels, in_progress
-from autopay.orders.payments.checkout_records import PageStart
+from autopay.orders.payments.records import PageStart
 from autopay.protocol.channels import Channel
 from tests.orders.making import INIT, NOW, at, link, replaced
 

@@ -1,9 +1,8 @@
 """An attempt is judged by the terms of its own OrderID, which need not be the first or the last."""
 
 from autopay.orders import terms
-from autopay.orders.mandate_terms import MandateTerms
 from autopay.orders.mandates import state as mandate_state
-from autopay.orders.mandates.records import Mandate
+from autopay.orders.mandates.records import Mandate, MandateTerms
 from autopay.orders.payments import attempts, deferred, leftovers, review
 from autopay.orders.reconcile import recovery
 from tests.orders.making import NOW, after, link, replaced, said

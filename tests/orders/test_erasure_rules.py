@@ -5,8 +5,7 @@ import pytest
 from autopay.orders import erasure
 from autopay.orders.mandates.records import Charge, Mandate
 from autopay.orders.payments import verification
-from autopay.orders.payments.checkout_records import PageStart
-from autopay.orders.payments.records import Deferred
+from autopay.orders.payments.records import Deferred, PageStart
 from autopay.orders.structs import replace
 from tests.orders.making import NOW, after, at, conflict, link, operation, replaced, said
 

@@ -5,8 +5,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders import aliases, lifecycle, replacements, terms
-from autopay.orders.mandate_terms import MandateTerms
-from autopay.orders.mandates.records import Charge
+from autopay.orders.mandates.records import Charge, MandateTerms
 from autopay.orders.money.records import Capture
 from autopay.orders.payments import review
 from autopay.orders.payments.records import Verification

@@ -6,8 +6,7 @@ import pytest
 from autopay.orders.errors import ConflictError
 from autopay.orders.payments import checkout, checkout_channels
 from autopay.orders.payments.checkout import LimitError
-from autopay.orders.payments.checkout_records import PageStart
-from autopay.orders.payments.records import Entry
+from autopay.orders.payments.records import Entry, PageStart
 from autopay.orders.records import Order, Status
 from autopay.orders.structs import replace
 from autopay.protocol.channels import Channel

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.orders.mandate_terms import MandateTerms
+from autopay.orders.mandates.records import MandateTerms
 from autopay.pages import i18n, subscription
 from tests.pages.offer import channel, label, text
 from tests.pages.payer import Tab, hosted, pay_path

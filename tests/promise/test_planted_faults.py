@@ -13,7 +13,7 @@ from autopay.adapters.table import store
 from autopay.flows import charges as charge_flows
 from autopay.orders import aliases
 from autopay.orders.mandates import charges
-from autopay.orders.money import captures, message_ids, operations, refund_guards, refund_totals
+from autopay.orders.money import captures, message_ids, operations, refund_totals, refunds
 from autopay.orders.money import restore as restore_rules
 from autopay.orders.payments import attempts, history, leftovers
 from autopay.orders.reconcile import schedule
@@ -188,7 +188,7 @@ FAULTS = {
         {"weights": {payer.open_old_link: 8}},
     ),
     "older sale refunded": Fault(
-        refund_guards,
+        refunds,
         "require_no_doubt",
         returning(None),
         "older sale was refunded",
@@ -196,7 +196,7 @@ FAULTS = {
         first_seed=8,
     ),
     "refund after a doubtful failure": Fault(
-        refund_guards,
+        refunds,
         "require_no_doubt",
         returning(None),
         "doubtful failure",

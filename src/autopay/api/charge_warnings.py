@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from autopay.orders import terms
-from autopay.orders.mandate_terms import MandateTerms
+from autopay.orders.mandates.records import MandateTerms
 from autopay.orders.records import Order
 from autopay.protocol import channel_ids
 

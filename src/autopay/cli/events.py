@@ -11,9 +11,9 @@ from time import sleep
 import click
 
 from autopay.adapters import topic
-from autopay.adapters.subscription import TAIL_PREFIX, Receive, subscribe
 from autopay.adapters.table import queries
 from autopay.adapters.table.items import UnreadableItemError
+from autopay.adapters.topic import TAIL_PREFIX, Receive, subscribe
 from autopay.cli import options, output, webhook_options
 from autopay.cli.forwarding import forwarding
 from autopay.cli.target import Target, targeted

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from autopay.adapters.subscription import TAIL_PREFIX
+from autopay.adapters.topic import TAIL_PREFIX
 from autopay.cli.target import Target
 from autopay.cli.webhook_options import registry_of
 from autopay.protocol.times import to_iso

@@ -12,7 +12,7 @@ from autopay.flows import orders as order_flows
 from autopay.flows import starts as start_flows
 from autopay.orders.errors import ConflictError
 from autopay.orders.payments import checkout, checkout_channels, in_progress
-from autopay.orders.payments.checkout_records import PageStart
+from autopay.orders.payments.records import PageStart
 from autopay.orders.records import Order
 from autopay.orders.structs import replace
 from autopay.protocol.channels import Channel

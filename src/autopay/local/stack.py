@@ -12,7 +12,7 @@ from flask import Flask, Response, jsonify, make_response, request
 
 from autopay.adapters import aws, clock, secret, telemetry
 from autopay.adapters.settings import Settings
-from autopay.adapters.subscription import subscribe
+from autopay.adapters.topic import subscribe
 from autopay.local import api_gateway, emulator, office, relay, sample_stack, shop, template
 from autopay.local.servers import LOOPBACK, serve
 from autopay.local.stream import Stream

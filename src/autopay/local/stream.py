@@ -5,7 +5,7 @@ from typing import Any
 
 from autopay.adapters import aws
 from autopay.adapters.settings import Settings
-from autopay.adapters.subscription import Receive
+from autopay.adapters.topic import Receive
 from autopay.local import template
 from autopay.orders.events import CloudEvent
 

@@ -9,8 +9,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from autopay.orders.event_record import Event
-from autopay.orders.mandate_terms import MandateTerms
-from autopay.orders.mandates.records import Charge, Mandate
+from autopay.orders.mandates.records import Charge, Mandate, MandateTerms
 from autopay.orders.money.records import (
     Capture,
     OutsideRefund,
@@ -20,12 +19,13 @@ from autopay.orders.money.records import (
     Refund,
     Settlement,
 )
-from autopay.orders.payments.checkout_records import Line, PageStart
 from autopay.orders.payments.records import (
     Cancellation,
     Deferred,
     Entry,
+    Line,
     Note,
+    PageStart,
     Review,
     Verification,
 )

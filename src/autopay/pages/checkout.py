@@ -15,7 +15,7 @@ from autopay.orders.errors import ConflictError
 from autopay.orders.payments import checkout as rules
 from autopay.orders.payments import in_progress
 from autopay.orders.payments.checkout import LimitError, Stage
-from autopay.orders.payments.checkout_records import PageStart
+from autopay.orders.payments.records import PageStart
 from autopay.pages import form, forward, layout, progress, reasons, start_params, status, visits
 from autopay.pages.form import Step
 from autopay.pages.layout import ATTEMPT, CHANNEL, SEEN

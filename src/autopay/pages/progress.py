@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from autopay.orders.payments.checkout import Stage
-from autopay.orders.payments.checkout_records import PageStart
+from autopay.orders.payments.records import PageStart
 from autopay.pages import summary
 from autopay.pages.i18n import Translator
 from autopay.pages.layout import Page

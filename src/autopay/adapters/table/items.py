@@ -13,18 +13,19 @@ copied    set by `autopay table restore`, so that its write publishes nothing an
 """
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import msgspec
 
-from autopay.adapters.table import migrations, shards
+from autopay.adapters.table import migrations
 from autopay.adapters.versioned import Item as Item
 from autopay.orders import encoding
 from autopay.orders.mandates.records import Mandate
 from autopay.orders.money.records import Payout, PayoutErrors, Pointer, Settlement
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Record
+from autopay.orders.states import Status
 from autopay.orders.structs import replace
 from autopay.protocol.times import to_iso
 
@@ -38,6 +39,17 @@ FORMAT_1_DUE_SHARDS = tuple(map(str, range(SHARDS)))
 # Orders under review are few, and are listed here in place of under their status.
 REVIEW_SHARD = "REVIEW"
 
+# Listing orders takes one query for each key, so a status has only as many as its writes need.
+# Every order enters and leaves NEW, and most enter and leave PENDING. Other statuses have one key.
+_LIST_SHARDS = {
+    Status.NEW: 4,
+    Status.PENDING: 4,
+    Status.SUCCESS: 2,
+    Status.FAILURE: 2,
+    Status.ON_HOLD: 2,
+}
+# Before stored format 3, each status had this many. They include today's keys.
+_EARLIER_LIST_SHARDS = 16
 _KINDS: dict[str, type[Record]] = {
     "ORDER": Order,
     "MANDATE": Mandate,
@@ -74,7 +86,7 @@ def to_item(record: Record, version: int = 1) -> Item:
         item |= {"due_shard": {"S": DUE_SHARDS[shard]}, "due_at": {"S": to_iso(record.check_at)}}
     if isinstance(record, Order) and not record.alias_of:
         reviewed = record.exists and attempts.needs_review(record)
-        listed = REVIEW_SHARD if reviewed else shards.for_order(record.status, record.key)
+        listed = REVIEW_SHARD if reviewed else _list_shard(record.status, record.key)
         item["list_shard"] = {"S": listed}
         item["list_at"] = {"S": list_at(record)}
     return item
@@ -102,3 +114,17 @@ def _decode(item: Mapping[str, Any]) -> Record:
     if "copied" in item and isinstance(record, Order):
         return replace(record, restored=True, recovery_done=False)
     return record
+
+
+def _list_shard(status: Status, key: str) -> str:
+    return f"{status}#{zlib.crc32(key.encode()) % _LIST_SHARDS.get(status, 1)}"
+
+
+def list_shards(statuses: Iterable[Status], *, earlier_formats: bool) -> list[str]:
+    return [
+        f"{status}#{number}"
+        for status in statuses
+        for number in range(
+            _EARLIER_LIST_SHARDS if earlier_formats else _LIST_SHARDS.get(status, 1)
+        )
+    ]

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from itertools import chain, groupby, islice
 from typing import Any, NamedTuple, TypeVar
 
-from autopay.adapters.table import items, shards
+from autopay.adapters.table import items
 from autopay.adapters.table.items import Item, UnreadableItemError, from_item
 from autopay.adapters.table.store import Store
 from autopay.orders.money.records import Payout
@@ -78,7 +78,7 @@ def positions(
     if low > high:
         return
     statuses = () if search.needs_review else search.statuses
-    keys = [items.REVIEW_SHARD, *shards.of_statuses(statuses, earlier_formats=earlier_formats)]
+    keys = [items.REVIEW_SHARD, *items.list_shards(statuses, earlier_formats=earlier_formats)]
     # Sorting looks one position ahead, which should not take another query.
     listed = side_by_side(_query(store, "list", key, low, high, batch + 2) for key in keys)
     format_1 = _of_format_1(store) if earlier_formats else []
@@ -142,7 +142,7 @@ def count_listed(store: Store, search: Search) -> dict[Status, int]:
 
     with ThreadPoolExecutor(_THREADS) as pool:
         counts = {
-            status: pool.map(count, shards.of_statuses([status], earlier_formats=False))
+            status: pool.map(count, items.list_shards([status], earlier_formats=False))
             for status in search.statuses
         }
         return {status: sum(parts) for status, parts in counts.items()}

@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from autopay.api.common.order_terms import BasketProduct
-from autopay.orders.payments.checkout_records import Line
+from autopay.orders.payments.records import Line
 from autopay.protocol import basket, money
 from autopay.protocol.basket import BINDING_PARAMS, Product
 from autopay.protocol.errors import InvalidValuesError

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from autopay.api.common import schemas, values
 from autopay.api.common.models import Input, Positive
-from autopay.orders.mandate_terms import MandateTerms
+from autopay.orders.mandates.records import MandateTerms
 from autopay.protocol import channel_ids, money
 from autopay.protocol.parameters import RULES
 from autopay.protocol.plain_text import one_line

@@ -1,6 +1,6 @@
 """Asks the gateway for an order's attempts, under every OrderID that it has had."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from itertools import chain
 from typing import NamedTuple
@@ -9,7 +9,6 @@ from autopay.adapters import clock, telemetry
 from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import Store
 from autopay.flows import orders as order_flows
-from autopay.flows.reconcile import lost_ids
 from autopay.orders import terms
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.money import operations
@@ -86,7 +85,7 @@ def with_lost_ids(
     if not depth:
         return listing
     try:
-        found = lost_ids.search(
+        found = _search_lost_ids(
             store, order, depth, lambda id_: _list(gateway, service, id_).attempts
         )
     except GatewayError as error:
@@ -129,3 +128,30 @@ def _report(before: Order, after: Order, now: datetime) -> None:
         telemetry.report_order("ReconcileAbandoned", after, reason="ATTEMPT_NEVER_ENDED")
     elif any(operations.is_overdue(refund.operation, now) for refund in after.refunds):
         telemetry.report_order("ReconcileAbandoned", after, reason="TRANSFER_NEVER_ENDED")
+
+
+def _search_lost_ids(
+    store: Store, order: Order, depth: int, attempts_under: Callable[[str], list[Payment]]
+) -> dict[str, list[Payment]]:
+    """Returns the OrderIDs that a restore lost, with their attempts, and reserves each.
+
+    An alias without attempts is included if a later one has some, since its link still works.
+    """
+    found: dict[str, list[Payment]] = {}
+    # An earlier release gave the gateway every order's own id, also where today's does not.
+    if order.order_id not in terms.gateway_order_ids(order) and (
+        listed := attempts_under(order.order_id)
+    ):
+        found[order.order_id] = listed
+    empty: list[str] = []
+    for alias in recovery.candidates(order):
+        if listed := attempts_under(alias):
+            for lost in (*empty, alias):
+                if order_flows.reserve_alias(store, order, lost):
+                    found[lost] = listed if lost == alias else []
+            empty.clear()
+        else:
+            empty.append(alias)
+        if len(empty) == depth:
+            break
+    return found

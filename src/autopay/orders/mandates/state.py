@@ -3,9 +3,8 @@
 from datetime import datetime, timedelta
 
 from autopay.orders import terms
-from autopay.orders.mandate_terms import MandateTerms
 from autopay.orders.mandates.errors import MandateStoppedError
-from autopay.orders.mandates.records import Mandate
+from autopay.orders.mandates.records import Mandate, MandateTerms
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order
 

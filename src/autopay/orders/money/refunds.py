@@ -9,14 +9,16 @@ from msgspec import UNSET
 
 from autopay.orders import encoding
 from autopay.orders.events import emit
-from autopay.orders.money import operations, refund_guards, refund_totals
+from autopay.orders.money import operations, refund_totals
 from autopay.orders.money.errors import (
     BasketChangedError,
     OrderNotPaidError,
     PaymentNotFoundError,
+    PaymentOlderThanOrderError,
     RefundedAutomaticallyError,
     RefundExceedsPaymentError,
     RefundExistsError,
+    RefundFailureUnconfirmedError,
     TooManyRefundsError,
 )
 from autopay.orders.money.events import RefundFailed, RefundSucceeded
@@ -24,9 +26,10 @@ from autopay.orders.money.records import Operation, OutsideRefund, Refund
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
 from autopay.orders.payments.attempts import Attempt
+from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.reconcile import backoff
 from autopay.orders.records import Order
-from autopay.orders.states import Phase
+from autopay.orders.states import Phase, Status
 from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.messages import Transfer
@@ -82,7 +85,7 @@ def reserve(
         if made.message_id == operation.message_id and made.remote_out_id:
             return _recover(order, request, remote_id, operation, made)
     if not request.force:
-        refund_guards.require_no_doubt(order, remote_id)
+        require_no_doubt(order, remote_id)
     left = _left(order, remote_id, request.product_id, lines)
     amount = left if request.amount is None else request.amount
     if not 0 < amount <= left:
@@ -192,3 +195,24 @@ def _left(
     return max(
         min(left, lines[product_id] - refund_totals.reserved(order, remote_id, product_id)), ZERO
     )
+
+
+def require_no_doubt(order: Order, remote_id: str) -> None:
+    attempt = attempts.find(order, remote_id)
+    if attempt and attempt.review_reason == ReviewReason.OLDER_THAN_ORDER:
+        raise PaymentOlderThanOrderError(
+            f"Payment {remote_id} is older than the order, so it may belong to an earlier sale "
+            "with the same id. Check it in Autopay's panel. To refund it, send force: true."
+        )
+    for refund in order.refunds:
+        if refund.remote_id == remote_id and operations.has_unconfirmed_failure(refund.operation):
+            raise RefundFailureUnconfirmedError(
+                f"Only a notification says that refund {refund.refund_id} failed, so its money "
+                "may have left. Sync the order to ask the gateway. If that does not confirm the "
+                "failure, check in Autopay's panel and send force: true."
+            )
+    if any(other.status == Status.FAILURE for other in refund_totals.outside(order, remote_id)):
+        raise RefundFailureUnconfirmedError(
+            "Only a notification says that a refund made in Autopay's panel failed, so its money "
+            "may have left. Check it there. To refund again, send force: true."
+        )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from autopay.orders import lifecycle
 from autopay.orders.errors import ConflictError
 from autopay.orders.payments import attempts
-from autopay.orders.payments.checkout_records import PageStart
+from autopay.orders.payments.records import PageStart
 from autopay.orders.records import Order
 from autopay.orders.structs import replace
 from autopay.protocol import channel_ids

@@ -1,4 +1,4 @@
-"""What an order stores about its attempts. See `orders.records` for the rules of the format."""
+"""What an order stores about its attempts and its pages. See `orders.records` for the format."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -80,3 +80,26 @@ class Cancellation(Struct, frozen=True, kw_only=True):
 
     cancelled_at: datetime
     cancelled_by: str | None = None
+
+
+class Line(Struct, frozen=True):
+    """A line of the basket as the shop wrote it, for our pages. A coupon's amount is negative."""
+
+    name: str
+    amount: Decimal
+
+
+class PageStart(Struct, frozen=True, kw_only=True):
+    """A start from the hosted page. It is stored before it is sent."""
+
+    at: datetime
+    # Identifies the form that was posted, so that posting it twice starts one attempt.
+    nonce: str
+    # Identifies the one request that may send it.
+    sender: str
+    gateway_id: str | None = None
+    # The rest is what the gateway answered.
+    remote_id: str | None = None
+    redirect_url: str | None = None
+    transfer: Mapping[str, str] = {}
+    reason: str | None = None
