@@ -20,7 +20,7 @@ from urllib.parse import urlencode
 from autopay.adapters import clock
 from autopay.adapters.table import items
 from autopay.adapters.table.store import Store
-from autopay.api.common.references import order_id_for
+from autopay.api.order_builder.references import order_id_for
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.orders.payments.records import Entry
 from autopay.orders.records import Order, Outcome, Status

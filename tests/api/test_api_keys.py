@@ -9,9 +9,9 @@ import pytest
 from autopay.adapters import aws
 from autopay.adapters.api_keys import ApiKeys, Scope
 from autopay.adapters.http import Caller
-from autopay.api.common.models import View
-from autopay.api.common.problems import ProblemError
-from autopay.api.common.routing import Api, Routes
+from autopay.api.framework.models import View
+from autopay.api.framework.problems import ProblemError
+from autopay.api.framework.routing import Api, Routes
 from autopay.handlers import links, orders
 from autopay.local import api_gateway, template
 from tests.support.api_keys import KEY_ROUTES, bearer, new_key, path_of

@@ -2,10 +2,10 @@
 
 import pytest
 
-from autopay.api.common import drafts
-from autopay.api.common.references import order_id_for
-from autopay.api.common.routing import validate
+from autopay.api.framework.routing import validate
 from autopay.api.mandates import ChargeRequest
+from autopay.api.order_builder import drafts
+from autopay.api.order_builder.references import order_id_for
 from autopay.api.starts import StartRequest, draft_attempt
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.orders.structs import replace

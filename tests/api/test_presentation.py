@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from autopay.api.common.order_terms import OWN_FIELDS
+from autopay.api.order_builder.order_terms import OWN_FIELDS
 from autopay.protocol.parameters import RULES
 from tests.api.support import signed, with_field
 

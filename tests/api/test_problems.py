@@ -8,8 +8,8 @@ import pytest
 from autopay.adapters.gateway import GatewayError
 from autopay.adapters.http import TooLargeError
 from autopay.adapters.versioned import ContentionError
-from autopay.api.common import problems
-from autopay.api.common.errors import ApiError
+from autopay.api.framework import problems
+from autopay.api.framework.errors import ApiError
 from autopay.orders.errors import OrderPaidError
 from autopay.orders.payments import starts
 from autopay.protocol import calls

@@ -5,9 +5,9 @@ The hashes are those of commit ea0c5de, for generated requests that cover the pa
 
 from pathlib import Path
 
-from autopay.api.common import drafts
-from autopay.api.common.routing import validate
+from autopay.api.framework.routing import validate
 from autopay.api.links import LinkRequest
+from autopay.api.order_builder import drafts
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.protocol.json_text import read_object
 from autopay.protocol.start import sign_start

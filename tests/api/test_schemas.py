@@ -8,10 +8,11 @@ import pytest
 from jsonschema import Draft202012Validator
 from pydantic import BeforeValidator
 
-from autopay.api.common import drafts, values
-from autopay.api.common.models import Input
-from autopay.api.common.routing import validate
+from autopay.api.framework import values
+from autopay.api.framework.models import Input
+from autopay.api.framework.routing import validate
 from autopay.api.links import LinkRequest
+from autopay.api.order_builder import drafts
 from autopay.api.starts import StartRequest, draft_attempt
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.protocol.errors import InvalidValuesError

@@ -9,9 +9,9 @@ import pytest
 
 from autopay.adapters import aws, secret
 from autopay.adapters.http import Caller
-from autopay.api.common.models import ServiceQuery, View
-from autopay.api.common.problems import ProblemError
-from autopay.api.common.routing import Api, Routes
+from autopay.api.framework.models import ServiceQuery, View
+from autopay.api.framework.problems import ProblemError
+from autopay.api.framework.routing import Api, Routes
 from tests.support.api_keys import KEY_ROUTES, bearer, new_key, path_of
 from tests.support.messages import KEYS, document, itn, payment
 

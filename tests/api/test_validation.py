@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from autopay.api.common.validation import validate
+from autopay.api.framework.validation import validate
 from autopay.api.links import LinkRequest
 from autopay.api.listing import OrdersQuery
 from autopay.api.payouts import PayoutBody

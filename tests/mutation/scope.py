@@ -31,14 +31,16 @@ AREAS = (
     Area("flows", ("flows",), _CORE_TESTS),
     Area("orders", ("orders",), _CORE_TESTS),
     # The code that decides whether a failed call had an effect.
-    Area("failures", ("adapters.gateway", "protocol.refusals", "api.common.problems"), _CORE_TESTS),
+    Area(
+        "failures", ("adapters.gateway", "protocol.refusals", "api.framework.problems"), _CORE_TESTS
+    ),
     Area("webhooks", ("webhooks",), ("webhooks/",)),
     Area("reporting", ("reporting",), ("reporting/", "api/test_listing.py", "cli/test_report.py")),
     Area("office-actions", ("office.actions", "office.pages.confirm"), ("office/",)),
     Area(
         "access",
         (
-            *("api.common.auth", "api.common.service_limit", "adapters.api_keys"),
+            *("api.framework.auth", "api.framework.service_limit", "adapters.api_keys"),
             *("office.app", "office.routing", "office.sessions", "office.staff", "office.oidc"),
         ),
         ("api/test_api_keys.py", "api/test_service_limit.py", "cli/test_api_keys.py", "office/"),

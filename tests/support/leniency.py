@@ -8,7 +8,7 @@ from functools import cache
 from jsonschema import Draft202012Validator
 from pydantic import BaseModel
 
-from autopay.api.common.values import Sets
+from autopay.api.framework.values import Sets
 from autopay.protocol.parameters import RULES
 from autopay.protocol.spelling import respell
 

@@ -6,9 +6,9 @@ from pydantic import Field
 
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
-from autopay.api.common.errors import GatewayFailedError
-from autopay.api.common.models import ServiceQuery, View
-from autopay.api.common.routing import Routes, find_service, validate
+from autopay.api.framework.errors import GatewayFailedError
+from autopay.api.framework.models import ServiceQuery, View
+from autopay.api.framework.routing import Routes, find_service, validate
 from autopay.protocol.balance import get_balance
 
 

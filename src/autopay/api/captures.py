@@ -7,11 +7,11 @@ from pydantic import Field
 
 from autopay.adapters import telemetry
 from autopay.adapters.http import Request
-from autopay.api.common import problems, values
-from autopay.api.common.errors import OperationFailedError
-from autopay.api.common.models import Input, Money, Positive, View
-from autopay.api.common.operations import MOVES_MONEY, OperationView, operation_fields
-from autopay.api.common.routing import Routes, open_order, read_body
+from autopay.api.framework import problems, values
+from autopay.api.framework.errors import OperationFailedError
+from autopay.api.framework.models import Input, Money, Positive, View
+from autopay.api.framework.routing import Routes, open_order, read_body
+from autopay.api.operations import MOVES_MONEY, OperationView, operation_fields
 from autopay.flows import captures as capture_flows
 from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money.errors import (

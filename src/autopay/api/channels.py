@@ -8,10 +8,10 @@ from pydantic import Field
 from autopay.adapters import channel_cache, telemetry
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
-from autopay.api.common import values
-from autopay.api.common.errors import GatewayFailedError
-from autopay.api.common.models import Money, ServiceQuery, View
-from autopay.api.common.routing import Routes, find_service, validate
+from autopay.api.framework import values
+from autopay.api.framework.errors import GatewayFailedError
+from autopay.api.framework.models import Money, ServiceQuery, View
+from autopay.api.framework.routing import Routes, find_service, validate
 from autopay.protocol import channels, legal
 
 _STALE = "The gateway failed, and this is the last good copy."

@@ -11,12 +11,14 @@ from autopay.adapters import clock, telemetry
 from autopay.adapters.http import Request
 from autopay.adapters.settings import Settings
 from autopay.adapters.table.store import Store
-from autopay.api.common import drafts, link_warnings, values
-from autopay.api.common.mandate_terms import MandateRequest
-from autopay.api.common.models import Input, Money, View
-from autopay.api.common.order_terms import OrderTerms
-from autopay.api.common.routing import Routes, find_service, read_body
-from autopay.api.common.values import Sets, Text
+from autopay.api.framework import values
+from autopay.api.framework.models import Input, Money, View
+from autopay.api.framework.routing import Routes, find_service, read_body
+from autopay.api.framework.values import Sets, Text
+from autopay.api.order_builder import drafts
+from autopay.api.order_builder import warnings as link_warnings
+from autopay.api.order_builder.mandate_terms import MandateRequest
+from autopay.api.order_builder.order_terms import OrderTerms
 from autopay.flows import mandates as mandate_flows
 from autopay.flows import orders as order_flows
 from autopay.orders.errors import (
@@ -183,5 +185,5 @@ def create_link(request: Request) -> tuple[int, Link]:
         expires_at=payable_until(order),
         gateway_url=f"{Settings.current().start_url}?{urlencode(fields, quote_via=quote)}",
         form=Form(action=Settings.current().start_url, fields=fields),
-        warnings=[*adapted, *link_warnings.warnings(order)],
+        warnings=[*adapted, *link_warnings.for_link(order)],
     )

@@ -8,9 +8,10 @@ from pydantic import Field
 from autopay.adapters import secret
 from autopay.adapters.table.queries import Search
 from autopay.adapters.table.store import Store
-from autopay.api.common import references, values
-from autopay.api.common.models import View
-from autopay.api.common.paging import NextCursor, PagedQuery, cursor_at, several_of
+from autopay.api.framework import values
+from autopay.api.framework.models import View
+from autopay.api.framework.paging import NextCursor, PagedQuery, cursor_at, several_of
+from autopay.api.order_builder import references
 from autopay.api.orders import OrderView
 from autopay.flows import listing as listing_flows
 from autopay.flows.listing import Page

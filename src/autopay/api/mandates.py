@@ -10,12 +10,13 @@ from autopay.adapters import clock, telemetry
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
-from autopay.api import charge_warnings
-from autopay.api.common import drafts, link_warnings, values
-from autopay.api.common.errors import ApiError, GatewayFailedError
-from autopay.api.common.models import Money, View
-from autopay.api.common.order_terms import OrderTerms
-from autopay.api.common.routing import Routes, find_order, find_service, read_body
+from autopay.api.framework import values
+from autopay.api.framework.errors import ApiError, GatewayFailedError
+from autopay.api.framework.models import Money, View
+from autopay.api.framework.routing import Routes, find_order, find_service, read_body
+from autopay.api.order_builder import drafts
+from autopay.api.order_builder import warnings as link_warnings
+from autopay.api.order_builder.order_terms import OrderTerms
 from autopay.api.orders import OrderView
 from autopay.flows import charges as charge_flows
 from autopay.flows import mandate_stops
@@ -204,8 +205,8 @@ def charge_mandate(request: Request) -> tuple[int, ChargedOrder]:
         raise error
     telemetry.report_order("ChargeSent" if sent else "ChargeRepeated", order)
     agreed = mandate_state.agreed_terms(activating, mandate)
-    warnings = [*adapted, *link_warnings.warnings(order), *charge_warnings.warnings(order, agreed)]
-    return 201 if sent else 200, ChargedOrder.of(order, request.public_url, warnings=warnings)
+    found = [*adapted, *link_warnings.for_link(order), *link_warnings.for_charge(order, agreed)]
+    return 201 if sent else 200, ChargedOrder.of(order, request.public_url, warnings=found)
 
 
 @routes.add(

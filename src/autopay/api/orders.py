@@ -10,10 +10,10 @@ from autopay.adapters import telemetry
 from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
 from autopay.api.captures import CaptureView, HoldView
-from autopay.api.common.errors import GatewayFailedError
-from autopay.api.common.models import Money, View
-from autopay.api.common.operations import operation_fields
-from autopay.api.common.routing import Routes, find_order, open_order
+from autopay.api.framework.errors import GatewayFailedError
+from autopay.api.framework.models import Money, View
+from autopay.api.framework.routing import Routes, find_order, open_order
+from autopay.api.operations import operation_fields
 from autopay.api.refunds import RefundView
 from autopay.flows import cancellations
 from autopay.flows.reconcile import sync

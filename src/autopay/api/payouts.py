@@ -9,11 +9,11 @@ from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Request
 from autopay.adapters.settings import Settings
 from autopay.adapters.table.store import Store
-from autopay.api.common import problems, values
-from autopay.api.common.errors import ApiError, OperationFailedError
-from autopay.api.common.models import Input, Positive
-from autopay.api.common.operations import MOVES_MONEY, TransferView, operation_fields
-from autopay.api.common.routing import Routes, find_service, read_body
+from autopay.api.framework import problems, values
+from autopay.api.framework.errors import ApiError, OperationFailedError
+from autopay.api.framework.models import Input, Positive
+from autopay.api.framework.routing import Routes, find_service, read_body
+from autopay.api.operations import MOVES_MONEY, TransferView, operation_fields
 from autopay.flows import payouts as payout_flows
 from autopay.orders.money.errors import PayoutExistsError
 from autopay.orders.money.records import Payout

@@ -6,11 +6,11 @@ from pydantic import Field, WithJsonSchema
 
 from autopay.adapters import telemetry
 from autopay.adapters.http import Request
-from autopay.api.common import problems, values
-from autopay.api.common.errors import OperationFailedError
-from autopay.api.common.models import Input, Positive
-from autopay.api.common.operations import MOVES_MONEY, TransferView, operation_fields
-from autopay.api.common.routing import Routes, open_order, read_body
+from autopay.api.framework import problems, values
+from autopay.api.framework.errors import OperationFailedError
+from autopay.api.framework.models import Input, Positive
+from autopay.api.framework.routing import Routes, open_order, read_body
+from autopay.api.operations import MOVES_MONEY, TransferView, operation_fields
 from autopay.flows import refunds as refund_flows
 from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money import refunds

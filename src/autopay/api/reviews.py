@@ -7,9 +7,9 @@ from pydantic import Field
 from autopay.adapters import telemetry
 from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
-from autopay.api.common import values
-from autopay.api.common.models import Input, Positive
-from autopay.api.common.routing import Routes, find_order, read_body
+from autopay.api.framework import values
+from autopay.api.framework.models import Input, Positive
+from autopay.api.framework.routing import Routes, find_order, read_body
 from autopay.api.orders import OrderView
 from autopay.flows import reviews as review_flows
 from autopay.orders.errors import (

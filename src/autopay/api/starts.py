@@ -5,13 +5,14 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field
 
 from autopay.adapters.http import Request
-from autopay.api.common import drafts, values
-from autopay.api.common.errors import GatewayFailedError
-from autopay.api.common.models import Input, Money, View
-from autopay.api.common.order_terms import GatewayParams
-from autopay.api.common.routing import Routes, open_order, read_body
-from autopay.api.common.start_params import StartParamsBuilder
-from autopay.api.common.values import Sets, Shown, Text
+from autopay.api.framework import values
+from autopay.api.framework.errors import GatewayFailedError
+from autopay.api.framework.models import Input, Money, View
+from autopay.api.framework.routing import Routes, open_order, read_body
+from autopay.api.framework.values import Sets, Shown, Text
+from autopay.api.order_builder import drafts
+from autopay.api.order_builder.order_terms import GatewayParams
+from autopay.api.order_builder.start_params import StartParamsBuilder
 from autopay.flows import starts as start_flows
 from autopay.orders.errors import (
     OrderCancelledError,

@@ -59,7 +59,8 @@ def order_id_of(reference: str) -> str:
     # Imported here, or every command would wait for pydantic.
     from pydantic import TypeAdapter
 
-    from autopay.api.common import references, values
+    from autopay.api.framework import values
+    from autopay.api.order_builder import references
 
     try:
         return references.order_id_for(TypeAdapter(values.Reference).validate_python(reference))

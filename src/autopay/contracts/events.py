@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import msgspec
 from pydantic import BaseModel, Field, TypeAdapter, create_model
 
-from autopay.api.common.models import Money
+from autopay.api.framework.models import Money
 from autopay.orders.event_record import Payload
 from autopay.orders.mandates import events as mandate_events
 from autopay.orders.money import events as money_events

@@ -7,10 +7,10 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from autopay.api.common.models import Input
-from autopay.api.common.order_terms import ELSEWHERE, OWN_FIELDS
-from autopay.api.common.values import Sets
+from autopay.api.framework.models import Input
+from autopay.api.framework.values import Sets
 from autopay.api.links import Verification
+from autopay.api.order_builder.order_terms import ELSEWHERE, OWN_FIELDS
 from autopay.api.starts import BlikAlias, StartRequest
 from autopay.orders.lifecycle import KSEF
 from autopay.protocol.parameters import RULES

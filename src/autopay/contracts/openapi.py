@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
-from autopay.api.common import auth, errors, problems
-from autopay.api.common.routing import Route
+from autopay.api.framework import auth, errors, problems
+from autopay.api.framework.routing import Route
 from autopay.contracts.events import event_models
 from autopay.contracts.public_routes import PUBLIC_ROUTES
 from autopay.contracts.webhooks import WEBHOOKS, WebhookTestEvent

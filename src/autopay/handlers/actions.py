@@ -2,7 +2,7 @@
 
 from autopay.adapters import aws
 from autopay.api import captures, orders, payouts, refunds, reviews, starts
-from autopay.api.common.routing import Api
+from autopay.api.framework.routing import Api
 
 aws.prepare("secretsmanager", "dynamodb")
 

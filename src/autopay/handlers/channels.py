@@ -2,7 +2,7 @@
 
 from autopay.adapters import aws
 from autopay.api import balance, channels
-from autopay.api.common.routing import Api
+from autopay.api.framework.routing import Api
 
 aws.prepare("secretsmanager", "dynamodb")
 

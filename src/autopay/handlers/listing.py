@@ -1,7 +1,7 @@
 """The lists: orders and the search in them, the ledger, mandates and payouts."""
 
 from autopay.adapters import aws
-from autopay.api.common.routing import Api
+from autopay.api.framework.routing import Api
 from autopay.reporting.api import ledger, lists, orders
 
 aws.prepare("secretsmanager", "dynamodb")

@@ -17,8 +17,8 @@ from autopay.api import (
     refunds,
     reviews,
 )
-from autopay.api.common.problems import ProblemError
-from autopay.api.common.routing import Api
+from autopay.api.framework.problems import ProblemError
+from autopay.api.framework.routing import Api
 from autopay.api.mandates import MandateView
 from autopay.api.orders import OrderView
 from autopay.office.visit import PageError, Visit

@@ -7,7 +7,7 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple, Self
 
-from autopay.api.common.references import order_id_for
+from autopay.api.order_builder.references import order_id_for
 from autopay.orders import terms
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order

@@ -10,8 +10,8 @@ from functools import partial
 
 from pydantic import TypeAdapter, ValidationError
 
-from autopay.api.common.models import Positive
-from autopay.api.common.problems import Problem, ProblemError
+from autopay.api.framework.models import Positive
+from autopay.api.framework.problems import Problem, ProblemError
 from autopay.office import actions, core
 from autopay.office.actions import Action, Offer
 from autopay.office.core import OpenOrder

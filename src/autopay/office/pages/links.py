@@ -7,7 +7,7 @@ import segno
 from markupsafe import Markup
 
 from autopay.adapters import clock
-from autopay.api.common.problems import Problem, ProblemError
+from autopay.api.framework.problems import Problem, ProblemError
 from autopay.office import core
 from autopay.office.i18n import without_unit
 from autopay.office.routing import Routes

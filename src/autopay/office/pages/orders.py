@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
 
-from autopay.api.common.problems import ProblemError
+from autopay.api.framework.problems import ProblemError
 from autopay.office import core
 from autopay.office.routing import Routes
 from autopay.office.staff import Role

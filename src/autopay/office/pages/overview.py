@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any, NamedTuple
 
 from autopay.adapters import clock
-from autopay.api.common.problems import ProblemError
+from autopay.api.framework.problems import ProblemError
 from autopay.api.orders import OrderView
 from autopay.office import core, figures
 from autopay.office.pages import webhooks

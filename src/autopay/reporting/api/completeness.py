@@ -1,6 +1,6 @@
 """A program cannot tell that a list lacks records, so such a list is refused."""
 
-from autopay.api.common.errors import ApiError
+from autopay.api.framework.errors import ApiError
 from autopay.reporting import indexer
 from autopay.reporting.table import ReadModel
 

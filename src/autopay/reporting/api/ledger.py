@@ -7,9 +7,9 @@ from typing import Annotated
 from pydantic import Field, WithJsonSchema
 
 from autopay.adapters.http import Request
-from autopay.api.common.models import View
-from autopay.api.common.paging import Moment, NextCursor, PagedQuery, cursor_at, several_of
-from autopay.api.common.routing import Routes, validate
+from autopay.api.framework.models import View
+from autopay.api.framework.paging import Moment, NextCursor, PagedQuery, cursor_at, several_of
+from autopay.api.framework.routing import Routes, validate
 from autopay.protocol import formats
 from autopay.reporting import ledger
 from autopay.reporting.api.completeness import ListIncompleteError, complete_read_model

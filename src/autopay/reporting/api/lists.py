@@ -6,9 +6,9 @@ from pydantic import Field
 
 from autopay.adapters import clock
 from autopay.adapters.http import Request
-from autopay.api.common.models import View
-from autopay.api.common.paging import NextCursor, PagedQuery, cursor_at, several_of
-from autopay.api.common.routing import Routes, validate
+from autopay.api.framework.models import View
+from autopay.api.framework.paging import NextCursor, PagedQuery, cursor_at, several_of
+from autopay.api.framework.routing import Routes, validate
 from autopay.api.mandates import MandateView
 from autopay.api.payouts import PayoutView
 from autopay.orders.mandates import state as mandate_state

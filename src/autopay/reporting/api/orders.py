@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema
 from autopay.adapters import secret
 from autopay.adapters.http import Request
 from autopay.api import listing
-from autopay.api.common.routing import Routes, validate
+from autopay.api.framework.routing import Routes, validate
 from autopay.api.listing import OrderPage
 from autopay.reporting import search, search_terms
 from autopay.reporting.table import ReadModel

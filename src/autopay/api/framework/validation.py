@@ -62,7 +62,7 @@ def _message(error: Mapping[str, Any]) -> str:
 def _hint(model: type[BaseModel], error: Mapping[str, Any]) -> str | None:
     if error["type"] == "extra_forbidden":
         # Imported here, so that only a wrong request pays for loading it.
-        from autopay.api.common import hints
+        from autopay.api.framework import hints
 
         *outer, name = error["loc"]
         return hints.for_unknown_field(name[:_MAX_FIELD_LENGTH], _fields_at(model, outer))

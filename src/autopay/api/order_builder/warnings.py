@@ -1,16 +1,20 @@
-"""Warnings about a link that is valid, but may not do what the shop expects."""
+"""Warnings about an order that is valid, but may not do what the shop expects.
+
+They depend only on stored values, so a repeated request gets the same ones.
+"""
 
 from collections.abc import Iterator
 from decimal import Decimal
 
+from autopay.orders import terms
+from autopay.orders.mandates.records import MandateTerms
 from autopay.orders.records import Order
 from autopay.orders.terms import LONGEST_VALIDITY, begun_at
 from autopay.protocol import channel_ids, formats, money
 from autopay.protocol.times import parse_time
 
 
-def warnings(order: Order) -> Iterator[str]:
-    """Warnings depend only on the order, so a repeated request gets the same ones."""
+def for_link(order: Order) -> Iterator[str]:
     if "/" in order.params.get("Description", ""):
         yield "description: the specification allows '/', but today's gateway may refuse it"
     for name, field in (
@@ -52,3 +56,20 @@ def _usual_limits(gateway_id: str) -> tuple[Decimal, Decimal]:
     low = "0.10" if gateway_id in channel_ids.CARDS else "0.01"
     high = "50000.00" if gateway_id in channel_ids.BLIK else "100000.00"
     return Decimal(low), Decimal(high)
+
+
+def for_charge(charge: Order, agreed: MandateTerms | None) -> Iterator[str]:
+    """A charge that is sent, but goes beyond what the payer or BLIK has agreed to."""
+    without_approval = charge.params.get("GatewayID") == channel_ids.BLIK_WITHOUT_APPROVAL
+    limit = channel_ids.MAX_BLIK_WITHOUT_APPROVAL
+    if without_approval and charge.amount > limit:
+        yield (
+            f"amount: BLIK allows at most {limit} PLN for a charge that the payer does not approve "
+            "(channel 524), so it may be refused"
+        )
+    if agreed is None:
+        return
+    if agreed.amount is not None and charge.amount > agreed.amount:
+        yield f"amount: is above the {agreed.amount} {charge.currency} of the mandate's terms"
+    if agreed.has_ended(terms.begun_at(charge)):
+        yield f"mandate: its terms ended on {agreed.until}"

@@ -9,8 +9,8 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from autopay.adapters.table.queries import Position
-from autopay.api.common import values
-from autopay.api.common.models import Input
+from autopay.api.framework import values
+from autopay.api.framework.models import Input
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.times import parse_time, with_iso_date
 

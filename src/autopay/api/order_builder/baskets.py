@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from autopay.api.common.order_terms import BasketProduct
+from autopay.api.order_builder.order_terms import BasketProduct
 from autopay.orders.payments.records import Line
 from autopay.protocol import basket, money
 from autopay.protocol.basket import BINDING_PARAMS, Product

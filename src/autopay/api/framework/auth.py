@@ -7,7 +7,7 @@ Under /v1 API Gateway checks nothing, and the request must carry an API key.
 from autopay.adapters import clock
 from autopay.adapters.api_keys import PREFIXES, ApiKey, ApiKeys, Scope
 from autopay.adapters.http import Caller, Request
-from autopay.api.common.errors import (
+from autopay.api.framework.errors import (
     ApiKeyInvalidError,
     ApiKeyMissingError,
     InsufficientScopeError,

@@ -12,13 +12,13 @@ from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Caller, LambdaEvent, Request, Response, respond
 from autopay.adapters.settings import Settings
 from autopay.adapters.table.store import Store
-from autopay.api.common import auth, problems, service_limit
-from autopay.api.common.errors import (
+from autopay.api.framework import auth, problems, service_limit
+from autopay.api.framework.errors import (
     MalformedBodyError,
     OrderNotFoundError,
     ServicesUnavailableError,
 )
-from autopay.api.common.validation import validate as validate
+from autopay.api.framework.validation import validate as validate
 from autopay.orders.errors import NamedError
 from autopay.orders.records import Order
 from autopay.protocol.errors import InvalidValuesError, MalformedError

@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import asdict
 from pydantic import Field
 
-from autopay.api.common.models import Money, View
+from autopay.api.framework.models import Money, View
 from autopay.orders.money import operations
 from autopay.orders.money.records import Operation
 

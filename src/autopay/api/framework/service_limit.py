@@ -12,8 +12,8 @@ from urllib.parse import urlencode
 from pydantic import BaseModel, ValidationError
 
 from autopay.adapters.http import Caller, Request
-from autopay.api.common.errors import ServiceNotAllowedError
-from autopay.api.common.models import ServiceQuery
+from autopay.api.framework.errors import ServiceNotAllowedError
+from autopay.api.framework.models import ServiceQuery
 
 
 class OtherServiceInReplyError(Exception):

@@ -8,10 +8,10 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from autopay.api.common import baskets
-from autopay.api.common.order_terms import OWN_FIELDS, OrderTerms
-from autopay.api.common.references import order_id_for
-from autopay.api.common.start_params import StartParamsBuilder
+from autopay.api.order_builder import baskets
+from autopay.api.order_builder.order_terms import OWN_FIELDS, OrderTerms
+from autopay.api.order_builder.references import order_id_for
+from autopay.api.order_builder.start_params import StartParamsBuilder
 from autopay.orders.records import Order, Status
 from autopay.protocol import money
 from autopay.protocol.errors import InvalidValuesError

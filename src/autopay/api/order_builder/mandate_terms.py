@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from autopay.api.common import schemas, values
-from autopay.api.common.models import Input, Positive
+from autopay.api.framework import schemas, values
+from autopay.api.framework.models import Input, Positive
 from autopay.orders.mandates.records import MandateTerms
 from autopay.protocol import channel_ids, money
 from autopay.protocol.parameters import RULES

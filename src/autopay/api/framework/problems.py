@@ -9,7 +9,7 @@ from autopay.adapters import telemetry
 from autopay.adapters.gateway import GatewayError
 from autopay.adapters.http import Response, TooLargeError, respond
 from autopay.adapters.table.store import OUTAGES
-from autopay.api.common.errors import (
+from autopay.api.framework.errors import (
     ApiError,
     AwsUnavailableError,
     BodyTooLargeError,
@@ -19,7 +19,7 @@ from autopay.api.common.errors import (
     InvalidRequestError,
     OperationFailedError,
 )
-from autopay.api.common.models import View
+from autopay.api.framework.models import View
 from autopay.orders.errors import NamedError
 from autopay.protocol.errors import InvalidValuesError
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WithJsonSchema, model_validator
 
-from autopay.api.common import schemas, values
+from autopay.api.framework import schemas, values
 from autopay.protocol import formats
 
 

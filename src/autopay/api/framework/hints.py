@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 
-from autopay.api.common.order_terms import ELSEWHERE, OWN_FIELDS
+from autopay.api.order_builder.order_terms import ELSEWHERE, OWN_FIELDS
 from autopay.protocol.parameters import RULES
 
 # Each of our fields, with the names that other payment APIs use for it. A name may be in several

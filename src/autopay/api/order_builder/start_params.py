@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from autopay.api.common.models import Input
-from autopay.api.common.order_terms import ELSEWHERE, OWN_FIELDS
-from autopay.api.common.values import Sets
+from autopay.api.framework.models import Input
+from autopay.api.framework.values import Sets
+from autopay.api.order_builder.order_terms import ELSEWHERE, OWN_FIELDS
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.parameters import RULES
 from autopay.protocol.spelling import respell

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, WithJsonSchema
 
-from autopay.api.common import schemas
+from autopay.api.framework import schemas
 from autopay.protocol import formats, money
 from autopay.protocol.formats import Format
 from autopay.protocol.parameters import RULES, Rule, Spelling

@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field, field_validator
 from typing_extensions import TypeAliasType
 
-from autopay.api.common import schemas, values
-from autopay.api.common.models import Input
-from autopay.api.common.values import Params, Sets, Shown, Text
+from autopay.api.framework import schemas, values
+from autopay.api.framework.models import Input
+from autopay.api.framework.values import Params, Sets, Shown, Text
 from autopay.orders.records import Order
 from autopay.protocol.parameters import RULES
 

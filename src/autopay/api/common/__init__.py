@@ -1,1 +1,0 @@
-"""What the routes share: routing, errors, value types and start parameters."""

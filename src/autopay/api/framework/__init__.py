@@ -1,0 +1,1 @@
+"""What every route shares: routing, access control, validation, errors and paging."""
