@@ -5,8 +5,8 @@ import pytest
 from click.testing import CliRunner
 
 from autopay.adapters import aws
-from autopay.cli import target
 from autopay.cli.main import main
+from autopay.cli.shared import target
 
 
 @pytest.fixture

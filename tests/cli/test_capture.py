@@ -8,7 +8,7 @@ import pytest
 
 from autopay import adapters
 from autopay.adapters import aws, refused_itns, secret
-from autopay.cli import target
+from autopay.cli.shared import target
 from tests.support.messages import form, itn
 
 pytestmark = pytest.mark.moto

@@ -14,9 +14,11 @@ from flask import Response, request
 from urllib3.exceptions import NewConnectionError
 
 from autopay.adapters import aws, secret
-from autopay.cli import certify, refused_itns, target
-from autopay.cli.certification import trial
-from autopay.cli.certification.checks import CHECKS
+from autopay.cli import certify
+from autopay.cli.certify import trial
+from autopay.cli.certify.checks import CHECKS
+from autopay.cli.itn import capture
+from autopay.cli.shared import target
 from autopay.local import api_gateway
 from autopay.local.servers import serve
 from autopay.protocol import envelope
@@ -241,7 +243,7 @@ def test_itn_that_does_not_verify_is_contradicted_once_it_is_captured(world, sta
     assert named("not_tried", reports(*names)) == names
     stack.outputs["CapturesTableName"] = os.environ["CAPTURES_TABLE"]
     until = world.clock() + timedelta(hours=1)
-    refused_itns.switch(aws.client("secretsmanager"), "autopay-dev", until)
+    capture.switch(aws.client("secretsmanager"), "autopay-dev", until)
     secret.forget()
     found = reports(*names)
     assert named("contradicted", found) == names

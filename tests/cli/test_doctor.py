@@ -31,4 +31,4 @@ def test_sound_allow_list_passes_whether_or_not_it_lists_this_machine(
 def test_mistyped_allow_list_fails_by_name(itn_findings, monkeypatch, allowed):
     monkeypatch.setenv("ITN_ALLOWED_IPS", allowed)
     _, finding = itn_findings()
-    assert (finding.level, "ItnAllowedIps" in finding.text + finding.mend) == ("fail", True)
+    assert (finding.level, "ItnAllowedIps" in finding.text + finding.fix) == ("fail", True)

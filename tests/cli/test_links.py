@@ -7,9 +7,9 @@ import pytest
 
 from autopay.adapters import secret
 from autopay.adapters.gateway import Gateway, GatewayError
-from autopay.cli import service_advice
-from autopay.cli.certification import catalogue
-from autopay.cli.certification.verdicts import NotTriedError
+from autopay.cli import services
+from autopay.cli.certify import catalogue
+from autopay.cli.certify.verdicts import NotTriedError
 
 LINK = ("link", "9", "--order-id", "11", "--service", "1")
 
@@ -68,7 +68,7 @@ def test_doctor_and_certify_name_the_setting_for_texts_that_do_not_verify(world)
 
     def advice():
         target = SimpleNamespace(request=request)
-        return list(service_advice.on_stack(target, secret.services()["1"]))
+        return list(services.advice_on_stack(target, secret.services()["1"]))
 
     def certify():
         return catalogue.legal_texts(SimpleNamespace(service=secret.services()["1"], ask=ask))

@@ -8,7 +8,7 @@ import pytest
 from openpyxl import load_workbook
 
 from autopay.cli import doctor
-from autopay.cli.target import Target
+from autopay.cli.shared.target import Target
 from autopay.reporting import workbook
 from tests.reporting.support import RELEASED, all_rows, model, put_before_the_stream
 from tests.support.messages import istn, itn, rpan
@@ -155,7 +155,7 @@ def test_failed_show_suggests_find(cli, named):
 
 @pytest.mark.usefixtures("june")
 def test_lists_page_through_the_api(world, cli, monkeypatch):
-    monkeypatch.setattr("autopay.cli.lists._PAGE", 1)
+    monkeypatch.setattr("autopay.cli.shared.paging._PAGE", 1)
     world.link()
     world.notify(rpan())
     world.request("POST", "/payouts", {"service_id": "1", "payout_id": "p1", "amount": "1"})
@@ -207,7 +207,7 @@ def test_damaged_item_is_named_and_no_report_is_made_without_it(world, cli, comm
 def test_upgrade_refuses_a_stack_that_could_not_read_the_result(world, cli, monkeypatch):
     put_before_the_stream(*RELEASED.values())
     before, released = world.items(), Target(None, {"TableName": world.store.table}, "s")
-    monkeypatch.setattr("autopay.cli.target._deployed", lambda *_: released)
+    monkeypatch.setattr("autopay.cli.shared.target._deployed", lambda *_: released)
     assert "Deploy" in cli("table", "upgrade", code=1).output
     assert world.items() == before
 

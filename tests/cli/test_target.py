@@ -5,7 +5,7 @@ import os
 import pytest
 from botocore.compat import HAS_CRT
 
-from autopay.cli import target
+from autopay.cli.shared import target
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ from click.testing import CliRunner
 from lxml import html
 
 from autopay.adapters.topic import subscribe
-from autopay.cli import target
 from autopay.cli.main import main
+from autopay.cli.shared import target
 from autopay.local.servers import serve
 from autopay.protocol.services import Service
 from autopay.sandbox import web

@@ -12,8 +12,8 @@ from types import SimpleNamespace
 import pytest
 from standardwebhooks import Webhook
 
-from autopay.cli import target
-from autopay.cli.webhook_options import registry_of
+from autopay.cli.shared import target
+from autopay.cli.webhooks import registry_of
 from autopay.webhooks import deliveries, signing
 from tests.support import http
 from tests.support.contracts import ROOT

@@ -7,8 +7,8 @@ import boto3
 import pytest
 from click.testing import CliRunner
 
-from autopay.cli import target
 from autopay.cli.main import main
+from autopay.cli.shared import target
 from autopay.local import template
 
 

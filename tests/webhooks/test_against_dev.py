@@ -13,7 +13,8 @@ import pytest
 from standardwebhooks import Webhook
 from werkzeug.wrappers import Request, Response
 
-from autopay.cli import forwarding, target
+from autopay.cli import events as events_command
+from autopay.cli.shared import target
 from autopay.client import parse_webhook
 from autopay.local.servers import serve
 from autopay.webhooks import signing
@@ -140,7 +141,7 @@ def test_forwarding_to_a_stopped_app_reports_each_event_and_goes_on(capsys):
     with socket.socket() as not_listening:
         not_listening.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{not_listening.getsockname()[1]}"
-        with forwarding.forwarding(url, signing.new_secret()) as forward:
+        with events_command.forwarding(url, signing.new_secret()) as forward:
             forward({"id": "a"})
             forward({"id": "b"})
     lines = capsys.readouterr().err.splitlines()[1:]

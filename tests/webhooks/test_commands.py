@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from autopay.adapters import aws
-from autopay.cli import target, webhook_checks
+from autopay.cli.shared import target
+from autopay.cli.webhooks import checks
 from autopay.local import emulator
 from autopay.webhooks import signing
 from tests.support.processes import invoke
@@ -48,7 +49,7 @@ def as_json(*arguments):
 
 
 def findings(stack):
-    return list(webhook_checks.check_endpoints(stack.target))
+    return list(checks.check_endpoints(stack.target))
 
 
 def test_secret_is_shown_by_add_and_rotate_and_never_again(stack):
@@ -118,12 +119,12 @@ def test_deliveries_are_listed_with_their_attempts_and_one_is_resent(stack, hook
 
 def test_neither_a_tail_nor_a_queue_without_endpoints_is_a_subscriber(stack, hooks):
     stack.subscribers.append("arn:aws:sqs:eu-central-1:123456789012:autopay-tail-0123456789ab")
-    assert not webhook_checks.events_have_a_subscriber(stack.target)
+    assert not checks.events_have_a_subscriber(stack.target)
     shop = hooks.add()
-    assert webhook_checks.events_have_a_subscriber(stack.target)
+    assert checks.events_have_a_subscriber(stack.target)
     hooks.registry.remove(shop.id)
     stack.subscribers.append("arn:aws:sqs:eu-central-1:123456789012:fulfilment")
-    assert webhook_checks.events_have_a_subscriber(stack.target)
+    assert checks.events_have_a_subscriber(stack.target)
 
 
 def test_doctor_fails_an_endpoint_whose_queue_is_not_subscribed(stack, hooks):

@@ -22,7 +22,7 @@ _SEARCH_SECONDS = 1
 
 
 @dataclass(frozen=True)
-class Capture:
+class RefusedItn:
     received_at: datetime
     source_ip: str
     cause: str
@@ -74,21 +74,21 @@ def keep(body: bytes, source_ip: str, cause: str) -> None:
     The search starts at a slot derived from the body, so a repeated notification is stored only
     once.
     """
-    capture = Capture(clock.now(), source_ip, cause, body)
-    first, deadline = int(capture.id, 16), time.monotonic() + _SEARCH_SECONDS
+    refused = RefusedItn(clock.now(), source_ip, cause, body)
+    first, deadline = int(refused.id, 16), time.monotonic() + _SEARCH_SECONDS
     for slot in range(first, first + SLOTS):
-        if time.monotonic() > deadline or not _budget.take(capture.received_at):
+        if time.monotonic() > deadline or not _budget.take(refused.received_at):
             return
-        if _put(capture, slot):
+        if _put(refused, slot):
             return
 
 
-def _put(capture: Capture, slot: int) -> bool:
+def _put(refused: RefusedItn, slot: int) -> bool:
     table = VersionedTable(aws.client("dynamodb"), Settings.current().captures_table)
     # An expired item counts as a free slot, because DynamoDB can take days to delete it.
     is_free = "attribute_not_exists(pk) OR id = :id OR expires <= :now"
-    now = _epoch(capture.received_at)
-    return table.put_if(capture.to_item(slot), is_free, id={"S": capture.id}, now=now)
+    now = _epoch(refused.received_at)
+    return table.put_if(refused.to_item(slot), is_free, id={"S": refused.id}, now=now)
 
 
 def _epoch(moment: datetime) -> dict[str, str]:

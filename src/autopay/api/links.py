@@ -15,8 +15,7 @@ from autopay.api.framework import values
 from autopay.api.framework.models import Input, Money, View
 from autopay.api.framework.routing import Routes, find_service, read_body
 from autopay.api.framework.values import Sets, Text
-from autopay.api.order_builder import drafts
-from autopay.api.order_builder import warnings as link_warnings
+from autopay.api.order_builder import drafts, warnings
 from autopay.api.order_builder.mandate_terms import MandateRequest
 from autopay.api.order_builder.order_terms import OrderTerms
 from autopay.flows import mandates as mandate_flows
@@ -185,5 +184,5 @@ def create_link(request: Request) -> tuple[int, Link]:
         expires_at=payable_until(order),
         gateway_url=f"{Settings.current().start_url}?{urlencode(fields, quote_via=quote)}",
         form=Form(action=Settings.current().start_url, fields=fields),
-        warnings=[*adapted, *link_warnings.for_link(order)],
+        warnings=[*adapted, *warnings.for_link(order)],
     )

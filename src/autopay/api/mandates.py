@@ -14,8 +14,7 @@ from autopay.api.framework import values
 from autopay.api.framework.errors import ApiError, GatewayFailedError
 from autopay.api.framework.models import Money, View
 from autopay.api.framework.routing import Routes, find_order, find_service, read_body
-from autopay.api.order_builder import drafts
-from autopay.api.order_builder import warnings as link_warnings
+from autopay.api.order_builder import drafts, warnings
 from autopay.api.order_builder.order_terms import OrderTerms
 from autopay.api.orders import OrderView
 from autopay.flows import charges as charge_flows
@@ -205,7 +204,7 @@ def charge_mandate(request: Request) -> tuple[int, ChargedOrder]:
         raise error
     telemetry.report_order("ChargeSent" if sent else "ChargeRepeated", order)
     agreed = mandate_state.agreed_terms(activating, mandate)
-    found = [*adapted, *link_warnings.for_link(order), *link_warnings.for_charge(order, agreed)]
+    found = [*adapted, *warnings.for_link(order), *warnings.for_charge(order, agreed)]
     return 201 if sent else 200, ChargedOrder.of(order, request.public_url, warnings=found)
 
 

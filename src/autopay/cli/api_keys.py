@@ -7,8 +7,9 @@ import click
 from autopay.adapters import api_keys as keys
 from autopay.adapters import clock
 from autopay.adapters.api_keys import ApiKey, ApiKeys, Scope
-from autopay.cli import durations, options, output
-from autopay.cli.target import Target, targeted
+from autopay.cli import durations
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, targeted
 from autopay.protocol.times import to_iso
 
 _MAX_NAME_LENGTH = 100

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from autopay.cli import options, output
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, targeted
 
 _COLUMNS = ("gateway_id", "name", "group", "state", "min_amount", "max_amount", "available_for")
 _language = click.option("--language", help="Default: PL.")

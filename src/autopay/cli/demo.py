@@ -8,10 +8,10 @@ from urllib.parse import urlencode
 import click
 from lxml import html
 
-from autopay.cli import output
 from autopay.cli.dev import embedded_stack
-from autopay.cli.orders import HISTORY_COLUMNS
-from autopay.cli.target import fetch
+from autopay.cli.orders.show import HISTORY_COLUMNS
+from autopay.cli.shared import output
+from autopay.cli.shared.target import fetch
 from autopay.client import Client, Link, parse_events
 from autopay.client.inputs import LinkTerms
 

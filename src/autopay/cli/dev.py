@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 import click
 
-from autopay.cli import output, webhook_options
+from autopay.cli.shared import options, output
 from autopay.local import bridge
 from autopay.protocol.errors import MalformedError
 from autopay.protocol.services import Services, read_services
@@ -73,10 +73,10 @@ def _listening_address(_context: object, _option: object, address: str | None) -
 @click.option(
     "--webhook",
     metavar="URL",
-    callback=webhook_options.local_url,
+    callback=options.local_url,
     help="Send signed events to this app on your machine.",
 )
-@webhook_options.secret
+@options.webhook_secret
 @click.option("--sample-data", is_flag=True, help="Start with a month of orders.")
 def dev(services_file: Path | None, **options: Any) -> None:
     """Run the whole stack on this machine, with a shop and a sandbox gateway."""

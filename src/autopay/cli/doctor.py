@@ -9,8 +9,10 @@ import click
 
 from autopay.adapters import aws, clock
 from autopay.adapters.table import queries
-from autopay.cli import options, output, read_model, service_advice, webhook_checks
-from autopay.cli.target import Target, explain, fetch, targeted
+from autopay.cli.services import advice_on_stack
+from autopay.cli.shared import options, output, read_model
+from autopay.cli.shared.target import Target, explain, fetch, targeted
+from autopay.cli.webhooks import checks as webhook_checks
 from autopay.protocol.errors import MalformedError
 from autopay.reporting import indexer
 
@@ -21,8 +23,7 @@ _OVERDUE = timedelta(minutes=15)
 class Finding(NamedTuple):
     level: str
     text: str
-    # How to fix it. The name is part of the --json output.
-    mend: str | None = None
+    fix: str | None = None
 
 
 def _expect(holds: bool, good: str, bad: str, fix: str, level: str = "fail") -> Finding:
@@ -53,7 +54,7 @@ def _services(target: Target) -> Iterator[Finding]:
             f"The gateway did not list the channels of service {name}: {why}",
             "Check the service id, key and algorithm. Test and production have different keys.",
         )
-        yield from (Finding("warn", *advice) for advice in service_advice.on_stack(target, service))
+        yield from (Finding("warn", *advice) for advice in advice_on_stack(target, service))
 
 
 def _itn_address(target: Target) -> Iterator[Finding]:
@@ -195,9 +196,10 @@ def doctor(target: Target, as_json: bool) -> None:
             if not as_json:
                 colour = {"ok": "green", "warn": "yellow", "fail": "red"}[finding.level]
                 click.echo(f"{click.style(finding.level.ljust(4), fg=colour)}  {finding.text}")
-                click.echo(f"      {finding.mend}\n" if finding.mend else "", nl=False)
+                click.echo(f"      {finding.fix}\n" if finding.fix else "", nl=False)
     if as_json:
-        output.print_json([finding._asdict() for finding in findings])
+        # The fix was released under the name "mend".
+        output.print_json([{"level": f.level, "text": f.text, "mend": f.fix} for f in findings])
     if any(finding.level == "fail" for finding in findings):
         raise SystemExit(1)
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from datetime import datetime
 from itertools import islice
+from queue import Full, Queue
+from threading import Thread
 from time import sleep
 
 import click
@@ -14,12 +16,13 @@ from autopay.adapters import topic
 from autopay.adapters.table import queries
 from autopay.adapters.table.items import UnreadableItemError
 from autopay.adapters.topic import TAIL_PREFIX, Receive, subscribe
-from autopay.cli import options, output, webhook_options
-from autopay.cli.forwarding import forwarding
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, targeted
 from autopay.orders.events import CloudEvent, cloud_events
 from autopay.orders.money.records import payout_key
 from autopay.orders.records import Record, order_key
+from autopay.webhooks import signing
+from autopay.webhooks.addresses import parse_url
 
 _ENDING_SIGNALS = [
     number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
@@ -30,7 +33,7 @@ _types = click.option(
     "--type",
     "types",
     multiple=True,
-    callback=lambda _context, _option, given: webhook_options.event_types(given),
+    callback=lambda _context, _option, given: options.event_types(given),
     metavar="TYPE",
     help="Only this type; may be repeated.",
 )
@@ -47,10 +50,10 @@ def events() -> None:
 @click.option(
     "--forward-to",
     metavar="URL",
-    callback=webhook_options.local_url,
+    callback=options.local_url,
     help="Also send each event to this app on your machine, as a signed webhook.",
 )
-@webhook_options.secret
+@options.webhook_secret
 @_json_lines
 @targeted
 def tail(
@@ -186,3 +189,37 @@ def _print(event: CloudEvent, as_json: bool) -> None:
     about = data["order_id"] or event["subject"]
     line = f"{event['time']}  {event['type']:<22}  {data['service_id']}/{about}"
     click.echo(json.dumps(event) if as_json else f"{line}  {money}  {event['id']}")
+
+
+_MAX_WAITING = 1000
+
+
+@contextmanager
+def forwarding(address: str, secret: str) -> Iterator[Callable[[CloudEvent], None]]:
+    """Yields a function that never waits for the app. Each event gets one attempt, in order.
+
+    A normal exit waits for the events that are left. An exception, such as Ctrl-C, does not.
+    """
+    url, waiting = parse_url(address), Queue[CloudEvent](_MAX_WAITING)
+
+    def send_all() -> None:
+        while event := waiting.get():
+            try:
+                attempt, _ = signing.post_signed(
+                    url, [secret], event["id"], topic.message_of(event), allow_loopback=True
+                )
+                result = "Forwarded" if attempt.succeeded else "Not forwarded"
+                click.echo(f"{result}: {event['id']}  {attempt.result}", err=True)
+            finally:
+                waiting.task_done()
+
+    def forward(event: CloudEvent) -> None:
+        try:
+            waiting.put_nowait(event)
+        except Full:
+            click.echo(f"Not forwarded: {event['id']}  {_MAX_WAITING} are waiting", err=True)
+
+    click.echo(f"Forwarding to {url}, signed with {secret}", err=True)
+    Thread(target=send_all, daemon=True).start()
+    yield forward
+    waiting.join()

@@ -8,45 +8,52 @@ from botocore.exceptions import BotoCoreError, ClientError
 from autopay.adapters.table.items import UnreadableItemError
 from autopay.cli import (
     api_keys,
+    balance,
     certify,
     channels,
     demo,
     dev,
     doctor,
-    erase,
     events,
     itn,
-    links,
-    listing,
-    lists,
+    ledger,
+    link,
     mandates,
     orders,
-    output,
-    payments,
     payouts,
-    read_model,
     report,
     services,
     staff,
     table,
     webhooks,
 )
-from autopay.cli.target import explain
+from autopay.cli.shared import output
+from autopay.cli.shared.target import explain
 from autopay.client import ApiError
 from autopay.protocol.errors import InvalidValuesError, MalformedError
 from autopay.webhooks.errors import WebhookError
 
 _COMMANDS = (
-    *(demo.demo, dev.dev, doctor.doctor, events.events, itn.itn, services.services),
-    *(links.link, orders.orders, mandates.mandates, payouts.payouts, payouts.balance),
-    *(channels.channels, channels.legal_texts, certify.certify, table.table, staff.staff),
     api_keys.api_keys,
+    balance.balance,
+    certify.certify,
+    channels.channels,
+    channels.legal_texts,
+    demo.demo,
+    dev.dev,
+    doctor.doctor,
+    events.events,
+    itn.itn,
+    ledger.ledger,
+    link.link,
+    mandates.mandates,
+    orders.orders,
+    payouts.payouts,
+    report.report,
+    services.services,
+    staff.staff,
+    table.table,
     webhooks.webhooks,
-    *(lists.ledger, report.report),
-)
-_ORDER_COMMANDS = (
-    *(listing.list_orders, listing.export, payments.start, payments.sync, payments.cancel),
-    *(payments.capture, payments.review, payments.refund, listing.find, erase.erase),
 )
 
 
@@ -66,7 +73,9 @@ class _Main(click.Group):
             raise click.ClickException(str(error)) from None
 
 
-@click.group(cls=_Main, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Main, commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(package_name="autopay-serverless")
 def main() -> None:
     """Try and operate autopay-serverless.
@@ -82,11 +91,4 @@ def _keep_summaries_whole(command: click.Command) -> None:
         _keep_summaries_whole(child)
 
 
-for command in _COMMANDS:
-    main.add_command(command)
-for command in _ORDER_COMMANDS:
-    orders.orders.add_command(command)
-mandates.mandates.add_command(lists.list_mandates)
-payouts.payouts.add_command(lists.list_payouts)
-table.table.add_command(read_model.rebuild)
 _keep_summaries_whole(main)

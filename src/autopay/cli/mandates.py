@@ -1,11 +1,13 @@
-"""autopay mandates show, charge and stop."""
+"""autopay mandates show, charge, stop and list."""
 
 from typing import Any
 
 import click
 
-from autopay.cli import options, output
-from autopay.cli.orders import for_order, print_order
+from autopay.cli.orders.show import for_order, print_order
+from autopay.cli.shared import options, output
+from autopay.cli.shared import paging as paging
+from autopay.cli.shared.target import Target
 from autopay.client import Client
 
 
@@ -50,3 +52,11 @@ def charge(api: Client, mandate_order_id: str, as_json: bool, **terms: Any) -> N
 def stop(api: Client, order_id: str, as_json: bool) -> None:
     """Stop a mandate, for good."""
     output.print_reply(api.stop_mandate(order_id).raw, as_json)
+
+
+@mandates.command("list")
+@paging.filters("--status", ("ACTIVE", "INACTIVE", "EXPIRED"))
+def list_mandates(target: Target, chosen: tuple[str, ...], **rest: Any) -> None:
+    """List mandates, newest first."""
+    columns = ("activated_at", "service_id", "order_id", "status", "gateway_id", "expires_at")
+    paging.show(target, "/mandates", "mandates", columns, status=",".join(chosen), **rest)

@@ -1,20 +1,12 @@
-"""autopay balance and payouts: the money that the gateway holds for the merchant."""
+"""autopay payouts create, show and list."""
 
 from typing import Any
 
 import click
 
-from autopay.cli import options, output
-from autopay.cli.target import Target, targeted
-
-
-@click.command()
-@options.service
-@options.as_json
-@targeted
-def balance(target: Target, service_id: str | None, as_json: bool) -> None:
-    """Show the money that the gateway holds for a service."""
-    output.print_reply(target.api(service_id).get_balance().raw, as_json)
+from autopay.cli.shared import options, output
+from autopay.cli.shared import paging as paging
+from autopay.cli.shared.target import Target, targeted
 
 
 @click.group()
@@ -44,3 +36,11 @@ def create(target: Target, as_json: bool, **fields: Any) -> None:
 def show(target: Target, payout_id: str, service_id: str | None, as_json: bool) -> None:
     """Show a payout's status."""
     output.print_reply(target.api(target.service_id(service_id)).get_payout(payout_id).raw, as_json)
+
+
+@payouts.command("list")
+@paging.filters("--status", ("PENDING", "SUCCEEDED", "FAILED"))
+def list_payouts(target: Target, chosen: tuple[str, ...], **rest: Any) -> None:
+    """List payouts, newest first."""
+    columns = ("created_at", "service_id", "payout_id", "amount", "currency", "status", "reason")
+    paging.show(target, "/payouts", "payouts", columns, status=",".join(chosen), **rest)

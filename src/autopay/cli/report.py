@@ -8,9 +8,8 @@ from urllib.parse import urlencode
 import click
 
 from autopay.adapters import clock
-from autopay.cli import files, options, output, read_model
-from autopay.cli.lists import require_period
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output, read_model
+from autopay.cli.shared.target import Target, targeted
 from autopay.reporting import ledger, periods
 from autopay.reporting import report as reports
 from autopay.reporting.periods import Period
@@ -74,12 +73,12 @@ def report(
 
         names, language = _channel_names(target, service_id), "pl" if polish else "en"
         try:
-            with files.replacing(path) as partial:
+            with output.replacing(path) as partial:
                 workbook.write(partial, lines, period, language=language, channel_names=names)
         except ledger.TooManyEntriesError as error:
             raise click.ClickException(f"{error} A .csv file has no such limit.") from None
     else:
-        with files.text_destination(path, "utf-8-sig" if path or polish else "utf-8") as file:
+        with output.text_destination(path, "utf-8-sig" if path or polish else "utf-8") as file:
             reports.write_csv(file, lines, polish=polish)
     if service_id and service_id not in target.services():
         click.secho(f"Warning: the stack has no service {service_id}.", fg="yellow", err=True)
@@ -93,7 +92,7 @@ def _period(month: Period | None, since: datetime | None, until: datetime | None
         raise click.UsageError("Give either --month, or --since and optionally --until.")
     today = periods.day_of(clock.now())
     until = until or periods.days(today, today).until
-    require_period(since, until)
+    options.require_period(since, until)
     return Period(since, until)
 
 

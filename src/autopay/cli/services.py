@@ -2,15 +2,16 @@
 
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
 from autopay.adapters import secret
-from autopay.cli import options, output, service_advice
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, targeted
+from autopay.protocol import channel_ids, legal
 from autopay.protocol.services import Service, read_service
 
 _SETTINGS = ("algorithm", "currency", "status_model", "channel_list", "return_url")
@@ -166,7 +167,7 @@ def _save(target: Target, service: Service, done: str, as_json: bool, *, keep: b
     if not keep:
         del known[service.service_id]
     secret.save_services(target.client("secretsmanager"), target.outputs["SecretArn"], known)
-    for advice in service_advice.on_settings(service) if keep else ():
+    for advice in advice_on_settings(service) if keep else ():
         click.secho(f"Warning: {advice.problem}.", fg="yellow", err=True)
     if as_json:
         output.print_json(_public(service))
@@ -179,3 +180,32 @@ def _public(service: Service) -> dict[str, object]:
     settings = {name: getattr(service, name) for name in ("service_id", *_SETTINGS)}
     for_pages = {name: getattr(service, name) for name in _PAGE_SETTINGS}
     return {**settings, "has_previous_key": service.previous_key is not None, **for_pages}
+
+
+class Advice(NamedTuple):
+    """A setting that is valid but will not work well. `doctor` gives this advice too."""
+
+    problem: str
+    fix: str
+
+
+def advice_on_settings(service: Service) -> Iterator[Advice]:
+    if service.logo_url and not service.logo_url.lower().startswith("https:"):
+        yield Advice(
+            f"The logo_url of service {service.service_id} is not https, so https pages omit it",
+            f"autopay services update {service.service_id} --logo-url https://...",
+        )
+
+
+def advice_on_stack(target: Target, service: Service) -> Iterator[Advice]:
+    """Also asks the stack for BLIK's legal texts, without which the page has no code field."""
+    yield from advice_on_settings(service)
+    name = service.service_id
+    query = f"service_id={name}&gateway_id={channel_ids.PLAIN_BLIK}"
+    status, reply = target.request("GET", f"/legal-texts?{query}")
+    if status != 200 and legal.HASH_MISMATCH in str(reply.get("detail")):
+        yield Advice(
+            f"The legal texts of service {name} fail the hash check, so the hosted page sends "
+            "payers to Autopay's own",
+            f'Set legal_texts to "unsigned": autopay services update {name} --legal-texts unsigned',
+        )

@@ -7,8 +7,8 @@ import click
 from botocore.exceptions import ClientError
 
 from autopay.adapters import aws
-from autopay.cli import options, output
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, targeted
 from autopay.office.sessions import RECHECK_AFTER
 from autopay.office.staff import Role, highest_role
 

@@ -1,4 +1,4 @@
-"""autopay table restore and upgrade."""
+"""autopay table restore, upgrade and rebuild."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -13,8 +13,8 @@ from autopay.adapters.table import maintenance
 from autopay.adapters.table.items import Item
 from autopay.adapters.table.maintenance import Result
 from autopay.adapters.table.store import Store
-from autopay.cli import options, output, read_model
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output, read_model
+from autopay.cli.shared.target import Target, targeted
 from autopay.protocol.services import Services
 
 _THREADS = 8
@@ -106,6 +106,29 @@ def upgrade(target: Target, dry_run: bool, as_json: bool) -> None:
         not_indexed = read_model.rebuild_with_progress(model).unreadable
         report[Result.UNREADABLE] = sorted({*report[Result.UNREADABLE], *not_indexed})
     _finish(report, read_model.UNREADABLE_ADVICE, dry_run=dry_run, as_json=as_json)
+
+
+@table.command()
+@options.as_json
+@targeted
+def rebuild(target: Target, as_json: bool) -> None:
+    """Derive search keys and the ledger from the stored orders again.
+
+    It changes no order and publishes no event, and the stack can go on running. Exits 1 if any
+    item cannot be read.
+    """
+    result = read_model.rebuild_with_progress(read_model.of(target))
+    if as_json:
+        output.print_json(result._asdict())
+    else:
+        click.echo(f"Records indexed: {result.records}. Stale rows removed: {result.removed_rows}.")
+        for key in result.unreadable:
+            click.echo(f"unreadable: {output.cell(key)}")
+    if result.older:
+        upgrade_command = read_model.upgrade_command(target)
+        click.echo(f"Some items are in an earlier format. Run: {upgrade_command}", err=True)
+    if result.unreadable:
+        raise click.ClickException(f"Some items cannot be read. {read_model.UNREADABLE_ADVICE}")
 
 
 def _check_source(source: Store, own: Store) -> None:

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from autopay.adapters import clock
-from autopay.webhooks.table import Item, WebhookTable
+from autopay.adapters.versioned import Item
+from autopay.webhooks.table import WebhookTable
 
 # Longer than the sender's function may run.
 DURATION = timedelta(seconds=80)

@@ -7,10 +7,10 @@ import click
 
 from autopay.adapters import aws
 from autopay.adapters.gateway import GatewayError
-from autopay.cli.certification import cards, catalogue, notifications, payments, refunds, starts
-from autopay.cli.certification.trial import Trial
-from autopay.cli.certification.verdicts import NotTriedError, Result, Verdict
-from autopay.cli.target import explain
+from autopay.cli.certify import cards, catalogue, notifications, payments, refunds, starts
+from autopay.cli.certify.trial import Trial
+from autopay.cli.certify.verdicts import NotTriedError, Result, Verdict
+from autopay.cli.shared.target import explain
 from autopay.client import ApiError
 
 

@@ -11,8 +11,8 @@ import click
 
 from autopay.adapters import clock
 from autopay.adapters.gateway import Gateway, GatewayError
-from autopay.cli.certification.verdicts import NotTriedError
-from autopay.cli.target import Target
+from autopay.cli.certify.verdicts import NotTriedError
+from autopay.cli.shared.target import Target
 from autopay.client import results
 from autopay.client.inputs import LinkTerms
 from autopay.protocol.calls import Call

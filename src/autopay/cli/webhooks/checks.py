@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from autopay.adapters.topic import TAIL_PREFIX
-from autopay.cli.target import Target
-from autopay.cli.webhook_options import registry_of
+from autopay.cli.shared.target import Target
+from autopay.cli.webhooks import registry_of
 from autopay.protocol.times import to_iso
 from autopay.webhooks import health, subscription
 from autopay.webhooks.health import Health, State

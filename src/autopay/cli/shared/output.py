@@ -1,8 +1,12 @@
-"""How commands print."""
+"""How commands print, and write files."""
 
+import io
 import json
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO, TypeVar
 
 import click
 
@@ -67,3 +71,34 @@ def with_progress(items: Iterable[T], what: str) -> Iterator[T]:
         if count % _PROGRESS_STEP == 0:
             click.echo(f"{count} {what}...", err=True)
         yield item
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a temporary path. The file is renamed to `path` once it is complete."""
+    partial = path.with_name(f"{path.name}.partial")
+    try:
+        # A missing folder should fail now, and not after all the reading.
+        partial.touch()
+        try:
+            yield partial
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise click.ClickException(f"Cannot write {path}: {error.strerror}.") from None
+    click.echo(f"Wrote {path}.", err=True)
+
+
+@contextmanager
+def text_destination(path: Path | None, encoding: str) -> Iterator[TextIO]:
+    """The file, or standard output if there is no path."""
+    if path is not None:
+        with replacing(path) as partial, partial.open("w", encoding=encoding, newline="") as file:
+            yield file
+        return
+    stream = io.TextIOWrapper(sys.stdout.buffer, encoding, newline="")
+    try:
+        yield stream
+    finally:
+        stream.detach()

@@ -1,4 +1,4 @@
-"""autopay table rebuild, and what the commands that use the read model share."""
+"""What the commands that use the read model share."""
 
 import sys
 from collections.abc import Iterator
@@ -8,8 +8,7 @@ import click
 
 from autopay.adapters.table import maintenance
 from autopay.adapters.table.items import Item
-from autopay.cli import options, output
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared.target import Target
 from autopay.reporting import indexer
 from autopay.reporting import rebuild as rebuilding
 from autopay.reporting.rebuild import Progress, Rebuilt
@@ -73,25 +72,3 @@ def progress_bar(model: ReadModel, table: str, label: str) -> Iterator[Progress]
         bar.length = bar.pos
         bar.finish()
         bar.render_progress()
-
-
-@click.command()
-@options.as_json
-@targeted
-def rebuild(target: Target, as_json: bool) -> None:
-    """Derive search keys and the ledger from the stored orders again.
-
-    It changes no order and publishes no event, and the stack can go on running. Exits 1 if any
-    item cannot be read.
-    """
-    result = rebuild_with_progress(of(target))
-    if as_json:
-        output.print_json(result._asdict())
-    else:
-        click.echo(f"Records indexed: {result.records}. Stale rows removed: {result.removed_rows}.")
-        for key in result.unreadable:
-            click.echo(f"unreadable: {output.cell(key)}")
-    if result.older:
-        click.echo(f"Some items are in an earlier format. Run: {upgrade_command(target)}", err=True)
-    if result.unreadable:
-        raise click.ClickException(f"Some items cannot be read. {UNREADABLE_ADVICE}")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from autopay.adapters.gateway import GatewayError
 from autopay.adapters.table import queries
-from autopay.cli.certification import payments
-from autopay.cli.certification.trial import AMOUNT, Trial, new_message_id
-from autopay.cli.certification.verdicts import (
+from autopay.cli.certify import payments
+from autopay.cli.certify.trial import AMOUNT, Trial, new_message_id
+from autopay.cli.certify.verdicts import (
     NotTriedError,
     Verdict,
     confirmed,

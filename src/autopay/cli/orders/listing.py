@@ -10,9 +10,8 @@ from typing import Any
 import click
 
 from autopay.adapters.table import queries
-from autopay.cli import files, options, output, read_model
-from autopay.cli.lists import require_period
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output, read_model
+from autopay.cli.shared.target import Target, targeted
 from autopay.orders.money import refunds
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Status
@@ -115,7 +114,7 @@ def find(
 def export(target: Target, path: Path | None, polish: bool, as_json: bool, **filters: Any) -> None:
     """Write orders as CSV that is safe to open in a spreadsheet."""
     rows = _rows(target, **filters)
-    with files.text_destination(
+    with output.text_destination(
         path, "utf-8" if as_json or not (path or polish) else "utf-8-sig"
     ) as file:
         if as_json:
@@ -142,7 +141,7 @@ def _print(rows: Iterator[dict[str, Any]], limit: int, as_json: bool, if_more: s
 
 def _search(statuses: tuple[str, ...], **filters: Any) -> queries.Search:
     wanted = frozenset(map(Status, statuses)) or queries.Search().statuses
-    require_period(filters["since"], filters["until"])
+    options.require_period(filters["since"], filters["until"])
     return queries.Search(wanted, **filters)
 
 

@@ -10,9 +10,10 @@ from typing import Any, BinaryIO
 import click
 
 from autopay.adapters import clock
-from autopay.cli import options, output, refused_itns
 from autopay.cli.dev import read_services_file
-from autopay.cli.target import Target, optionally_targeted
+from autopay.cli.itn import capture
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, optionally_targeted
 from autopay.flows import orders as order_flows
 from autopay.orders.decisions import Decision
 from autopay.orders.mandates import notifications as mandate_notifications
@@ -33,12 +34,7 @@ _PUBLIC = re.compile(
 )
 
 
-@click.group(commands=[refused_itns.capture])
-def itn() -> None:
-    """Examine the gateway's notifications."""
-
-
-@itn.command()
+@click.command()
 @click.argument("file", type=click.File("rb"), required=False)
 @click.option("--captured", metavar="ID", help="In place of FILE: one that `itn capture` lists.")
 @click.option(
@@ -74,7 +70,7 @@ def explain(
     elif captured and target and not file:
         # Unwrap it as strictly as the ITN function did, since the wrapping may be why it was
         # refused.
-        body = refused_itns.find(target, captured).body
+        body = capture.find(target, captured).body
         report = _examine(body, envelope.unwrap, services, target, reveal)
     else:
         raise click.UsageError("Give either FILE, or --captured ID with --stack or --dev.")

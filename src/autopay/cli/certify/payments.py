@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from autopay.adapters import clock
 from autopay.adapters.gateway import GatewayError
-from autopay.cli.certification.trial import Trial, new_order_id, params_of
-from autopay.cli.certification.verdicts import (
+from autopay.cli.certify.trial import Trial, new_order_id, params_of
+from autopay.cli.certify.verdicts import (
     NotTriedError,
     Verdict,
     confirmed,

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import click
 
-from autopay.cli import options, output, read_model
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output, read_model
+from autopay.cli.shared.target import Target, targeted
 from autopay.flows import orders as order_flows
 from autopay.orders.records import Order, order_key
 from autopay.protocol import formats

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from autopay.adapters import clock, refused_itns, secret
-from autopay.adapters.refused_itns import Capture
-from autopay.cli import options, output
+from autopay.adapters.refused_itns import RefusedItn
 from autopay.cli.durations import Duration
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, targeted
 from autopay.protocol.times import to_iso
 
 if TYPE_CHECKING:
@@ -70,14 +70,14 @@ def switch(client: "SecretsManagerClient", secret_id: str, until: datetime | Non
         )
 
 
-def kept(target: Target) -> list[Capture]:
+def kept(target: Target) -> list[RefusedItn]:
     """Newest first."""
-    found = (Capture.from_item(item) for item in _items(target))
+    found = (RefusedItn.from_item(item) for item in _items(target))
     live = [one for one in found if one.expires_at > clock.now()]
     return sorted(live, key=lambda one: one.received_at, reverse=True)
 
 
-def find(target: Target, capture_id: str) -> Capture:
+def find(target: Target, capture_id: str) -> RefusedItn:
     for found in kept(target):
         if found.id == capture_id.strip().lower():
             return found
@@ -98,7 +98,7 @@ def _delete_all(target: Target) -> None:
         dynamodb.delete_item(TableName=target.outputs["CapturesTableName"], Key={"pk": item["pk"]})
 
 
-def _row(found: Capture) -> dict[str, object]:
+def _row(found: RefusedItn) -> dict[str, object]:
     values = (found.id, to_iso(found.received_at), found.source_ip, len(found.body), found.cause)
     return dict(zip(_COLUMNS, values, strict=True))
 

@@ -7,13 +7,15 @@ from typing import Any
 import click
 import msgspec
 
-from autopay.cli import options, output
-from autopay.cli.target import Target, targeted
-from autopay.cli.webhook_options import event_types, registry_of
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, targeted
 from autopay.protocol.times import to_iso
 from autopay.webhooks import deliveries, health, ping
-from autopay.webhooks.endpoints import ROTATION_OVERLAP
+from autopay.webhooks.credentials import CredentialsTable
+from autopay.webhooks.endpoints import ROTATION_OVERLAP, Registry
 from autopay.webhooks.records import Delivery, DeliveryStatus, Endpoint
+from autopay.webhooks.settings import WebhookSettings
+from autopay.webhooks.subscription import Subscription
 from autopay.webhooks.table import WebhookTable
 
 _ENDPOINT_COLUMNS = ("id", "url", "types", "service_id", "state", "pending", "failed")
@@ -31,6 +33,19 @@ def _id(_context: object, _argument: object, given: str | None) -> str | None:
 
 
 _endpoint_id = click.argument("endpoint_id", metavar="ID", callback=_id)
+
+
+def registry_of(target: Target) -> Registry:
+    outputs = target.outputs
+    if "WebhooksTableName" not in outputs:
+        raise click.ClickException("This stack is older than webhooks. Deploy this release first.")
+    dynamodb = target.client("dynamodb")
+    return Registry(
+        WebhookTable(dynamodb, outputs["WebhooksTableName"]),
+        CredentialsTable(dynamodb, outputs["WebhookSecretsTableName"]),
+        Subscription(target.client("sns"), outputs["TopicArn"], outputs["WebhookQueueArn"]),
+        allow_loopback=target.stack is None or WebhookSettings.current().allow_loopback,
+    )
 
 
 @click.group()
@@ -55,7 +70,7 @@ def add(
 ) -> None:
     """Add an endpoint, and show its signing secret once."""
     # click gives an option one value, so the rest of `--type A B` are arguments.
-    wanted = event_types((*types, *more_types))
+    wanted = options.event_types((*types, *more_types))
     if service_id is not None:
         service_id = target.service(service_id).service_id
     endpoint, secret = registry_of(target).add(url, wanted, service_id)

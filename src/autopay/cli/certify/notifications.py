@@ -5,16 +5,16 @@ from datetime import timedelta
 
 import click
 
-from autopay.cli import refused_itns
-from autopay.cli.certification import payments
-from autopay.cli.certification.trial import AMOUNT, EMAIL, Trial, new_order_id
-from autopay.cli.certification.verdicts import (
+from autopay.cli.certify import payments
+from autopay.cli.certify.trial import AMOUNT, EMAIL, Trial, new_order_id
+from autopay.cli.certify.verdicts import (
     NotTriedError,
     Verdict,
     confirmed,
     contradicted,
     judged,
 )
+from autopay.cli.itn import capture as refused_itns
 from autopay.orders.payments.records import Entry
 from autopay.orders.records import Order, Source, order_key
 from autopay.protocol import envelope

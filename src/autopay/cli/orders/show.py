@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from autopay.cli import options, output
-from autopay.cli.target import Target, explain, targeted
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, explain, targeted
 from autopay.client import ApiError, Client, Order
 
 Command = Callable[..., None]
@@ -62,12 +62,7 @@ def for_order(reference_flag: str = "--reference") -> Callable[[Command], Comman
     return decorate
 
 
-@click.group()
-def orders() -> None:
-    """Read orders, and act on them."""
-
-
-@orders.command()
+@click.command()
 @for_order()
 def show(api: Client, order_id: str, as_json: bool) -> None:
     """Show an order with its history."""

@@ -6,13 +6,13 @@ from datetime import timedelta
 
 import click
 
-from autopay.cli import options, output
-from autopay.cli.certification import environment
-from autopay.cli.certification.checks import CHECKS, Report, run
-from autopay.cli.certification.trial import Trial
-from autopay.cli.certification.verdicts import Result
+from autopay.cli.certify import environment
+from autopay.cli.certify.checks import CHECKS, Report, run
+from autopay.cli.certify.trial import Trial
+from autopay.cli.certify.verdicts import Result
 from autopay.cli.durations import Duration
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, targeted
 from autopay.protocol.services import Service
 
 _WAIT_WITH_PERSON, _WAIT_ALONE = timedelta(minutes=10), timedelta(seconds=10)

@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
-from autopay.cli.certification import notifications
-from autopay.cli.certification.trial import AMOUNT, Trial
-from autopay.cli.certification.verdicts import (
+from autopay.cli.certify import notifications
+from autopay.cli.certify.trial import AMOUNT, Trial
+from autopay.cli.certify.verdicts import (
     NotTriedError,
     Verdict,
     confirmed,

@@ -7,8 +7,8 @@ from typing import Any
 import click
 import segno
 
-from autopay.cli import options, output
-from autopay.cli.target import Target, targeted
+from autopay.cli.shared import options, output
+from autopay.cli.shared.target import Target, targeted
 from autopay.protocol.times import parse_time, to_gateway
 
 _SHOWN = (

@@ -6,14 +6,14 @@ import urllib3
 from urllib3.exceptions import HTTPError
 
 from autopay.adapters.gateway import GatewayError
-from autopay.cli.certification.trial import (
+from autopay.cli.certify.trial import (
     EMAIL,
     Trial,
     new_message_id,
     new_order_id,
     params_of,
 )
-from autopay.cli.certification.verdicts import (
+from autopay.cli.certify.verdicts import (
     NotTriedError,
     Verdict,
     confirmed,

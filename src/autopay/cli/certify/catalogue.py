@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from autopay.adapters.gateway import GatewayError
-from autopay.cli.certification.trial import Trial, new_message_id
-from autopay.cli.certification.verdicts import NotTriedError, Verdict, confirmed, contradicted
+from autopay.cli.certify.trial import Trial, new_message_id
+from autopay.cli.certify.verdicts import NotTriedError, Verdict, confirmed, contradicted
 from autopay.protocol import balance, legal
 
 # Those likeliest to have texts: saved cards, pay later, cards and BLIK.

@@ -6,8 +6,8 @@ from typing import Any, BinaryIO
 import click
 
 from autopay.adapters.http import MAX_BODY_BYTES
-from autopay.cli import options, output
-from autopay.cli.orders import for_order, print_order
+from autopay.cli.orders.show import for_order, print_order
+from autopay.cli.shared import options, output
 from autopay.client import ApiError, Client, Refund
 
 

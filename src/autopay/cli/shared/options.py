@@ -7,6 +7,10 @@ from typing import Any, TypeVar
 import click
 
 from autopay.cli import durations
+from autopay.orders.event_record import EventType
+from autopay.webhooks import signing
+from autopay.webhooks.addresses import check_url
+from autopay.webhooks.errors import WebhookError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -84,6 +88,11 @@ def time_range(command: F) -> F:
     return since(until(command))
 
 
+def require_period(since: datetime | None, until: datetime | None) -> None:
+    if since and until and since >= until:
+        raise click.UsageError("--since must be before --until.")
+
+
 def _moment(_context: click.Context, option: click.Parameter, text: str | None) -> datetime | None:
     if text is None:
         return None
@@ -104,3 +113,47 @@ def _pairs(_context: object, _option: object, given: tuple[str, ...]) -> dict[st
 
 def _products(_context: object, _option: object, given: tuple[tuple[str, str], ...]) -> object:
     return [{"amount": amount, "params": {"productName": name}} for amount, name in given]
+
+
+def event_types(given: tuple[str, ...]) -> tuple[str, ...]:
+    """Accepts types as separate values or joined with commas, in any letter case."""
+    known = click.Choice([event_type.value for event_type in EventType])
+    words = " ".join(given).lower().replace(",", " ").split()
+    try:
+        # An empty value must not widen the choice to every type.
+        return tuple(known.convert(word, None, None) for word in words or given)
+    except click.BadParameter as error:
+        raise click.BadParameter(error.message, param_hint="--type") from None
+
+
+def local_url(_context: object, _option: object, given: str | None) -> str | None:
+    """The callback of an option that names an app on the developer's machine."""
+    if given is None:
+        return None
+    url = given.strip() if "://" in given else f"http://{given.strip()}"
+    _as_parameter(lambda: check_url(url, allow_loopback=True))
+    return url
+
+
+def _webhook_secret(_context: object, _option: object, given: str | None) -> str:
+    if given is None:
+        return signing.new_secret()
+    _as_parameter(lambda: signing.check_secret(given))
+    return given.strip()
+
+
+def _as_parameter(check: Callable[[], Any]) -> None:
+    try:
+        check()
+    except WebhookError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+webhook_secret = click.option(
+    "--webhook-secret",
+    metavar="SECRET",
+    envvar="AUTOPAY_WEBHOOK_SECRET",
+    show_envvar=True,
+    callback=_webhook_secret,
+    help="Sign with this secret. Default: a new one, which is printed.",
+)

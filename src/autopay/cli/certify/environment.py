@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import click
 from urllib3.util import parse_url
 
-from autopay.cli.target import Target
+from autopay.cli.shared.target import Target
 
 _TEST_URL = "https://testpay.autopay.eu"
 _TEST_HOSTS = ("testpay.autopay.eu", "pay-accept.bm.pl")

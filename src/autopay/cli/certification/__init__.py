@@ -1,1 +1,0 @@
-"""The checks of `autopay certify`. Each reports only what it has seen."""

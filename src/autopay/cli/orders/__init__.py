@@ -1,0 +1,16 @@
+"""autopay orders."""
+
+import click
+
+from autopay.cli.orders import actions, erase, listing, show
+
+
+@click.group(
+    commands=[
+        *(show.show, listing.list_orders, listing.find, listing.export, erase.erase),
+        *(actions.start, actions.sync, actions.cancel),
+        *(actions.capture, actions.review, actions.refund),
+    ]
+)
+def orders() -> None:
+    """Read orders, and act on them."""
