@@ -299,7 +299,7 @@ def test_without_a_service_the_api_says_what_to_run(world):
 def test_id_like_a_message_id_gets_a_warning_only_if_the_gateway_is_given_it(world):
     link = world.link("a" * 32).json
     assert (link["warnings"], link["form"]["fields"]["OrderID"] == "a" * 32) == ([], False)
-    (warning,) = warnings.warnings(replace(ORDER, order_id="a" * 32))
+    (warning,) = warnings.for_link(replace(ORDER, order_id="a" * 32))
     assert "MessageID" in warning
 
 
