@@ -6,7 +6,7 @@ from openapi_spec_validator import validate
 from autopay.contracts.client_types import client_modules
 from autopay.contracts.events import event_schema
 from autopay.contracts.openapi import openapi
-from autopay.orders.event_record import EventType
+from autopay.orders.declarations import EventType
 from autopay.webhooks import ping
 from autopay.webhooks.records import Endpoint
 from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT, validator

@@ -12,7 +12,7 @@ import pytest
 from autopay import office
 from autopay.office import figures, i18n
 from autopay.office.pages import reports
-from autopay.orders.event_record import EventType
+from autopay.orders.declarations import EventType
 from autopay.orders.payments.attempts import State
 from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.states import Status

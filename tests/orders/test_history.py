@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders import events
-from autopay.orders.event_record import Event
+from autopay.orders.declarations import Event
 from autopay.orders.money.records import Settlement
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import history, products

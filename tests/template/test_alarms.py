@@ -6,7 +6,7 @@ import pytest
 
 from autopay.adapters import telemetry
 from autopay.local import template
-from autopay.orders.event_record import EventType
+from autopay.orders.declarations import EventType
 from autopay.orders.records import Outcome
 from tests.support.contracts import ROOT
 

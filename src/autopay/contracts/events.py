@@ -13,7 +13,7 @@ import msgspec
 from pydantic import BaseModel, Field, TypeAdapter, create_model
 
 from autopay.api.framework.models import Money
-from autopay.orders.event_record import Payload
+from autopay.orders.declarations import Payload
 from autopay.orders.mandates import events as mandate_events
 from autopay.orders.money import events as money_events
 from autopay.orders.payments import events as payment_events

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from autopay.orders.event_record import Event, EventType, Payload
+from autopay.orders.declarations import Event, EventType, Payload
 from autopay.orders.money.records import Payout, Settlement
 from autopay.orders.records import Order, Record
 from autopay.orders.structs import replace

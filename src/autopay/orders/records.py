@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
 
-from autopay.orders.event_record import Event
+from autopay.orders.declarations import Event
 from autopay.orders.mandates.records import Charge, Mandate, MandateTerms
 from autopay.orders.money.records import (
     Capture,

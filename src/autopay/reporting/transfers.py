@@ -9,7 +9,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from autopay.orders.event_record import Event, EventType
+from autopay.orders.declarations import Event, EventType
 from autopay.orders.money import operations, refunds
 from autopay.orders.money.records import Operation, Payout, Refund, Settlement, TransferStatus
 from autopay.orders.payments.review_reasons import gateway_time

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from autopay.cli import durations
-from autopay.orders.event_record import EventType
+from autopay.orders.declarations import EventType
 from autopay.webhooks import signing
 from autopay.webhooks.addresses import check_url
 from autopay.webhooks.errors import WebhookError

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import UNSET, Meta, UnsetType
 
-from autopay.orders.event_record import EventType, Payload
+from autopay.orders.declarations import EventType, Payload
 
 
 class MandateData(Payload, frozen=True, kw_only=True):

@@ -8,7 +8,7 @@ repeated, reordered or interrupted.
 from datetime import datetime
 
 from autopay.orders.decisions import Decision
-from autopay.orders.event_record import EventType
+from autopay.orders.declarations import EventType
 from autopay.orders.events import emit
 from autopay.orders.mandates import expiry
 from autopay.orders.mandates import state as mandate_state

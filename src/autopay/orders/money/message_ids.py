@@ -7,7 +7,7 @@ derivation must never change, and does not use the shared key, which rotates.
 
 import hashlib
 
-from autopay.orders.event_record import EventType
+from autopay.orders.declarations import EventType
 from autopay.orders.records import Order
 
 

@@ -7,7 +7,7 @@ from enum import StrEnum
 
 from msgspec import field
 
-from autopay.orders.event_record import Event
+from autopay.orders.declarations import Event
 from autopay.orders.states import Phase
 from autopay.orders.structs import Struct
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import UNSET, Meta, UnsetType
 
-from autopay.orders.event_record import EventType, Payload
+from autopay.orders.declarations import EventType, Payload
 from autopay.orders.structs import Struct
 
 
