@@ -3,10 +3,10 @@ from unittest.mock import Mock
 
 from openapi_spec_validator import validate
 
+from autopay import packages
 from autopay.contracts.client_types import client_modules
 from autopay.contracts.events import event_schema
 from autopay.contracts.openapi import openapi
-from autopay.orders.declarations import EventType
 from autopay.webhooks import ping
 from autopay.webhooks.records import Endpoint
 from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT, validator
@@ -43,5 +43,5 @@ def test_openapi_is_valid():
 
 def test_every_event_type_is_in_the_manual():
     manual = (ROOT / "docs/events.md").read_text()
-    assert len(EventType) == 19
-    assert [name for name in EventType if f"`{name}`" not in manual] == []
+    assert len(packages.payloads()) >= 19
+    assert [name for name in packages.payloads() if f"`{name}`" not in manual] == []

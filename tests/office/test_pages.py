@@ -9,10 +9,9 @@ from urllib.parse import urlencode
 
 import pytest
 
-from autopay import office
+from autopay import office, packages
 from autopay.office import figures, i18n
 from autopay.office.pages import reports
-from autopay.orders.declarations import EventType
 from autopay.orders.payments.attempts import State
 from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.states import Status
@@ -246,6 +245,6 @@ def test_every_text_that_is_used_exists():
     used |= {f"{prefix}.{member}" for prefix, members in kinds.items() for member in members}
     # These are about no order, or are shown with the notification that caused them.
     apart = ("payment.", "payout.", "settlement.", "product.")
-    used |= {f"step.{kind}" for kind in EventType if not kind.startswith(apart)}
+    used |= {f"step.{kind}" for kind in packages.payloads() if not kind.startswith(apart)}
     assert len(used) > 100
     assert used - set(i18n.translator("en").texts) == set()

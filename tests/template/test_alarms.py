@@ -4,9 +4,9 @@ import re
 
 import pytest
 
+from autopay import packages
 from autopay.adapters import telemetry
 from autopay.local import template
-from autopay.orders.declarations import EventType
 from autopay.orders.records import Outcome
 from tests.support.contracts import ROOT
 
@@ -33,7 +33,7 @@ def test_alarm_tells_the_topic_and_has_its_section_in_the_runbook(name):
 
 def test_each_metric_of_ours_that_is_watched_is_one_that_the_code_reports():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "src/autopay").rglob("*.py"))
-    reported = {*re.findall(r'"(\w+)"', source), *map(telemetry.name_of, EventType)}
+    reported = {*re.findall(r'"(\w+)"', source), *map(telemetry.name_of, packages.payloads())}
     reported |= {f"Notification{telemetry.name_of(outcome)}" for outcome in Outcome}
     ours = [alarm for alarm in ALARMS.values() if alarm["Namespace"] == telemetry.NAMESPACE]
     assert {alarm["MetricName"] for alarm in ours} - reported == set()

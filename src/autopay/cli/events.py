@@ -18,9 +18,10 @@ from autopay.adapters.table.items import UnreadableItemError
 from autopay.adapters.topic import TAIL_PREFIX, Receive, subscribe
 from autopay.cli.shared import options, output
 from autopay.cli.shared.target import Target, targeted
+from autopay.orders.declarations import Record
 from autopay.orders.events import CloudEvent, cloud_events
 from autopay.orders.money.records import payout_key
-from autopay.orders.records import Record, order_key
+from autopay.orders.records import order_key
 from autopay.webhooks import signing
 from autopay.webhooks.addresses import parse_url
 

@@ -5,6 +5,7 @@ from typing import Any
 import click
 from botocore.exceptions import BotoCoreError, ClientError
 
+from autopay import packages
 from autopay.adapters.table.items import UnreadableItemError
 from autopay.cli import (
     api_keys,
@@ -91,4 +92,5 @@ def _keep_summaries_whole(command: click.Command) -> None:
         _keep_summaries_whole(child)
 
 
+packages.load()
 _keep_summaries_whole(main)

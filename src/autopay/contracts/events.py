@@ -1,7 +1,6 @@
 """The JSON Schema of events, generated from their payload classes."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 from functools import cache, reduce
@@ -12,11 +11,9 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import msgspec
 from pydantic import BaseModel, Field, TypeAdapter, create_model
 
+from autopay import packages
 from autopay.api.framework.models import Money
 from autopay.orders.declarations import Payload
-from autopay.orders.mandates import events as mandate_events
-from autopay.orders.money import events as money_events
-from autopay.orders.payments import events as payment_events
 
 
 class Data(BaseModel):
@@ -43,18 +40,15 @@ class Envelope(BaseModel):
     datacontenttype: Literal["application/json"]
 
 
-def payloads() -> Iterator[type[Payload]]:
-    """The payload class of each type of event."""
-    for module in (payment_events, money_events, mandate_events):
-        yield from (found for found in vars(module).values() if hasattr(found, "event_type"))
-
-
 @cache
 def event_models() -> list[type[BaseModel]]:
     """One model for the types that share their fields: RefundEvent for all with RefundData."""
     types_by_data: dict[Any, list[str]] = defaultdict(list)
-    for payload in payloads():
-        types_by_data[payload.__base__].append(payload.event_type.value)
+    for event_type, payload in packages.payloads().items():
+        # Types that share their fields are subclasses, with no fields of their own, of one class.
+        base: Any = payload.__base__
+        is_shared = base is not Payload and base.__struct_fields__ == payload.__struct_fields__
+        types_by_data[base if is_shared else payload].append(event_type)
     literal: Any = Literal
     return [
         create_model(

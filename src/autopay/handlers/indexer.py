@@ -1,10 +1,12 @@
 """Feeds the read model from the table's stream, apart from the publisher so as not to delay it."""
 
+from autopay import packages
 from autopay.adapters import aws, telemetry
 from autopay.adapters.http import LambdaEvent
 from autopay.reporting import indexer
 from autopay.reporting.table import ReadModel
 
+packages.load()
 aws.prepare("dynamodb")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from autopay import packages
 from autopay.adapters import aws, telemetry, topic
 from autopay.adapters.http import LambdaEvent
 from autopay.adapters.settings import Settings
@@ -10,6 +11,8 @@ from autopay.adapters.table.items import from_item
 from autopay.adapters.table.maintenance import COPIED
 from autopay.orders.events import CloudEvent, cloud_events
 from autopay.orders.payments.apply import STATUS_EVENTS
+
+packages.load()
 
 _COUNTED_WHEN_STORED = {payload.event_type for payload in STATUS_EVENTS.values()}
 _LOGGED_IDS = ("service_id", "order_id", "remote_id", "payout_id")

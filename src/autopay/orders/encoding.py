@@ -5,10 +5,11 @@ from typing import Any
 
 import msgspec
 
+from autopay.orders.declarations import Record
 from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money import operations
 from autopay.orders.money.records import Operation, Payout
-from autopay.orders.records import Order, Record
+from autopay.orders.records import Order
 
 # As a record grows, it first stops accepting statuses that move no money, then the shop's requests,
 # and last notifications that move money. The remaining space is reserved for the payment that pays

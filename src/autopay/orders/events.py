@@ -6,9 +6,9 @@ from typing import Any
 
 import msgspec
 
-from autopay.orders.declarations import Event, EventType, Payload
-from autopay.orders.money.records import Payout, Settlement
-from autopay.orders.records import Order, Record
+from autopay.orders.declarations import Event, Payload, Record
+from autopay.orders.payments.events import PaymentSucceeded
+from autopay.orders.records import Order
 from autopay.orders.structs import replace
 from autopay.protocol.times import to_iso
 
@@ -18,7 +18,8 @@ _NAMESPACE = uuid.UUID("5f0c7a52-6d0e-4f8b-9c1d-3a7e2b94c6d1")
 
 
 def new_event(payload: Payload, now: datetime) -> Event:
-    return Event(payload.event_type.value, now, msgspec.to_builtins(payload))
+    """For a record that is not an order. The payload must have amount, currency and status."""
+    return Event(payload.event_type, now, msgspec.to_builtins(payload))
 
 
 def emit(order: Order, payload: Payload, now: datetime) -> Order:
@@ -27,23 +28,21 @@ def emit(order: Order, payload: Payload, now: datetime) -> Order:
     data |= msgspec.to_builtins(payload)
     if order.reference:
         data["reference"] = order.reference
-    return replace(order, events=(*order.events, Event(payload.event_type.value, now, data)))
+    return replace(order, events=(*order.events, Event(payload.event_type, now, data)))
 
 
 def cloud_events(record: Record, after: int = 0) -> list[CloudEvent]:
     """A record's events past a sequence number, oldest first. The result is deterministic."""
-    if not isinstance(record, Order | Settlement | Payout):
-        return []
-    numbered = enumerate(record.events[after:], after + 1)
+    numbered = enumerate(record.outbox[after:], after + 1)
     return [_render(record, event, sequence) for sequence, event in numbered]
 
 
-def _render(record: Order | Settlement | Payout, event: Event, sequence: int) -> CloudEvent:
+def _render(record: Record, event: Event, sequence: int) -> CloudEvent:
     time = to_iso(event.time)
-    subject, data = _subject(record, sequence)
+    subject, data = record.subject(sequence)
     # The id of payment.succeeded depends on the order alone, so that not even a table restored
     # from a backup can give an order a second one.
-    instance = "" if event.type == EventType.PAYMENT_SUCCEEDED else f"{sequence}/{time}"
+    instance = "" if event.type == PaymentSucceeded.event_type else f"{sequence}/{time}"
     return {
         "specversion": "1.0",
         "id": str(uuid.uuid5(_NAMESPACE, f"{record.key}/{event.type}/{instance}")),
@@ -59,19 +58,4 @@ def _render(record: Order | Settlement | Payout, event: Event, sequence: int) ->
             "notify_customer": False,
             **event.data,
         },
-    }
-
-
-def _subject(record: Order | Settlement | Payout, sequence: int) -> tuple[str, dict[str, Any]]:
-    """What an event is about, and what the record adds to its data."""
-    if isinstance(record, Settlement):
-        return f"settlements/{record.digest}", {"order_id": record.order_id, "metadata": {}}
-    if isinstance(record, Payout):
-        return f"payouts/{record.payout_id}", {"order_id": None, "remote_id": None, "metadata": {}}
-    terms = next((earlier for earlier in record.earlier if sequence <= earlier.events), record)
-    return f"orders/{record.order_id}", {
-        "order_id": record.order_id,
-        "amount": str(terms.amount),
-        "currency": terms.currency,
-        "metadata": dict(terms.metadata),
     }

@@ -1,23 +1,20 @@
-"""The records that the table holds.
+"""The order, as the table stores it.
 
-These classes are the stored format: a field at its default is not written, so renaming a field
+A record's class is its stored format: a field at its default is not written, so renaming a field
 or changing a default needs a new format version.
 """
 
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
+from typing import Self
 
-from autopay.orders.declarations import Event
+from autopay.orders.declarations import Event, Record, Subject
 from autopay.orders.mandates.records import Charge, Mandate, MandateTerms
 from autopay.orders.money.records import (
     Capture,
     OutsideRefund,
-    Payout,
-    PayoutErrors,
-    Pointer,
     Refund,
-    Settlement,
 )
 from autopay.orders.payments.records import (
     Cancellation,
@@ -32,7 +29,7 @@ from autopay.orders.payments.records import (
 from autopay.orders.states import Outcome as Outcome
 from autopay.orders.states import Source as Source
 from autopay.orders.states import Status as Status
-from autopay.orders.structs import Struct
+from autopay.orders.structs import Struct, replace
 from autopay.protocol.money import ZERO
 
 
@@ -60,9 +57,11 @@ class Terms(Struct, frozen=True, kw_only=True):
     products: str | None = None
 
 
-class Order(Struct, frozen=True, kw_only=True):
+class Order(Record, frozen=True, kw_only=True):
+    key_prefix = "ORDER"
+    is_reconciled = True
+
     # --- Identity
-    service_id: str
     order_id: str
     created_at: datetime
     # Microseconds after created_at, to sort the orders of one second.
@@ -190,9 +189,20 @@ class Order(Struct, frozen=True, kw_only=True):
         ids = {"ServiceID": self.service_id, "OrderID": self.gateway_order_id}
         return {**ids, "Amount": str(self.amount), **self.params}
 
+    def subject(self, sequence: int) -> Subject:
+        """An event keeps showing the terms that the order had at the time."""
+        terms = next((earlier for earlier in self.earlier if sequence <= earlier.events), self)
+        data = {
+            "order_id": self.order_id,
+            "amount": str(terms.amount),
+            "currency": terms.currency,
+            "metadata": dict(terms.metadata),
+        }
+        return Subject(f"orders/{self.order_id}", data)
 
-Record = Order | Mandate | Settlement | Pointer | Payout | PayoutErrors
+    def as_restored(self) -> Self:
+        return replace(self, restored=True, recovery_done=False)
 
 
 def order_key(service_id: str, order_id: str) -> str:
-    return f"ORDER#{service_id}#{order_id}"
+    return Order.key_for(service_id, order_id)

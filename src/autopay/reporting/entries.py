@@ -12,12 +12,13 @@ from enum import StrEnum
 
 import msgspec
 
+from autopay.orders.declarations import Record
 from autopay.orders.money.records import OutsideRefund, Payout, Refund, Settlement
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
 from autopay.orders.payments.records import Entry as Notification
 from autopay.orders.payments.review_reasons import gateway_time
-from autopay.orders.records import Order, Record
+from autopay.orders.records import Order
 from autopay.orders.states import Status
 from autopay.orders.structs import replace
 from autopay.protocol.money import ZERO

@@ -26,10 +26,11 @@ import msgspec
 
 from autopay.adapters.table.items import Item, from_item
 from autopay.adapters.table.queries import Position, position_of
+from autopay.orders.declarations import Record
 from autopay.orders.money import captures, refunds
 from autopay.orders.money.records import Payout
 from autopay.orders.payments import attempts
-from autopay.orders.records import Order, Record, order_key
+from autopay.orders.records import Order, order_key
 from autopay.orders.states import Phase
 from autopay.protocol.times import to_iso
 from autopay.reporting import entries, search_terms, transfers

@@ -9,15 +9,16 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from autopay.orders.declarations import Event, EventType
+from autopay.orders.declarations import Event
 from autopay.orders.money import operations, refunds
+from autopay.orders.money.events import PayoutFailed, PayoutSucceeded, RefundFailed, RefundSucceeded
 from autopay.orders.money.records import Operation, Payout, Refund, Settlement, TransferStatus
 from autopay.orders.payments.review_reasons import gateway_time
 from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
 
-_REFUND_ENDS = (EventType.REFUND_SUCCEEDED, EventType.REFUND_FAILED)
-_PAYOUT_ENDS = (EventType.PAYOUT_SUCCEEDED, EventType.PAYOUT_FAILED)
+_REFUND_ENDS = (RefundSucceeded.event_type, RefundFailed.event_type)
+_PAYOUT_ENDS = (PayoutSucceeded.event_type, PayoutFailed.event_type)
 
 
 class Movement(NamedTuple):

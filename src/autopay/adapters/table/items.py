@@ -21,12 +21,10 @@ import msgspec
 from autopay.adapters.table import migrations
 from autopay.adapters.versioned import Item as Item
 from autopay.orders import encoding
-from autopay.orders.mandates.records import Mandate
-from autopay.orders.money.records import Payout, PayoutErrors, Pointer, Settlement
+from autopay.orders.declarations import Record, kind_of
 from autopay.orders.payments import attempts
-from autopay.orders.records import Order, Record
+from autopay.orders.records import Order
 from autopay.orders.states import Status
-from autopay.orders.structs import replace
 from autopay.protocol.times import to_iso
 
 FORMAT = 3
@@ -50,14 +48,6 @@ _LIST_SHARDS = {
 }
 # Before stored format 3, each status had this many. They include today's keys.
 _EARLIER_LIST_SHARDS = 16
-_KINDS: dict[str, type[Record]] = {
-    "ORDER": Order,
-    "MANDATE": Mandate,
-    "SETTLEMENT": Settlement,
-    "REFUND": Pointer,
-    "PAYOUT": Payout,
-    "PAYOUT-ERRORS": PayoutErrors,
-}
 
 
 class UnreadableItemError(Exception):
@@ -79,11 +69,11 @@ def to_item(record: Record, version: int = 1) -> Item:
         "version": {"N": str(version)},
         "data": {"S": encoding.encode(record).decode()},
     }
-    if isinstance(record, Order | Settlement | Payout) and record.events:
-        item["events"] = {"N": str(len(record.events))}
-    shard = zlib.crc32(record.key.encode()) % SHARDS
-    if isinstance(record, Order | Payout) and record.check_at:
-        item |= {"due_shard": {"S": DUE_SHARDS[shard]}, "due_at": {"S": to_iso(record.check_at)}}
+    if record.outbox:
+        item["events"] = {"N": str(len(record.outbox))}
+    if record.due_at:
+        shard = due_shards(type(record))[zlib.crc32(record.key.encode()) % SHARDS]
+        item |= {"due_shard": {"S": shard}, "due_at": {"S": to_iso(record.due_at)}}
     if isinstance(record, Order) and not record.alias_of:
         reviewed = record.exists and attempts.needs_review(record)
         listed = REVIEW_SHARD if reviewed else _list_shard(record.status, record.key)
@@ -99,6 +89,11 @@ def from_item(item: Mapping[str, Any]) -> Record:
         raise DamagedItemError(f"{item['pk']['S']} is damaged") from None
 
 
+def due_shards(kind: type[Record]) -> tuple[str, ...]:
+    """The keys of the index "due" under which records of this kind wait."""
+    return DUE_SHARDS if kind.is_reconciled else tuple(f"{kind.key_prefix}-{s}" for s in DUE_SHARDS)
+
+
 def list_at(order: Order) -> str:
     return to_iso(order.created_at) + (f"{order.tick:07}" if order.tick else "")
 
@@ -107,13 +102,11 @@ def _decode(item: Mapping[str, Any]) -> Record:
     stored_as, data = int(item["format"]["N"]), item["data"]["S"]
     if stored_as > FORMAT:
         raise NewerFormatError(f"{item['pk']['S']} has format {stored_as}, from a later release")
-    kind = _KINDS[item["pk"]["S"].partition("#")[0]]
+    kind = kind_of(item["pk"]["S"])
     if stored_as == 1 and kind is Order:
         data = msgspec.json.encode(migrations.order_from_format_1(msgspec.json.decode(data)))
     record = msgspec.json.decode(data, type=kind)
-    if "copied" in item and isinstance(record, Order):
-        return replace(record, restored=True, recovery_done=False)
-    return record
+    return record.as_restored() if "copied" in item else record
 
 
 def _list_shard(status: Status, key: str) -> str:

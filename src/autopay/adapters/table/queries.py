@@ -10,9 +10,10 @@ from typing import Any, NamedTuple, TypeVar
 from autopay.adapters.table import items
 from autopay.adapters.table.items import Item, UnreadableItemError, from_item
 from autopay.adapters.table.store import Store
+from autopay.orders.declarations import Record
 from autopay.orders.money.records import Payout
 from autopay.orders.payments import attempts
-from autopay.orders.records import Order, Record, Status
+from autopay.orders.records import Order, Status
 from autopay.protocol.times import to_iso
 
 T = TypeVar("T")
@@ -49,9 +50,9 @@ class Search(NamedTuple):
         )
 
 
-def due_keys(store: Store, now: datetime) -> Iterator[str]:
-    """The keys of records whose check is due, the longest overdue first."""
-    keys = (*items.DUE_SHARDS, *items.FORMAT_1_DUE_SHARDS)
+def due_keys(store: Store, now: datetime, kind: type[Record] = Order) -> Iterator[str]:
+    """The keys of what is due in this kind's queue, the longest overdue first."""
+    keys = (*items.due_shards(kind), *(items.FORMAT_1_DUE_SHARDS if kind.is_reconciled else ()))
     due = [_query(store, "due", shard, EARLIEST, to_iso(now)) for shard in keys]
     return (position.key for position in heapq.merge(*due))
 

@@ -9,14 +9,12 @@ from autopay.adapters.settings import Settings
 from autopay.adapters.table.items import Item, from_item, to_item
 from autopay.adapters.versioned import ContentionError, VersionedTable
 from autopay.orders.decisions import Decision
-from autopay.orders.mandates.records import Mandate
-from autopay.orders.money.records import Payout, PayoutErrors, Settlement, payout_key
-from autopay.orders.records import Order, Outcome, Record, order_key
+from autopay.orders.declarations import Record
+from autopay.orders.money.records import Payout, payout_key
+from autopay.orders.records import Order, Outcome, order_key
 from autopay.protocol.times import to_iso
 
 R = TypeVar("R", bound=Record)
-# An order is changed only through `flows.orders`, which adds what must follow from any change.
-N = TypeVar("N", Mandate, Payout, PayoutErrors, Settlement)
 
 # The errors of a temporary outage. Any other error is a bug in our code.
 OUTAGES = (*aws.AWS_ERRORS, ContentionError)
@@ -57,8 +55,10 @@ class Store(VersionedTable):
 
         return self.change_item(blank.key, change)
 
-    def update(self, blank: N, rule: Callable[[N], N]) -> N:
+    def update(self, blank: R, rule: Callable[[R], R]) -> R:
         """As `decide`, for a rule that returns only the new record."""
+        if isinstance(blank, Order):
+            raise TypeError("Change an order through flows.orders, which adds what must follow.")
         return self.decide(blank, lambda record: Decision(rule(record), Outcome.UPDATED)).record
 
     def defer(self, key: str, now: datetime, wait: Callable[[int], timedelta]) -> None:

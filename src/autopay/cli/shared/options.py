@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import click
 
+from autopay import packages
 from autopay.cli import durations
-from autopay.orders.declarations import EventType
 from autopay.webhooks import signing
 from autopay.webhooks.addresses import check_url
 from autopay.webhooks.errors import WebhookError
@@ -117,7 +117,7 @@ def _products(_context: object, _option: object, given: tuple[tuple[str, str], .
 
 def event_types(given: tuple[str, ...]) -> tuple[str, ...]:
     """Accepts types as separate values or joined with commas, in any letter case."""
-    known = click.Choice([event_type.value for event_type in EventType])
+    known = click.Choice(list(packages.payloads()))
     words = " ".join(given).lower().replace(",", " ").split()
     try:
         # An empty value must not widen the choice to every type.

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import UNSET, Meta, UnsetType
 
-from autopay.orders.declarations import EventType, Payload
+from autopay.orders.declarations import Payload
 
 
 class MandateData(Payload, frozen=True, kw_only=True):
@@ -16,11 +16,11 @@ class MandateData(Payload, frozen=True, kw_only=True):
 
 
 class MandateActivated(MandateData, frozen=True):
-    event_type = EventType.MANDATE_ACTIVATED
+    event_type = "mandate.activated"
 
 
 class MandateDeactivated(MandateData, frozen=True):
-    event_type = EventType.MANDATE_DEACTIVATED
+    event_type = "mandate.deactivated"
 
 
 class ChargeData(Payload, frozen=True, kw_only=True):
@@ -30,4 +30,4 @@ class ChargeData(Payload, frozen=True, kw_only=True):
 
 
 class ChargeFailed(ChargeData, frozen=True):
-    event_type = EventType.CHARGE_FAILED
+    event_type = "charge.failed"

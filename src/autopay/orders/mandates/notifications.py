@@ -8,7 +8,6 @@ repeated, reordered or interrupted.
 from datetime import datetime
 
 from autopay.orders.decisions import Decision
-from autopay.orders.declarations import EventType
 from autopay.orders.events import emit
 from autopay.orders.mandates import expiry
 from autopay.orders.mandates import state as mandate_state
@@ -106,7 +105,7 @@ def _was_announced(order: Order, mandate: Mandate) -> bool:
     announced = (
         event.data["remote_id"]
         for event in order.events
-        if event.type == EventType.MANDATE_ACTIVATED
+        if event.type == MandateActivated.event_type
     )
     return mandate.remote_id in announced
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from msgspec import field
 
+from autopay.orders.declarations import Record
 from autopay.orders.money.records import Operation
 from autopay.orders.structs import Struct
 from autopay.protocol.times import WARSAW
@@ -41,10 +42,11 @@ class Charge(Struct, frozen=True, kw_only=True):
     card_expires_at: datetime | None = None
 
 
-class Mandate(Struct, frozen=True, kw_only=True):
+class Mandate(Record, frozen=True, kw_only=True):
     """Consent to recurring payments. Stored by client hash, and copied into its order."""
 
-    service_id: str
+    key_prefix = "MANDATE"
+
     client_hash: str
     # None until the RPAN arrives, which can be after an RPDN.
     order_id: str | None = None
@@ -60,4 +62,4 @@ class Mandate(Struct, frozen=True, kw_only=True):
 
     @property
     def key(self) -> str:
-        return f"MANDATE#{self.service_id}#{hashlib.sha256(self.client_hash.encode()).hexdigest()}"
+        return self.key_for(self.service_id, hashlib.sha256(self.client_hash.encode()).hexdigest())

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import UNSET, Meta, UnsetType
 
-from autopay.orders.declarations import EventType, Payload
+from autopay.orders.declarations import Payload
 
 FailureReason = Annotated[str | UnsetType | None, Meta(description="Why it failed.")]
 
@@ -22,11 +22,11 @@ class RefundData(Payload, frozen=True, kw_only=True):
 
 
 class RefundSucceeded(RefundData, frozen=True):
-    event_type = EventType.REFUND_SUCCEEDED
+    event_type = "refund.succeeded"
 
 
 class RefundFailed(RefundData, frozen=True):
-    event_type = EventType.REFUND_FAILED
+    event_type = "refund.failed"
 
 
 class CaptureData(Payload, frozen=True, kw_only=True):
@@ -37,7 +37,7 @@ class CaptureData(Payload, frozen=True, kw_only=True):
 
 
 class CaptureFailed(CaptureData, frozen=True):
-    event_type = EventType.CAPTURE_FAILED
+    event_type = "capture.failed"
 
 
 class PayoutData(Payload, frozen=True, kw_only=True):
@@ -49,11 +49,11 @@ class PayoutData(Payload, frozen=True, kw_only=True):
 
 
 class PayoutSucceeded(PayoutData, frozen=True):
-    event_type = EventType.PAYOUT_SUCCEEDED
+    event_type = "payout.succeeded"
 
 
 class PayoutFailed(PayoutData, frozen=True):
-    event_type = EventType.PAYOUT_FAILED
+    event_type = "payout.failed"
 
 
 class SettlementData(Payload, frozen=True, kw_only=True):
@@ -72,4 +72,4 @@ class SettlementData(Payload, frozen=True, kw_only=True):
 
 
 class SettlementUpdated(SettlementData, frozen=True):
-    event_type = EventType.SETTLEMENT_UPDATED
+    event_type = "settlement.updated"

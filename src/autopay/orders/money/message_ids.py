@@ -7,7 +7,8 @@ derivation must never change, and does not use the shared key, which rotates.
 
 import hashlib
 
-from autopay.orders.declarations import EventType
+from autopay.orders.mandates.events import ChargeFailed
+from autopay.orders.money.events import CaptureFailed
 from autopay.orders.records import Order
 
 
@@ -21,17 +22,17 @@ def for_payout(service_id: str, payout_id: str) -> str:
 
 def for_capture(order: Order) -> str:
     """The id of the order's next capture. The shop gives none, so failed ones are counted."""
-    failed = _count(order, EventType.CAPTURE_FAILED)
+    failed = _count(order, CaptureFailed.event_type)
     return _derive("capture", order.service_id, order.order_id, str(order.remote_id), failed)
 
 
 def for_charge(order: Order) -> str:
     """An internal id for the order's next charge. The gateway takes no MessageID with a start."""
-    failed = _count(order, EventType.CHARGE_FAILED)
+    failed = _count(order, ChargeFailed.event_type)
     return _derive("charge", order.service_id, order.gateway_order_id, failed)
 
 
-def _count(order: Order, event_type: EventType) -> str:
+def _count(order: Order, event_type: str) -> str:
     return str(sum(event.type == event_type for event in order.events))
 
 

@@ -7,7 +7,7 @@ from enum import StrEnum
 
 from msgspec import field
 
-from autopay.orders.declarations import Event
+from autopay.orders.declarations import Event, Record, Subject
 from autopay.orders.states import Phase
 from autopay.orders.structs import Struct
 
@@ -98,8 +98,10 @@ class Capture(Struct, frozen=True, kw_only=True):
     products: Mapping[str, Decimal] = {}
 
 
-class Payout(Struct, frozen=True, kw_only=True):
-    service_id: str
+class Payout(Record, frozen=True, kw_only=True):
+    key_prefix = "PAYOUT"
+    is_reconciled = True
+
     payout_id: str
     amount: Decimal
     currency: str = "PLN"
@@ -114,11 +116,15 @@ class Payout(Struct, frozen=True, kw_only=True):
     def key(self) -> str:
         return payout_key(self.service_id, self.payout_id)
 
+    def subject(self, sequence: int) -> Subject:
+        return Subject.without_order(f"payouts/{self.payout_id}")
 
-class PayoutErrors(Struct, frozen=True, kw_only=True):
+
+class PayoutErrors(Record, frozen=True, kw_only=True):
     """A service's payout calls that failed in a row. The gateway blocks the caller at three."""
 
-    service_id: str
+    key_prefix = "PAYOUT-ERRORS"
+
     count: int = 0
     at: datetime | None = None
     # The invocation that holds the lease to call. Its call is already in `count`.
@@ -126,13 +132,14 @@ class PayoutErrors(Struct, frozen=True, kw_only=True):
 
     @property
     def key(self) -> str:
-        return f"PAYOUT-ERRORS#{self.service_id}"
+        return self.key_for(self.service_id)
 
 
-class Settlement(Struct, frozen=True, kw_only=True):
+class Settlement(Record, frozen=True, kw_only=True):
     """The reported states of one outgoing transfer."""
 
-    service_id: str
+    key_prefix = "SETTLEMENT"
+
     digest: str
     order_id: str | None = None
     reports: tuple[str, ...] = ()
@@ -149,21 +156,25 @@ class Settlement(Struct, frozen=True, kw_only=True):
 
     @property
     def key(self) -> str:
-        return f"SETTLEMENT#{self.service_id}#{self.digest}"
+        return self.key_for(self.service_id, self.digest)
+
+    def subject(self, sequence: int) -> Subject:
+        return Subject(f"settlements/{self.digest}", {"order_id": self.order_id, "metadata": {}})
 
 
-class Pointer(Struct, frozen=True, kw_only=True):
+class Pointer(Record, frozen=True, kw_only=True):
     """Maps a MessageID to its refund's order or its payout, for an ISTN with no order id."""
 
-    service_id: str
+    key_prefix = "REFUND"
+
     message_id: str
     order_id: str | None = None
     payout_id: str | None = None
 
     @property
     def key(self) -> str:
-        return f"REFUND#{self.service_id}#{self.message_id}"
+        return self.key_for(self.service_id, self.message_id)
 
 
 def payout_key(service_id: str, payout_id: str) -> str:
-    return f"PAYOUT#{service_id}#{payout_id}"
+    return Payout.key_for(service_id, payout_id)

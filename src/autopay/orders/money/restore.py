@@ -7,9 +7,10 @@ another id, so sending it now could move the money twice.
 from decimal import Decimal
 from typing import NamedTuple
 
+from autopay.orders.declarations import Record
 from autopay.orders.money import operations
 from autopay.orders.money.records import Operation, Payout
-from autopay.orders.records import Order, Record
+from autopay.orders.records import Order
 from autopay.orders.states import Phase
 from autopay.orders.structs import replace
 

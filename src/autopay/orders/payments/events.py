@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import UNSET, Meta, UnsetType
 
-from autopay.orders.declarations import EventType, Payload
+from autopay.orders.declarations import Payload
 from autopay.orders.structs import Struct
 
 
@@ -34,23 +34,23 @@ class PaymentData(AttemptData, frozen=True, kw_only=True):
 
 
 class PaymentPending(PaymentData, frozen=True):
-    event_type = EventType.PAYMENT_PENDING
+    event_type = "payment.pending"
 
 
 class PaymentOnHold(PaymentData, frozen=True):
-    event_type = EventType.PAYMENT_ON_HOLD
+    event_type = "payment.on_hold"
 
 
 class PaymentFailed(PaymentData, frozen=True):
-    event_type = EventType.PAYMENT_FAILED
+    event_type = "payment.failed"
 
 
 class PaymentSucceeded(PaymentData, frozen=True):
-    event_type = EventType.PAYMENT_SUCCEEDED
+    event_type = "payment.succeeded"
 
 
 class PaymentDuplicated(PaymentData, frozen=True):
-    event_type = EventType.PAYMENT_DUPLICATED
+    event_type = "payment.duplicated"
 
 
 RejectionReason = Literal[
@@ -70,7 +70,7 @@ class RejectionData(AttemptData, frozen=True, kw_only=True):
 
 
 class PaymentRejected(RejectionData, frozen=True):
-    event_type = EventType.PAYMENT_REJECTED
+    event_type = "payment.rejected"
 
 
 class OrderData(Payload, frozen=True):
@@ -78,11 +78,11 @@ class OrderData(Payload, frozen=True):
 
 
 class OrderExpired(OrderData, frozen=True):
-    event_type = EventType.ORDER_EXPIRED
+    event_type = "order.expired"
 
 
 class OrderCancelled(OrderData, frozen=True):
-    event_type = EventType.ORDER_CANCELLED
+    event_type = "order.cancelled"
 
 
 class VerificationData(Payload, frozen=True, kw_only=True):
@@ -91,7 +91,7 @@ class VerificationData(Payload, frozen=True, kw_only=True):
 
 
 class VerificationCompleted(VerificationData, frozen=True):
-    event_type = EventType.VERIFICATION_COMPLETED
+    event_type = "verification.completed"
 
 
 class Product(Struct, frozen=True, kw_only=True):
@@ -108,4 +108,4 @@ class ProductData(Payload, frozen=True, kw_only=True):
 
 
 class ProductUpdated(ProductData, frozen=True):
-    event_type = EventType.PRODUCT_UPDATED
+    event_type = "product.updated"
