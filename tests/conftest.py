@@ -17,6 +17,7 @@ from autopay.client.transport import Transport
 from autopay.local import emulator
 from autopay.local.servers import serve
 from autopay.local.stream import Stream
+from tests.support import roles
 from tests.support.memory import MemoryAws
 from tests.support.processes import dev_stack
 from tests.support.world import GATEWAY_URL, Clock, Gateway, World
@@ -86,6 +87,7 @@ def _over_moto(request):
     with (
         patch.dict(os.environ, emulator.provision(emulator.DEFAULT_SERVICES, fifo=fifo)),
         subscribe(aws.client("sns"), aws.client("sqs"), os.environ["TOPIC_ARN"]) as receive,
+        roles.enforced(),
     ):
         yield Stream(receive)
 

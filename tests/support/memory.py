@@ -1,4 +1,4 @@
-"""DynamoDB, SNS and the secret in memory: far quicker than moto, for the calls that we make."""
+"""AWS in memory: far quicker than moto, for the calls that we make. Roles are enforced."""
 
 import json
 import os
@@ -11,6 +11,7 @@ from autopay.adapters import aws, channel_cache, secret
 from autopay.adapters.telemetry import logger
 from autopay.local import emulator, template
 from autopay.protocol.services import write_services
+from tests.support import roles
 from tests.support.expressions import ExpressionError
 from tests.support.memory_table import MemoryTable, aws_error
 from tests.support.memory_table import item_bytes as item_bytes
@@ -21,6 +22,7 @@ VARIABLES = {
     "SERVICES_SECRET": emulator.STACK_NAME,
     "TOPIC_ARN": f"{emulator.STACK_NAME}-events",
     "GATEWAY_URL": GATEWAY_URL,
+    "WEBHOOK_SENDER": f"{emulator.STACK_NAME}-webhook-sender",
     **emulator.table_variables(),
 }
 _MAX_BATCH_READS, _MAX_BATCH_WRITES = 100, 25
@@ -40,6 +42,8 @@ class MemoryAws:
         self.orders = self.tables[emulator.STACK_NAME]
         self.items, self.stream, self.published = self.orders.items, self.orders.stream, []
         self.secret = write_services(services.values())
+        # The topic's subscribed endpoints, and the events of functions that were invoked.
+        self.subscribers, self.invocations = set(), []
         self._delivered = Counter()
 
     def around(self, _name, effect):
@@ -54,6 +58,17 @@ class MemoryAws:
 
     def publish(self, Message, **_):
         return self.around("Publish", lambda: self.published.append(Message))
+
+    def subscribe(self, Endpoint, **_):
+        self.subscribers.add(Endpoint)
+        return {"SubscriptionArn": f"arn:{Endpoint}"}
+
+    def list_subscriptions_by_topic(self, TopicArn):
+        listed = [{"SubscriptionArn": f"arn:{e}", "Endpoint": e} for e in sorted(self.subscribers)]
+        return {"Subscriptions": listed}
+
+    def invoke(self, Payload, **_):
+        self.invocations.append(json.loads(Payload))
 
     def get_item(self, **request):
         def get(table, request):
@@ -137,6 +152,7 @@ class MemoryAws:
         with ExitStack() as stack:
             stack.enter_context(patch.dict(os.environ, VARIABLES))
             stack.enter_context(patch.object(aws, "client", lambda _service: self))
+            stack.enter_context(roles.enforced())
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(log_level)
             secret.forget()

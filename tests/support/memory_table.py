@@ -10,6 +10,8 @@ from tests.support.expressions import ExpressionError, Scope, condition, plain
 MAX_ITEM_BYTES = 400 * 1024
 _PAGE_BYTES = 2**20
 _MAX_KEY_BYTES = (2048, 1024)
+_VALUE_TYPES = {"S": str, "N": str, "B": bytes, "BOOL": bool, "NULL": bool, "M": dict}
+_VALUE_TYPES |= dict.fromkeys(("L", "SS", "NS", "BS"), list)
 _RANGE_OPERATORS = ("=", "<", "<=", ">", ">=", "BETWEEN", "begins_with")
 
 
@@ -160,6 +162,9 @@ class MemoryTable:
             self.stream.append({"eventName": kind, "dynamodb": change})
 
     def _validate(self, item):
+        for name, value in item.items():
+            if [_VALUE_TYPES.get(tag) for tag in value] != [*map(type, value.values())]:
+                raise ExpressionError(f"the attribute {name} is not of the type that it names")
         if item_bytes(item) > MAX_ITEM_BYTES:
             raise ExpressionError("the item is too large")
         for name in self._types.keys() & item.keys():
