@@ -7,7 +7,7 @@ import pytest
 from autopay.orders import encoding
 from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money import captures, operations
-from autopay.orders.payments import history
+from autopay.orders.payments import screening
 from autopay.orders.reconcile import backoff
 from autopay.orders.states import Phase
 from tests.orders.making import (
@@ -122,7 +122,7 @@ def test_capture_that_was_never_sent_takes_no_credit_for_a_payment():
 
 def test_capture_concerns_its_own_attempt_and_message_alone():
     order = reserve()
-    assert [history.captured(order, remote_id) for remote_id in ("91", "92")] == [60, None]
+    assert [screening.captured(order, remote_id) for remote_id in ("91", "92")] == [60, None]
     assert [captures.get(order, id) for id in ("m1", "m2")] == [order.capture.operation, None]
 
 

@@ -8,7 +8,7 @@ from autopay.orders import events
 from autopay.orders.declarations import Event
 from autopay.orders.money.records import Settlement
 from autopay.orders.payments import apply as payments
-from autopay.orders.payments import history, products
+from autopay.orders.payments import history, products, screening
 from autopay.orders.states import Outcome, Source, Status
 from autopay.protocol.messages import ProductStatus
 from tests.orders.making import NOW, after, at, link, replaced, said, types
@@ -45,7 +45,7 @@ def test_earlier_amount_is_right_only_for_its_own_id_and_for_statuses_without_mo
     reported, reason
 ):
     order = replaced(replaced(link()), alias="11-b")
-    assert history.mismatch(order, history.entry_for(reported, Source.ITN, NOW, "11")) == reason
+    assert screening.mismatch(order, history.entry_for(reported, Source.ITN, NOW, "11")) == reason
 
 
 def test_entry_names_an_alias_only_if_the_payment_did():

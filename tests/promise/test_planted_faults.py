@@ -15,7 +15,7 @@ from autopay.orders import aliases
 from autopay.orders.mandates import charges
 from autopay.orders.money import captures, message_ids, operations, refund_totals, refunds
 from autopay.orders.money import restore as restore_rules
-from autopay.orders.payments import attempts, history, leftovers
+from autopay.orders.payments import attempts, leftovers, screening
 from autopay.orders.reconcile import schedule
 from autopay.protocol import calls, replies
 from autopay.protocol.refusals import Effect
@@ -141,7 +141,7 @@ FAULTS = {
     "lost publish": Fault(topic, "publish", forgetful, "never published"),
     "lost write": Fault(store.Store, "replace_item", forgetful, "was not stored", first_seed=8),
     "amount unchecked": Fault(
-        history,
+        screening,
         "mismatch",
         any_amount_matches,
         "wrong amount",

@@ -18,7 +18,7 @@ from autopay.flows import orders as order_flows
 from autopay.orders.decisions import Decision
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.payments import apply as payments
-from autopay.orders.payments import history, products
+from autopay.orders.payments import history, products, screening
 from autopay.orders.records import Order, Outcome, Source
 from autopay.protocol import envelope, notifications
 from autopay.protocol.errors import MalformedError, WrongHashError
@@ -153,7 +153,7 @@ def _match(message: Message, service: Service, target: Target | None) -> tuple[b
         return False, f"unknown_order: this stack has no order {payment.order_id}."
     entry = history.entry_for(payment, Source.ITN, clock.now(), order.order_id)
     decision = _dry_run(order, message, payment, service)
-    if not decision.confirmed and (reason := history.mismatch(order, entry)):
+    if not decision.confirmed and (reason := screening.mismatch(order, entry)):
         return False, _mismatch(order, payment, reason)
     outcomes = {e.outcome for e in decision.record.history if e.remote_id == payment.remote_id}
     if payment.status == "SUCCESS" and Outcome.DUPLICATED in outcomes:

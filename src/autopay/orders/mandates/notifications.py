@@ -13,7 +13,7 @@ from autopay.orders.mandates import expiry
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.mandates.events import MandateActivated, MandateDeactivated
 from autopay.orders.mandates.records import Mandate
-from autopay.orders.payments import attempts, history
+from autopay.orders.payments import attempts, history, screening
 from autopay.orders.payments.attempts import State
 from autopay.orders.payments.records import Entry
 from autopay.orders.reconcile import backoff, schedule
@@ -24,7 +24,7 @@ from autopay.protocol.messages import Activation, Payment
 
 def activates(order: Order, activation: Activation, now: datetime) -> bool:
     entry = _entry(order, activation, now)
-    settled = history.screen(order, entry)
+    settled = screening.screen(order, entry)
     return entry.status == Status.SUCCESS and (settled is None or settled.confirmed)
 
 
@@ -75,10 +75,10 @@ def apply_activation(
     entry = _entry(order, activation, now)
     ours = mandate if mandate and mandate.order_id == order.order_id else None
     mirrored = mirror(order, ours, now) if ours else order
-    if settled := history.screen(mirrored, entry):
+    if settled := screening.screen(mirrored, entry):
         return settled
     if mandate and not ours:
-        return history.reject(order, entry, "mandate_of_another_order")
+        return screening.reject(order, entry, "mandate_of_another_order")
     outcome = Outcome.UNCHANGED if mirrored == order else Outcome.UPDATED
     return history.record(order, mirrored, replace(entry, outcome=outcome))
 

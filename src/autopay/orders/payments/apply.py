@@ -12,9 +12,9 @@ from autopay.orders.payments import (
     attempts,
     deferred,
     history,
-    holds,
     leftovers,
     review_reasons,
+    screening,
     status_table,
 )
 from autopay.orders.payments.attempts import Attempt, State
@@ -49,7 +49,7 @@ def apply_payment(
 ) -> Decision[Order]:
     entry = history.entry_for(payment, source, now, order.order_id)
     before = attempts.find(order, entry.remote_id)
-    decision = history.screen(order, entry) or _decide(order, before, entry, model)
+    decision = screening.screen(order, entry) or _decide(order, before, entry, model)
     changed = replacements.mark_id_unusable_if_cancelled(decision.record, before, entry)
     if changed == order or not order.exists:
         return decision
@@ -115,11 +115,9 @@ def _decide(order: Order, attempt: Attempt | None, entry: Entry, model: str) -> 
             if attempt and attempt.entry and attempt.entry.reason == ReviewReason.UNKNOWN_TERMS:
                 # Its amount matches only because a restore lost the order's newer terms.
                 return Decision(order, Outcome.REPEATED)
-            captured = history.matching_capture(order, entry)
-            if captured is None and holds.is_capture_in_doubt(order, attempt, entry):
-                return history.flag(order, entry, ReviewReason.UNKNOWN_CAPTURE)
-            partial = captured is None and holds.is_partial_capture(order, entry)
-            entry = replace(entry, captured=entry.amount if partial else captured)
+            if (known := screening.with_capture(order, attempt, entry)) is None:
+                return screening.flag(order, entry, ReviewReason.UNKNOWN_CAPTURE)
+            entry = known
         if row.update:
             changed = _update(order, entry, notify=row.notify)
             outcome = Outcome.PAID if row.fulfil else Outcome.UPDATED
@@ -186,7 +184,7 @@ def _update(order: Order, entry: Entry, *, notify: bool) -> Order:
 def _payload(kind: type[PaymentData], order: Order, entry: Entry) -> PaymentData:
     auto_refunded = entry.status == Status.SUCCESS and is_auto_refunded(order, entry)
     return kind(
-        **history.facts_for_event(entry),
+        **screening.facts_for_event(entry),
         amount=entry.captured or UNSET,
         auto_refunded=auto_refunded or UNSET,
     )

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
-from autopay.orders.payments import history
+from autopay.orders.payments import history, screening
 from autopay.orders.payments.events import Product, ProductUpdated
 from autopay.orders.records import Order, Outcome, Source
 from autopay.orders.structs import replace
@@ -15,7 +15,7 @@ def apply_product(order: Order, product: ProductStatus, now: datetime) -> Decisi
     entry = replace(
         history.entry_for(product.payment, Source.IPN, now, order.order_id), product=product.key
     )
-    if settled := history.screen(order, entry):
+    if settled := screening.screen(order, entry):
         return settled
     if any(
         (e.product, e.status, e.outcome) == (product.key, entry.status, Outcome.UPDATED)

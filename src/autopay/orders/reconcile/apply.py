@@ -6,7 +6,7 @@ from datetime import datetime
 
 from autopay.orders import lifecycle, replacements, terms
 from autopay.orders.payments import apply as payments
-from autopay.orders.payments import attempts, history, leftovers
+from autopay.orders.payments import attempts, history, leftovers, screening
 from autopay.orders.payments.records import Entry
 from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.reconcile import recovery, schedule
@@ -23,14 +23,14 @@ def apply_listed(order: Order, listed: Sequence[Payment], now: datetime, *, mode
         payment = _with_start_amount(order, payment)
         entry = history.entry_for(payment, Source.STATUS_QUERY, now, order.order_id)
         attempt = attempts.find(order, payment.remote_id)
-        if history.is_of_an_older_order(order, entry):
+        if screening.is_of_an_older_order(order, entry):
             order = replacements.mark_id_unusable_if_cancelled(order, attempt, entry)
-            order = history.flag(order, entry, ReviewReason.OLDER_THAN_ORDER).record
+            order = screening.flag(order, entry, ReviewReason.OLDER_THAN_ORDER).record
         elif _may_include_commission(order, entry):
             order = replacements.mark_id_unusable_if_cancelled(order, attempt, entry)
             if entry.status != Status.SUCCESS:
                 order = payments.note_only(order, attempt, entry)
-            order = history.flag(order, entry, ReviewReason.HIGHER_AMOUNT).record
+            order = screening.flag(order, entry, ReviewReason.HIGHER_AMOUNT).record
         else:
             order = payments.apply_payment(
                 order, payment, now, model=model, source=Source.STATUS_QUERY
@@ -72,7 +72,7 @@ def _oldest_payment_first(listed: Sequence[Payment]) -> list[Payment]:
 def _with_start_amount(order: Order, payment: Payment) -> Payment:
     """The list has no startAmount, but an ITN of the same attempt and total may have had."""
     # A capture changes the total, and leaves startAmount as it was.
-    any_total = history.captured(order, payment.remote_id) is not None
+    any_total = screening.captured(order, payment.remote_id) is not None
     known = (
         entry.start_amount
         for entry in order.history

@@ -6,7 +6,7 @@ from itertools import islice
 
 from autopay.orders import aliases, lifecycle, replacements, terms
 from autopay.orders.money import captures
-from autopay.orders.payments import attempts, history, review_reasons
+from autopay.orders.payments import attempts, history, review_reasons, screening
 from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.records import Order
 from autopay.orders.states import Source, Status
@@ -63,7 +63,7 @@ def flag_superseded(
     for payment in listed:
         if payment.amount == order.amount:
             entry = history.entry_for(payment, Source.STATUS_QUERY, now, order.order_id)
-            order = history.flag(order, entry, ReviewReason.UNKNOWN_TERMS).record
+            order = screening.flag(order, entry, ReviewReason.UNKNOWN_TERMS).record
     return order
 
 
