@@ -16,7 +16,7 @@ from autopay.orders.declarations import Record
 from autopay.orders.money.records import OutsideRefund, Payout, Refund, Settlement
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
-from autopay.orders.payments.records import Entry as Notification
+from autopay.orders.payments.records import Entry
 from autopay.orders.payments.review_reasons import gateway_time
 from autopay.orders.records import Order
 from autopay.orders.states import Status
@@ -33,7 +33,7 @@ class EntryType(StrEnum):
     SETTLEMENT = "settlement"
 
 
-class Entry(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+class LedgerEntry(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """One movement of money into or out of a service's balance at the gateway."""
 
     id: str
@@ -51,7 +51,7 @@ class Entry(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     title: str | None = None
 
 
-def of(record: Record) -> list[Entry]:
+def of(record: Record) -> list[LedgerEntry]:
     match record:
         case Order():
             return [
@@ -66,7 +66,7 @@ def of(record: Record) -> list[Entry]:
     return []
 
 
-def _payments(order: Order) -> Iterator[Entry]:
+def _payments(order: Order) -> Iterator[LedgerEntry]:
     """One entry whenever a notification changes what an attempt is known to have brought in.
 
     Nearly every payment has exactly one. A commission that we learn of late adds a correcting
@@ -92,8 +92,8 @@ def _payments(order: Order) -> Iterator[Entry]:
 
 
 def _payment(
-    order: Order, notification: Notification, amount: Decimal, currency: str, number: int
-) -> Iterator[Entry]:
+    order: Order, notification: Entry, amount: Decimal, currency: str, number: int
+) -> Iterator[LedgerEntry]:
     payment_key = (
         order.service_id,
         notification.alias or order.order_id,
@@ -101,7 +101,7 @@ def _payment(
         number,
     )
     order_existed = notification.reason != "unknown_order"
-    entry = Entry(
+    entry = LedgerEntry(
         id=_id(EntryType.PAYMENT, *payment_key),
         type=EntryType.PAYMENT,
         occurred_at=gateway_time(notification.payment_date) or notification.received_at,
@@ -121,7 +121,7 @@ def _payment(
         yield replace(entry, id=returned, type=EntryType.REFUND, amount=-amount)
 
 
-def _refund(order: Order, refund: Refund) -> Iterator[Entry]:
+def _refund(order: Order, refund: Refund) -> Iterator[LedgerEntry]:
     paid = _first_success(order, refund.remote_id)
     for moved in transfers.of_refund(order, refund):
         yield replace(
@@ -139,7 +139,7 @@ def _refund(order: Order, refund: Refund) -> Iterator[Entry]:
         )
 
 
-def _outside_refund(order: Order, refund: OutsideRefund) -> Iterator[Entry]:
+def _outside_refund(order: Order, refund: OutsideRefund) -> Iterator[LedgerEntry]:
     """A refund that only an ISTN reported. The ISTN can precede the payment or the order."""
     paid = _first_success(order, refund.remote_id)
     for moved in transfers.movements(refund.statuses):
@@ -161,13 +161,13 @@ def _outside_refund(order: Order, refund: OutsideRefund) -> Iterator[Entry]:
         )
 
 
-def _payout(payout: Payout) -> Iterator[Entry]:
+def _payout(payout: Payout) -> Iterator[LedgerEntry]:
     key = payout.service_id, payout.payout_id
     for moved in transfers.of_payout(payout):
         yield _transfer(EntryType.PAYOUT, key, moved, payout.amount, payout.currency)
 
 
-def _settlement(settlement: Settlement) -> Iterator[Entry]:
+def _settlement(settlement: Settlement) -> Iterator[LedgerEntry]:
     """A transfer that no order and no payout accounts for."""
     facts = transfers.facts_of(settlement)
     if facts is None:
@@ -181,9 +181,9 @@ def _settlement(settlement: Settlement) -> Iterator[Entry]:
 
 def _transfer(
     kind: EntryType, key: tuple[str, ...], moved: Movement, amount: Decimal, currency: str
-) -> Entry:
+) -> LedgerEntry:
     """`key` names the transfer, and begins with its service id."""
-    return Entry(
+    return LedgerEntry(
         id=_id(kind, *key, moved.number),
         type=kind,
         occurred_at=moved.occurred_at,
@@ -195,7 +195,7 @@ def _transfer(
     )
 
 
-def _first_success(order: Order, remote_id: str | None) -> Notification | None:
+def _first_success(order: Order, remote_id: str | None) -> Entry | None:
     paid = (e for e in order.history if (e.remote_id, e.status) == (remote_id, Status.SUCCESS))
     return next(paid, None)
 

@@ -14,12 +14,12 @@ from autopay.flows import listing
 from autopay.flows.listing import Page
 from autopay.protocol.money import ZERO
 from autopay.reporting import periods, rows
-from autopay.reporting.entries import Entry, EntryType
+from autopay.reporting.entries import EntryType, LedgerEntry
 from autopay.reporting.table import AFTER_SPACE, ReadModel
 
 T = TypeVar("T")
 
-_decode = msgspec.json.Decoder(Entry).decode
+_decode = msgspec.json.Decoder(LedgerEntry).decode
 
 
 class TooManyEntriesError(Exception):
@@ -33,7 +33,7 @@ class Filter(NamedTuple):
     service_id: str | None = None
     types: frozenset[EntryType] = frozenset(EntryType)
 
-    def matches(self, entry: Entry) -> bool:
+    def matches(self, entry: LedgerEntry) -> bool:
         return entry.type in self.types and self.service_id in (None, entry.service_id)
 
 
@@ -53,7 +53,7 @@ class Totals:
     def __init__(self) -> None:
         self._sums: dict[tuple[date, str, EntryType, str], tuple[int, Decimal]] = {}
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: LedgerEntry) -> None:
         key = periods.day_of(entry.occurred_at), entry.currency, entry.type, entry.gateway_id or ""
         count, amount = self._sums.get(key, (0, ZERO))
         self._sums[key] = count + 1, amount + entry.amount
@@ -68,19 +68,19 @@ def entries(
     since: datetime | None = None,
     until: datetime | None = None,
     service_id: str | None = None,
-) -> Iterator[Entry]:
+) -> Iterator[LedgerEntry]:
     """The entries from `since` and before `until`, oldest first. They are read as they are used."""
     wanted = Filter(since, until, service_id)
     return (entry for _, entry in _read(model, wanted, None, 1000) if entry)
 
 
-def page(model: ReadModel, wanted: Filter, after: Position | None, limit: int) -> Page[Entry]:
+def page(model: ReadModel, wanted: Filter, after: Position | None, limit: int) -> Page[LedgerEntry]:
     found = _read(model, wanted, after, listing.batch_for(limit) + 2)
     # Entries are small, so only their number ends a page.
     return listing.page(found, limit, size_of=lambda _entry: 0)
 
 
-def totals(found: Iterable[Entry]) -> list[Total]:
+def totals(found: Iterable[LedgerEntry]) -> list[Total]:
     sums = Totals()
     for entry in found:
         sums.add(entry)
@@ -97,7 +97,7 @@ def at_most(found: Iterable[T], limit: int) -> Iterator[T]:
 
 def _read(
     model: ReadModel, wanted: Filter, after: Position | None, page_size: int
-) -> Iterator[tuple[Position, Entry | None]]:
+) -> Iterator[tuple[Position, LedgerEntry | None]]:
     low, high = queries.time_range(wanted.since, wanted.until)
     if after:
         low = max(low, " ".join(after) + AFTER_SPACE)

@@ -11,7 +11,7 @@ from autopay.orders.records import Order, order_key
 from autopay.orders.structs import replace
 from autopay.protocol.times import WARSAW
 from autopay.reporting import periods
-from autopay.reporting.entries import Entry
+from autopay.reporting.entries import LedgerEntry
 from autopay.reporting.table import ReadModel
 
 # Programs read these by position, so a new one goes last.
@@ -23,12 +23,12 @@ _ORDERS_AT_ONCE = 100
 
 
 class Line(NamedTuple):
-    entry: Entry
+    entry: LedgerEntry
     # The shop's own text. It is read from the order, since it can change and an entry cannot.
     description: str | None
 
 
-def lines(model: ReadModel, entries: Iterable[Entry]) -> Iterator[Line]:
+def lines(model: ReadModel, entries: Iterable[LedgerEntry]) -> Iterator[Line]:
     left = iter(entries)
     while chunk := list(islice(left, _ORDERS_AT_ONCE)):
         keys = [order_key(e.service_id, e.order_id) if e.order_id else "" for e in chunk]

@@ -113,7 +113,7 @@ def failed_refund_at(order: Order) -> datetime | None:
     return max(times, default=None)
 
 
-def _ledger_row(entry: entries.Entry, source: str) -> Row:
+def _ledger_row(entry: entries.LedgerEntry, source: str) -> Row:
     sk = f"{to_iso(entry.occurred_at)} {entry.id} {source}"
     return Row(_shard(LEDGER, entry.id), sk, msgspec.json.encode(entry).decode())
 
