@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from autopay import packages
 from autopay.adapters import aws
 from autopay.adapters.table import items
+from autopay.orders.declarations import Record, kind_of
 from autopay.orders.events import cloud_events
 from tests.support.messages import itn, rpan, rpdn
 from tests.support.scripts import REFUND, START, has_no_checks, run_all_checks
@@ -32,7 +34,9 @@ def upgraded(world):
 
 
 def test_every_kind_of_item_has_a_fixture():
-    assert {FIXTURES[name]["item"]["pk"]["S"].split("#")[0] for name in TODAYS} == set(items._KINDS)
+    packages.load()
+    kinds = {kind for kind in Record.__subclasses__() if kind.__module__ in packages.MODULES}
+    assert {kind_of(FIXTURES[name]["item"]["pk"]["S"]) for name in TODAYS} == kinds
 
 
 @pytest.mark.parametrize("name", FIXTURES)
