@@ -1,12 +1,13 @@
 """The stream's function, and the rebuild that must give the same rows."""
 
+from datetime import date
 from unittest.mock import patch
 
 import pytest
 
 from autopay.adapters import aws
-from autopay.adapters.table import maintenance
-from autopay.reporting import indexer, rebuild, table
+from autopay.adapters.table import items, maintenance
+from autopay.reporting import indexer, overview, periods, rebuild, table
 from autopay.reporting.ledger import entries
 from autopay.reporting.rows import Row
 from tests.reporting.support import (
@@ -210,11 +211,63 @@ def test_upgrade_stays_done_when_the_stream_is_read_after_it(world):
     assert (model().is_complete(), all_rows()) == (True, rebuilt)
 
 
-def test_old_items_restored_into_a_new_stack_call_for_an_upgrade(world):
+@pytest.mark.parametrize("copied", [{}, {maintenance.COPIED: {"BOOL": True}}])
+def test_old_items_written_into_a_complete_model_are_shown_as_after_an_upgrade(world, copied):
+    def shown():
+        reviewed = found(world, needs_review=True)
+        attention = overview.attention(model(), world.clock())
+        assert [order.order_id for order in attention.to_review] == reviewed != []
+        share = overview.link_share(model(), periods.days(date(2020, 1, 1), date(2030, 1, 1)))
+        return found(world, limit=3), found(world, status="NEW"), reviewed, share, ledger(world)
+
     world.link("new")
     world.pump()
-    put(RELEASED["format-2/order-stopping"])
-    assert (len(found(world)), model().is_complete()) == (2, False)
+    put(*(item | copied for item in RELEASED.values()))
+    before = shown()
+    assert (model().is_complete(), rebuild.rebuild(model()).older > 0) == (True, True)
+    assert shown() == before
+    for item in world.items():
+        maintenance.rewrite(world.store, item, dry_run=False)
+    assert shown() == before
+    assert [row for row in all_rows() if row.pk.startswith("UNLISTED")] == []
+
+
+@pytest.mark.parametrize("state", [{"complete": {"BOOL": True}}, None])
+def test_later_stored_format_needs_no_upgrade(world, monkeypatch, state):
+    def pay(order_id, stored_format):
+        monkeypatch.setattr(items, "FORMAT", stored_format)
+        world.link(order_id)
+        world.notify(itn(order=order_id, remote=f"9{order_id}"))
+
+    if state:
+        key = {"pk": {"S": "STATE"}, "sk": {"S": "STATE"}}
+        model().store.client.put_item(TableName=model().table, Item=key | state)
+    pay("before", 3)
+    pay("updated", 4)
+    pay("during", 3)
+    monkeypatch.setattr(items, "FORMAT", 4)
+    assert not indexer.needs_upgrade(model())
+    assert len(ledger(world)) == 3
+    asked = count_calls(monkeypatch, "query")
+    assert (len(found(world)), len(asked) < 25) == (3, True)
+    assert rebuild.rebuild(model()).older == 0
+
+
+def test_new_version_of_the_read_model_is_refused_until_it_is_rebuilt(world, monkeypatch):
+    world.link()
+    world.pump()
+    monkeypatch.setattr(table, "VERSION", table.VERSION + 1)
+    assert indexer.needs_upgrade(model())
+    rebuild.rebuild(model())
+    assert not indexer.needs_upgrade(model())
+
+
+def test_old_records_besides_orders_are_noticed_when_the_last_old_order_changes(world):
+    order = RELEASED["format-1/order-paid"]
+    put_before_the_stream(order, RELEASED["format-2/payout"])
+    maintenance.rewrite(world.store, order, dry_run=False)
+    world.pump()
+    assert indexer.needs_upgrade(model())
 
 
 def test_first_change_to_an_old_order_indexes_all_of_it(world):

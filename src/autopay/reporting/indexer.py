@@ -1,12 +1,12 @@
 """Keeps the read model in step with the orders table, from the table's stream."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 from autopay.adapters import telemetry
 from autopay.adapters.table import queries
-from autopay.adapters.table.items import FORMAT, Item
+from autopay.adapters.table.items import predates_read_model
 from autopay.adapters.table.maintenance import COPIED
 from autopay.orders.states import Status
 from autopay.reporting import rows
@@ -25,7 +25,6 @@ def apply(model: ReadModel, changes: Sequence[Change]) -> None:
     put: set[Row] = set()
     delete: set[Row] = set()
     unreadable = False
-    older: set[str] = set()
     for change in changes:
         old, new = change.get("OldImage"), change.get("NewImage")
         before, after = rows.of_item(old), rows.of_item(new)
@@ -34,18 +33,15 @@ def apply(model: ReadModel, changes: Sequence[Change]) -> None:
             telemetry.report("RecordNotIndexed", key=change["Keys"]["pk"]["S"])
             unreadable = True
             continue
-        if _is_older(new):
-            older.add(change["Keys"]["pk"]["S"])
         # An item from before the read model, or from another table, may have no rows here yet.
-        stored = set() if _is_older(old) or (new and COPIED in new) else before or set()
+        stored = set() if predates_read_model(old) or (new and COPIED in new) else before or set()
         removed = (before or set()) - after
         put = (put - removed) | (after - stored)
         delete |= removed
     model.write(put, delete)
-    # The stream lags, so `autopay table upgrade` may have rewritten those items since.
-    if unreadable or _any_is_older(model, older):
+    if unreadable:
         model.set_complete(False)
-    elif any("OldImage" not in change for change in changes) and model.is_complete() is None:
+    elif any(map(_tells_the_stacks_age, changes)) and model.is_complete() is None:
         _look_at_first_items(model)
 
 
@@ -58,27 +54,25 @@ def needs_upgrade(model: ReadModel) -> bool:
     # scan, which no function that answers a request may make.
     listed = queries.positions(model.store, queries.Search(frozenset(Status)))
     keys = [position.key for position in islice(listed, _FIRST_SCAN_LIMIT + 1)]
-    return len(keys) > _FIRST_SCAN_LIMIT or _any_is_older(model, keys)
+    if len(keys) > _FIRST_SCAN_LIMIT:
+        return True
+    return any(map(predates_read_model, queries.load_items(model.store, keys).values()))
 
 
-def _any_is_older(model: ReadModel, keys: Iterable[str]) -> bool:
-    return any(map(_is_older, queries.load_items(model.store, keys).values()))
+def _tells_the_stacks_age(change: Change) -> bool:
+    """Only these changes look for the state, which saves most batches a read."""
+    return "OldImage" not in change or predates_read_model(change["OldImage"])
 
 
 def _look_at_first_items(model: ReadModel) -> None:
     """Indexes a new stack and marks it complete, so that it needs no `autopay table upgrade`.
 
-    A stack counts as new if it has few items, and all are in the current format.
+    A stack counts as new if it has few items, and none is from before the read model.
     """
     store = model.store
     reply = store.client.scan(TableName=store.table, Limit=_FIRST_SCAN_LIMIT, ConsistentRead=True)
     items = reply["Items"]
-    is_new = "LastEvaluatedKey" not in reply and not any(map(_is_older, items))
+    is_new = "LastEvaluatedKey" not in reply and not any(map(predates_read_model, items))
     derived = [rows.of_item(item) for item in items] if is_new else []
     model.write(row for found in derived for row in found or ())
     model.set_complete(is_new and None not in derived)
-
-
-def _is_older(item: Item | None) -> bool:
-    """False for an item that has no format, which is unreadable and not older."""
-    return item is not None and int(item.get("format", {}).get("N", FORMAT)) < FORMAT

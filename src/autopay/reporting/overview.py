@@ -15,6 +15,7 @@ from autopay.protocol.times import to_iso
 from autopay.reporting import rows
 from autopay.reporting.periods import Period
 from autopay.reporting.rows import Row
+from autopay.reporting.search import by_time
 from autopay.reporting.table import ReadModel
 
 # A hold is listed from this long before it lapses, and a failed refund for this long after.
@@ -49,6 +50,9 @@ def link_share(model: ReadModel, period: Period, service_id: str | None = None) 
     for _, order in queries.resolve(model.store, Order, under_review, search.finds, service_id):
         if order:
             counts[order.status] += 1
+    for row in model.rows([rows.UNLISTED], *queries.time_range(*period)):
+        if row.data in search.statuses and service_id in (None, queries.service_of(row.source)):
+            counts[Status(row.data)] += 1
 
     def count(partition: str) -> int:
         found = model.positions(rows.shards(partition), *period)
@@ -67,7 +71,7 @@ def attention(model: ReadModel, now: datetime, service_id: str | None = None) ->
         return [o for key in listed if isinstance(o := loaded.get(key), Order) and still(o)]
 
     review = Search(service_id=service_id, needs_review=True)
-    listed = queries.positions(model.store, review, earlier_formats=False)
+    listed = by_time(model, review, None, MAX_LISTED)
     to_review = listing.from_index(model.store, Order, listed, review.finds, service_id, MAX_LISTED)
     holds = model.rows(rows.shards(rows.HOLDS), high=to_iso(now + HOLD_NOTICE))
     failed_since = to_iso(now - FAILED_REFUND_NOTICE)

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from autopay.adapters.table import maintenance, queries
-from autopay.adapters.table.items import FORMAT, Item
+from autopay.adapters.table.items import Item, predates_read_model
 from autopay.reporting import rows
 from autopay.reporting.rows import Row
 from autopay.reporting.table import ReadModel
@@ -25,7 +25,7 @@ class Rebuilt(NamedTuple):
     removed_rows: int
     # The keys of items that could not be read. Their rows stay as they were.
     unreadable: list[str]
-    # How many items are in an earlier stored format, which `autopay table upgrade` rewrites.
+    # How many items are from before the read model. `autopay table upgrade` rewrites them.
     older: int
 
 
@@ -38,7 +38,7 @@ def add_rows(model: ReadModel, progress: Progress = lambda _count: None) -> Rebu
     records, older, unreadable = 0, 0, []
     for chunk, failed in _in_chunks(maintenance.all_items(model.store), lambda c: _add(model, c)):
         records += len(chunk) - len(failed)
-        older += sum(int(i["format"]["N"]) < FORMAT for i in chunk if i["pk"]["S"] not in failed)
+        older += sum(predates_read_model(item) for item in chunk if item["pk"]["S"] not in failed)
         unreadable += failed
         progress(len(chunk))
     return Rebuilt(records, 0, unreadable, older)
@@ -53,7 +53,7 @@ def finish(model: ReadModel, added: Rebuilt, progress: Progress = lambda _count:
     for checked, count in _in_chunks(model.all_rows(), lambda c: _remove_stale(model, c)):
         removed += count
         progress(len(checked))
-    model.set_complete(not added.older and not added.unreadable)
+    model.set_complete(not added.unreadable)
     return added._replace(removed_rows=removed)
 
 

@@ -11,9 +11,14 @@ CHARGES#n, PAID-CHARGES#n   position                   charge; paid charge
 CHARGES-OF#key              position                   charge under that order's mandate
 HOLDS#n                     time it lapses, key        order on hold
 FAILED-REFUNDS#n            time it failed, key        order whose last refund failed
+UNLISTED                    position                   order that the index "list" lacks, with its
+                                                       status as `data`
+UNLISTED-REVIEW             position                   order under review that is not listed so
 
 A position is the record's time of creation and its key, so every sort key ends in the key of the
 record that the row is derived from. `n` is a shard number, for partitions that all orders write to.
+Stored formats 1 and 2 have other keys in the index "list". The last two partitions stand in for it
+until such an order is written again.
 """
 
 import zlib
@@ -24,7 +29,13 @@ from typing import NamedTuple
 
 import msgspec
 
-from autopay.adapters.table.items import Item, from_item
+from autopay.adapters.table.items import (
+    REVIEW_SHARD,
+    Item,
+    from_item,
+    list_shards,
+    predates_read_model,
+)
 from autopay.adapters.table.queries import Position, position_of
 from autopay.orders.declarations import Record
 from autopay.orders.money import captures, refunds
@@ -34,6 +45,11 @@ from autopay.orders.records import Order, order_key
 from autopay.orders.states import Phase
 from autopay.protocol.times import to_iso
 from autopay.reporting import entries, search_terms, transfers
+
+# The read model's version, which a rebuild stores. Raise it when an item that a release has stored
+# gets other rows than that release gave it: an updated stack then refuses the ledger until `autopay
+# table upgrade` has run. A new stored format, or rows for a new feature's records, need no raise.
+VERSION = 1
 
 # A partition key takes 1,000 writes a second, and a payment writes each partition at most once.
 SHARDS = 4
@@ -46,6 +62,8 @@ CHARGES = "CHARGES"
 PAID_CHARGES = "PAID-CHARGES"
 HOLDS = "HOLDS"
 FAILED_REFUNDS = "FAILED-REFUNDS"
+UNLISTED = "UNLISTED"
+UNLISTED_REVIEW = "UNLISTED-REVIEW"
 
 # Folding can lengthen a reference, and a sort key holds 1,024 bytes.
 INDEXED_REFERENCE_LENGTH = 100
@@ -74,6 +92,17 @@ def of(record: Record) -> set[Row]:
     if isinstance(record, Order) and not record.alias_of:
         found.update(_search_rows(record), _list_rows(record))
     return found
+
+
+def of_item(item: Item | None) -> set[Row] | None:
+    """None if the item cannot be read."""
+    if item is None:
+        return set()
+    try:
+        record = from_item(item)
+        return of(record).union(_unlisted_rows(item, record))
+    except Exception:  # noqa: BLE001 - whatever is wrong with one item, the others go on
+        return None
 
 
 def shards(partition: str) -> list[str]:
@@ -147,13 +176,17 @@ def _list_rows(order: Order) -> Iterator[Row]:
         yield Row(_shard(FAILED_REFUNDS, order.key), f"{to_iso(failed_at)} {order.key}")
 
 
+def _unlisted_rows(item: Item, record: Record) -> Iterator[Row]:
+    if not predates_read_model(item) or not isinstance(record, Order) or record.alias_of:
+        return
+    position, listed_under = " ".join(position_of(record)), item.get("list_shard", {}).get("S")
+    if listed_under == REVIEW_SHARD:
+        return
+    if listed_under not in list_shards([record.status], earlier_formats=False):
+        yield Row(UNLISTED, position, record.status.value)
+    if record.exists and attempts.needs_review(record):
+        yield Row(UNLISTED_REVIEW, position)
+
+
 def _shard(partition: str, name: str) -> str:
     return f"{partition}#{zlib.crc32(name.encode()) % SHARDS}"
-
-
-def of_item(item: Item | None) -> set[Row] | None:
-    """None if the item cannot be read."""
-    try:
-        return of(from_item(item)) if item else set()
-    except Exception:  # noqa: BLE001 - whatever is wrong with one item, the others go on
-        return None

@@ -1,7 +1,7 @@
 """Searches for orders by text or amount. Each candidate is checked against its order."""
 
 import heapq
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from decimal import Decimal
 from itertools import groupby, islice
 
@@ -43,7 +43,7 @@ def find_orders(
         partitions = rows.shards(rows.by_amount(amount))
         candidates = model.positions(partitions, search.since, search.until, after, batch)
     else:
-        candidates = _by_time(model, search, after, batch)
+        candidates = by_time(model, search, after, batch)
     matches = matcher(text, amount)
     return listing.from_index(
         model.store,
@@ -64,11 +64,18 @@ def matcher(text: str | None, amount: Decimal | None) -> Callable[[Order], bool]
     )
 
 
-def _by_time(
+def by_time(
     model: ReadModel, search: Search, after: Position | None, batch: int
 ) -> Iterator[Position]:
-    earlier_formats = not model.is_complete()
-    return queries.positions(model.store, search, after, batch, earlier_formats=earlier_formats)
+    """The positions of the orders that may match the search, newest first."""
+    earlier = not model.is_complete()
+    listed = queries.positions(model.store, search, after, batch, earlier_formats=earlier)
+    partition = rows.UNLISTED_REVIEW if search.needs_review else rows.UNLISTED
+    return _merged(listed, model.positions([partition], search.since, search.until, after, batch))
+
+
+def _merged(*newest_first: Iterable[Position]) -> Iterator[Position]:
+    return (position for position, _ in groupby(heapq.merge(*newest_first, reverse=True)))
 
 
 def _by_text(
@@ -81,7 +88,7 @@ def _by_text(
 ) -> Iterator[Position]:
     by_reference = _by_reference(model, query.folded)
     if by_reference is None:
-        return _by_time(model, search, after, batch)
+        return by_time(model, search, after, batch)
     partitions = {rows.by_id(any_id) for any_id in query.order_ids | query.remote_ids}
     if query.email_hash:
         partitions.add(rows.by_email(query.email_hash))
@@ -94,8 +101,7 @@ def _by_text(
         for position in (*by_reference, *_by_key(model, query, service_ids))
         if low <= position.at <= high and (after is None or position < after)
     )
-    merged = heapq.merge(indexed, sorted(others, reverse=True), reverse=True)
-    return (position for position, _ in groupby(merged))
+    return _merged(indexed, sorted(others, reverse=True))
 
 
 def _by_reference(model: ReadModel, folded: str) -> list[Position] | None:

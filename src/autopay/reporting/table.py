@@ -14,9 +14,10 @@ from autopay.adapters.table.items import Item
 from autopay.adapters.table.queries import Position
 from autopay.adapters.table.store import Store
 from autopay.adapters.versioned import ContentionError
-from autopay.reporting.rows import Row
+from autopay.reporting.rows import VERSION, Row
 
-# The one item that is not a row. It says whether the read model is complete.
+# The one item that is not a row. It says whether the read model is complete, and in which
+# version.
 _STATE = {"pk": {"S": "STATE"}, "sk": {"S": "STATE"}}
 # The most requests that one BatchWriteItem takes.
 _BATCH = 25
@@ -42,15 +43,20 @@ class ReadModel:
         return cls(Store(aws.client("dynamodb"), settings.table_name), settings.read_model_table)
 
     def is_complete(self) -> bool | None:
-        """Whether every stored record is in today's format and has its rows.
+        """Whether every stored record has its rows, as today's version derives them.
 
         None until the indexer has checked for the first time.
         """
         reply = self._client.get_item(TableName=self.table, Key=_STATE, ConsistentRead=True)
-        return reply["Item"]["complete"]["BOOL"] if "Item" in reply else None
+        if (state := reply.get("Item")) is None:
+            return None
+        # The first version did not store its number.
+        version = int(state["version"]["N"]) if "version" in state else 1
+        return state["complete"]["BOOL"] and version >= VERSION
 
     def set_complete(self, complete: bool) -> None:
-        self._client.put_item(TableName=self.table, Item={**_STATE, "complete": {"BOOL": complete}})
+        state: Item = {**_STATE, "complete": {"BOOL": complete}, "version": {"N": str(VERSION)}}
+        self._client.put_item(TableName=self.table, Item=state)
 
     def write(self, put: Iterable[Row] = (), delete: Iterable[Row] = ()) -> None:
         """Of several rows with one key, the last is kept, and a put wins over a delete."""

@@ -48,6 +48,8 @@ _LIST_SHARDS = {
 }
 # Before stored format 3, each status had this many. They include today's keys.
 _EARLIER_LIST_SHARDS = 16
+# The format that came with the read model and with today's index keys. It does not follow FORMAT.
+_FIRST_INDEXED_FORMAT = 3
 
 
 class UnreadableItemError(Exception):
@@ -87,6 +89,12 @@ def from_item(item: Mapping[str, Any]) -> Record:
         return _decode(item)
     except (LookupError, TypeError, ValueError):
         raise DamagedItemError(f"{item['pk']['S']} is damaged") from None
+
+
+def predates_read_model(item: Item | None) -> bool:
+    """False for an item without a valid format, which is damaged and not old."""
+    stored_as = item.get("format", {}).get("N", "") if item else ""
+    return stored_as.isdigit() and int(stored_as) < _FIRST_INDEXED_FORMAT
 
 
 def due_shards(kind: type[Record]) -> tuple[str, ...]:
