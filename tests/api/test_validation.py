@@ -6,12 +6,12 @@ import pytest
 
 from autopay.api.framework.validation import validate
 from autopay.api.links import LinkRequest
-from autopay.api.listing import OrdersQuery
 from autopay.api.payouts import PayoutBody
 from autopay.api.refunds import RefundBody
 from autopay.api.starts import StartRequest
 from autopay.contracts.openapi import ROUTES
 from autopay.protocol.errors import InvalidValuesError
+from autopay.reporting.api.orders import OrdersQuery
 
 MODELS = {model for route in ROUTES.values() for model in (route.body, route.query) if model}
 PYDANTICS_WORDS = re.compile(r"Input|should|instance|items|after validation|Value error|not valid")
