@@ -109,8 +109,8 @@ test-sam-local: ## Pay an order through sam local, and invoke every sample
 
 # --- Maintain it
 
-generate: $(ENV) ## Rewrite the OpenAPI file, the event schema, the client's types and the table of fields
-	$(BIN)/python -m autopay.contracts docs
+generate: $(ENV) ## Rewrite the template's routes, the contracts, the client's types and the table of fields
+	$(BIN)/python -m autopay.contracts docs template.yaml
 	$(BIN)/python -m autopay.contracts.fields docs/fields.md
 
 lock: $(UV) ## Rewrite the lock files (ARGS=--upgrade for newer versions)

@@ -8,16 +8,18 @@ import pytest
 
 from autopay.adapters import aws
 from autopay.adapters.api_keys import ApiKeys, Scope
-from autopay.adapters.http import Caller
+from autopay.api import links, orders
+from autopay.api.framework.auth import Caller
+from autopay.api.framework.errors import OrderNotFoundError
 from autopay.api.framework.models import View
-from autopay.api.framework.problems import ProblemError
 from autopay.api.framework.routing import Api, Routes
-from autopay.handlers import links, orders
+from autopay.api.framework.validation import validate
+from autopay.contracts.openapi import ROUTES
 from autopay.local import api_gateway, template
 from tests.support.api_keys import KEY_ROUTES, bearer, new_key, path_of
 
 # Written out again, so that a change to the table of scopes has to be made twice.
-SCOPE_BY_LAST_STEP = {
+RELEASED_SCOPES = {
     **dict.fromkeys(["links", "start", "sync", "cancel", "capture", "charges"], "payments"),
     **dict.fromkeys(["refunds", "review"], "refunds"),
     "payouts": "payouts",
@@ -25,8 +27,10 @@ SCOPE_BY_LAST_STEP = {
 
 
 def scope_needed(route):
+    """A released route keeps its scope, and any GET needs `read`. Others declare their own."""
     by_method = {"GET": "read", "DELETE": "payments"}
-    return by_method.get(route.method) or SCOPE_BY_LAST_STEP[route.path.rpartition("/")[2]]
+    pinned = by_method.get(route.method) or RELEASED_SCOPES.get(route.path.rpartition("/")[2])
+    return pinned or ROUTES[route.key.replace("/v1", "", 1)].scope
 
 
 @pytest.mark.parametrize("route", KEY_ROUTES, ids=lambda route: route.key)
@@ -135,14 +139,16 @@ class Who(View):
     name: str | None
 
 
-def who_is_calling(method, path, headers, authorizer=None, declared_as=None):
+def who_is_calling(method, path, headers, authorizer=None):
     """Sends a request of the template's to a view that answers with the caller's name."""
     _, event = api_gateway.match(method, path, b"", headers, "127.0.0.1")
     event["requestContext"]["authorizer"] = authorizer
-    event["routeKey"] = declared_as or event["routeKey"]
     routes = Routes()
-    add = routes.add(event["routeKey"].replace("/v1", ""), Who, {})
-    add(lambda request: (200, Who(name=request.caller.name)))
+
+    @routes.add(event["routeKey"].replace("/v1", ""), Scope.READ, {200: "The caller."})
+    def who(caller: Caller) -> Who:
+        return Who(name=caller.name)
+
     reply = Api(routes).handle(event, None)
     return reply["statusCode"], json.loads(reply["body"]).get("name")
 
@@ -156,17 +162,16 @@ def test_the_route_alone_decides_who_the_caller_is(world):
     assert who_is_calling("GET", "/v1/orders", {}, iam) == (401, None)
 
 
-@pytest.mark.parametrize("route_key", ["POST /gifts", "POST /v1/gifts"])
-def test_route_without_a_scope_is_refused_to_everyone(world, route_key):
-    assert who_is_calling("POST", "/links", bearer(new_key()), None, route_key) == (403, None)
+def test_route_cannot_be_declared_without_a_scope():
+    with pytest.raises(TypeError, match="scope"):
+        Routes().add("POST /gifts", statuses={200: "Given."})
 
 
-def test_route_can_be_called_in_process(world):
-    staff = Caller("staff:ala@example.com")
-    body = {"service_id": "1", "order_id": "11", "amount": "5,00"}
-    status, link = links.api.call("POST /links", caller=staff, body=body)
-    assert (status, link.pay_url) == (201, world.order()["pay_url"])
-    path = {"service_id": "1", "order_id": "12"}
-    with pytest.raises(ProblemError) as raised:
-        orders.api.call("GET /orders/{service_id}/{order_id}", caller=staff, path=path)
-    assert raised.value.problem.code == "order_not_found"
+def test_view_is_a_function_that_other_packages_can_call(world):
+    staff = Caller("staff:ala@example.com", "https://api.invalid")
+    body = validate(links.LinkRequest, {"service_id": "1", "order_id": "11", "amount": "5,00"})
+    link, is_new = links.create_link(staff, body)
+    assert (is_new, link.pay_url) == (True, world.order()["pay_url"])
+    assert links.create_link(staff, body) == (link, False)
+    with pytest.raises(OrderNotFoundError):
+        orders.get_order(staff, "1", "12")

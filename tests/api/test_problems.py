@@ -10,6 +10,7 @@ from autopay.adapters.http import TooLargeError
 from autopay.adapters.versioned import ContentionError
 from autopay.api.framework import problems
 from autopay.api.framework.errors import ApiError
+from autopay.api.operations import result_of
 from autopay.orders.errors import OrderPaidError
 from autopay.orders.payments import starts
 from autopay.protocol import calls
@@ -109,7 +110,7 @@ def test_detail_gives_the_cause_or_where_to_find_it(world, error, cause):
 
 def status_for(status, error, is_new):
     stored = SimpleNamespace(status=status, reason="STORED_REASON")
-    return problems.status_for("refund", stored, error, is_new=is_new)
+    return 202 if result_of("refund", stored, error, is_new=is_new).is_new else 200
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,13 @@ from base64 import urlsafe_b64decode
 import pytest
 
 from autopay.adapters import aws, secret
-from autopay.adapters.http import Caller
+from autopay.adapters.api_keys import Scope
+from autopay.api import links, orders
+from autopay.api.framework.auth import Caller
+from autopay.api.framework.errors import ServiceNotAllowedError
 from autopay.api.framework.models import ServiceQuery, View
-from autopay.api.framework.problems import ProblemError
-from autopay.api.framework.routing import Api, Routes
+from autopay.api.framework.problems import ProblemError, as_problems
+from autopay.api.framework.routing import Routes
 from tests.support.api_keys import KEY_ROUTES, bearer, new_key, path_of
 from tests.support.messages import KEYS, document, itn, payment
 
@@ -121,12 +124,35 @@ class Rows(View):
     rows: list[Row]
 
 
-@pytest.mark.parametrize(("query", "status"), [(None, 403), (ServiceQuery, 500)])
-def test_view_that_forgets_the_limit_gives_nothing_away(world, query, status):
-    routes = Routes()
-    add = routes.add("GET /rows", Rows, {}, query=query)
-    add(lambda _request: (200, Rows(rows=[Row(service_id="2"), Row(service_id="1")])))
-    assert Api(routes).call("GET /rows", caller=Caller("key:all"))[0] == 200
-    with pytest.raises(ProblemError) as raised:
-        Api(routes).call("GET /rows", caller=Caller("key:limited", "2"))
+UNLIMITED, LIMITED = Caller("key:all", ""), Caller("key:limited", "", "2")
+ROWS = Rows(rows=[Row(service_id="2"), Row(service_id="1")])
+
+
+@Routes().add("GET /rows", Scope.READ, {})
+def names_no_service(caller: Caller) -> Rows:
+    return ROWS
+
+
+@Routes().add("GET /rows", Scope.READ, {})
+def ignores_its_query(caller: Caller, query: ServiceQuery) -> Rows:
+    return ROWS
+
+
+@pytest.mark.parametrize(
+    ("view", "arguments", "status"),
+    [(names_no_service, (), 403), (ignores_its_query, (ServiceQuery(),), 500)],
+)
+def test_view_that_forgets_the_limit_gives_nothing_away(world, view, arguments, status):
+    assert view(UNLIMITED, *arguments) == ROWS
+    with pytest.raises(ProblemError) as raised, as_problems():
+        view(LIMITED, *arguments)
     assert raised.value.problem.status == status
+
+
+def test_limit_holds_for_a_call_that_is_not_over_http(world):
+    world.link(service_id="1")
+    with pytest.raises(ServiceNotAllowedError):
+        orders.get_order(LIMITED, "1", order_id="11")
+    with pytest.raises(ServiceNotAllowedError):
+        links.create_link(LIMITED, links.LinkRequest(service_id="1", amount="1"))
+    assert links.create_link(LIMITED, links.LinkRequest(amount="1")).view.service_id == "2"

@@ -83,6 +83,8 @@ def python_type(schema):
 
 def test_each_iam_route_has_one_method(stub, client):
     called = [call_with_everything(stub, client, name)[0] for name in METHODS]
+    missing = OPERATIONS.keys() - called
+    assert not missing, "each of these needs a method in src/autopay/client/api.py"
     assert sorted(called) == sorted(OPERATIONS)
 
 

@@ -1,9 +1,12 @@
 import json
 from unittest.mock import Mock
 
+import pytest
 from openapi_spec_validator import validate
 
 from autopay import packages
+from autopay.api import links
+from autopay.contracts import routes
 from autopay.contracts.client_types import client_modules
 from autopay.contracts.events import event_schema
 from autopay.contracts.openapi import openapi
@@ -14,6 +17,38 @@ from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT, validator
 
 def test_generated_files_are_current():
     assert (openapi(), event_schema()) == (OPENAPI, EVENT_SCHEMA), "run `make generate`"
+
+
+def test_templates_routes_are_current():
+    routes.check()
+    written = (ROOT / "template.yaml").read_text()
+    assert written == routes.template_with_routes(written), "run `make generate`"
+
+
+@pytest.mark.parametrize(
+    ("served", "advice"),
+    [
+        ({"links": []}, r"No function serves POST /links\. Add autopay\.api\.links\.routes to"),
+        ({"extra": links.routes}, "POST /links is declared or served twice"),
+    ],
+)
+def test_route_that_is_not_served_once_is_named(monkeypatch, served, advice):
+    changed = routes.by_handler() | served
+    monkeypatch.setattr(routes, "by_handler", lambda: changed)
+    with pytest.raises(routes.DeclarationError, match=advice):
+        routes.check()
+
+
+def test_view_that_does_not_fit_its_route_is_named(monkeypatch):
+    monkeypatch.setitem(links.create_link.__annotations__, "slug", str)
+    with pytest.raises(routes.DeclarationError, match="The view of POST /links"):
+        routes.check()
+
+
+def test_new_function_is_told_what_the_template_lacks(monkeypatch):
+    monkeypatch.setattr(routes, "by_handler", lambda: {"gifts": []})
+    with pytest.raises(routes.DeclarationError, match=r"the routes of handlers/gifts\.py"):
+        routes.template_with_routes((ROOT / "template.yaml").read_text())
 
 
 def test_clients_types_are_current():

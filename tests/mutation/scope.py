@@ -32,7 +32,9 @@ AREAS = (
     Area("orders", ("orders",), _CORE_TESTS),
     # The code that decides whether a failed call had an effect.
     Area(
-        "failures", ("adapters.gateway", "protocol.refusals", "api.framework.problems"), _CORE_TESTS
+        "failures",
+        ("adapters.gateway", "protocol.refusals", "api.framework.problems", "api.operations"),
+        _CORE_TESTS,
     ),
     Area("webhooks", ("webhooks",), ("webhooks/",)),
     Area("reporting", ("reporting",), ("reporting/", "api/test_listing.py", "cli/test_report.py")),

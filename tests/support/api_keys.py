@@ -1,5 +1,7 @@
 """API keys for the stack of `world`, and the routes that take them."""
 
+from collections import defaultdict
+
 from autopay.adapters.api_keys import ApiKeys, Scope
 from autopay.local import template
 
@@ -16,4 +18,4 @@ def bearer(key):
 
 
 def path_of(route, service_id="1", order_id="11"):
-    return route.path.format(service_id=service_id, order_id=order_id, payout_id=order_id)
+    return route.path.format_map(defaultdict(lambda: order_id, service_id=service_id))

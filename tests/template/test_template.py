@@ -8,6 +8,7 @@ from fnmatch import fnmatch
 
 import pytest
 
+from autopay.contracts.openapi import ROUTES
 from autopay.local import template
 from tests.support.contracts import OPENAPI
 
@@ -64,10 +65,8 @@ def test_publisher_is_updated_before_any_writer():
 def test_iam_guards_the_merchants_routes_and_no_others():
     public = {route.path.split("/")[1] for route in template.routes() if not route.needs_iam}
     guarded = {route.path.split("/")[1] for route in template.routes() if route.needs_iam}
-    assert (public, guarded) == (
-        {"itn", "pay", "return", "v1"},
-        {"links", "orders", "channels", "mandates", "payouts", "balance", "legal-texts", "ledger"},
-    )
+    assert public == {"itn", "pay", "return", "v1"}
+    assert guarded == {key.split("/")[1] for key in ROUTES}
     assert template.resources("AWS::Serverless::HttpApi")["Api"]["Auth"] == {
         "EnableIamAuthorizer": True
     }

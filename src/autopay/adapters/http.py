@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import parse_qsl
 
 import msgspec
@@ -21,18 +21,8 @@ class TooLargeError(Exception):
         super().__init__(f"the body is larger than {MAX_BODY_BYTES // 1024} KiB")
 
 
-class Caller(NamedTuple):
-    """Who makes a request to the merchant's API."""
-
-    # Stored with what the caller asks for: "iam:ARN", "key:ID" or "staff:ADDRESS".
-    name: str | None = None
-    # The one service that the caller may see. None allows all.
-    service_id: str | None = None
-
-
 class Request(msgspec.Struct, frozen=True):
     event: LambdaEvent
-    caller: Caller = Caller()
 
     def __repr__(self) -> str:
         return "Request(...)"  # the event can hold keys, codes and the payer's data
@@ -64,7 +54,7 @@ class Request(msgspec.Struct, frozen=True):
     def public_url(self) -> str:
         """Where payers reach this API."""
         configured = Settings.current().public_url.rstrip("/")
-        return configured or f"https://{self.event['requestContext']['domainName']}"
+        return configured or f"https://{self.event['requestContext'].get('domainName')}"
 
     def header(self, name: str) -> str:
         headers: Mapping[str, str] = self.event.get("headers") or {}

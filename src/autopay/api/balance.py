@@ -4,11 +4,13 @@ import uuid
 
 from pydantic import Field
 
+from autopay.adapters.api_keys import Scope
 from autopay.adapters.gateway import Gateway
-from autopay.adapters.http import Request
+from autopay.api.framework.auth import Caller
 from autopay.api.framework.errors import GatewayFailedError
+from autopay.api.framework.lookups import find_service
 from autopay.api.framework.models import ServiceQuery, View
-from autopay.api.framework.routing import Routes, find_service, validate
+from autopay.api.framework.routing import Routes
 from autopay.protocol.balance import get_balance
 
 
@@ -22,14 +24,10 @@ routes = Routes()
 
 
 @routes.add(
-    "GET /balance",
-    BalanceView,
-    {200: "The balance, as of now."},
-    query=ServiceQuery,
-    errors=[GatewayFailedError],
+    "GET /balance", Scope.READ, {200: "The balance, as of now."}, errors=[GatewayFailedError]
 )
-def read_balance(request: Request) -> tuple[int, BalanceView]:
+def read_balance(caller: Caller, query: ServiceQuery) -> BalanceView:
     """Read the money that the gateway holds for a service."""
-    service = find_service(validate(ServiceQuery, request.query).service_id)
+    service = find_service(query.service_id)
     amount, currency = Gateway().send(get_balance(service, uuid.uuid4().hex))
-    return 200, BalanceView(service_id=service.service_id, balance=str(amount), currency=currency)
+    return BalanceView(service_id=service.service_id, balance=str(amount), currency=currency)

@@ -6,12 +6,14 @@ from typing import Literal, Self
 from pydantic import Field
 
 from autopay.adapters import telemetry
-from autopay.adapters.http import Request
-from autopay.api.framework import problems, values
+from autopay.adapters.api_keys import Scope
+from autopay.api.framework import values
+from autopay.api.framework.auth import Caller
 from autopay.api.framework.errors import OperationFailedError
+from autopay.api.framework.lookups import open_order
 from autopay.api.framework.models import Input, Money, Positive, View
-from autopay.api.framework.routing import Routes, open_order, read_body
-from autopay.api.operations import MOVES_MONEY, OperationView, operation_fields
+from autopay.api.framework.routing import Routes, Stored
+from autopay.api.operations import MOVES_MONEY, OperationView, operation_fields, result_of
 from autopay.flows import captures as capture_flows
 from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money.errors import (
@@ -54,9 +56,8 @@ routes = Routes()
 
 @routes.add(
     "POST /orders/{service_id}/{order_id}/capture",
-    CaptureView,
+    Scope.PAYMENTS,
     MOVES_MONEY,
-    body=CaptureBody,
     errors=[
         NothingHeldError,
         CaptureExistsError,
@@ -66,14 +67,15 @@ routes = Routes()
         OperationFailedError,
     ],
 )
-def capture_order(request: Request) -> tuple[int, CaptureView]:
+def capture_order(
+    caller: Caller, service_id: str, order_id: str, body: CaptureBody
+) -> Stored[CaptureView]:
     """Capture all or part of a card hold, or confirm a held payment."""
-    body = read_body(request, CaptureBody)
     result, is_new = capture_flows.request(
-        *open_order(request), body.amount, body.products or {}, request.caller.name
+        *open_order(service_id, order_id), body.amount, body.products or {}, caller.name
     )
     if result.record.capture is None:
         raise NothingHeldError("Nothing is held for this order.")
     view = CaptureView.of(result.record.capture)
     telemetry.report_order("CaptureRequested" if is_new else "CaptureRepeated", result.record)
-    return problems.status_for("capture", view, result.error, is_new=is_new), view
+    return result_of("capture", view, result.error, is_new=is_new)

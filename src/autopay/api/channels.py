@@ -6,12 +6,14 @@ from typing import Annotated
 from pydantic import Field
 
 from autopay.adapters import channel_cache, telemetry
+from autopay.adapters.api_keys import Scope
 from autopay.adapters.gateway import Gateway
-from autopay.adapters.http import Request
 from autopay.api.framework import values
+from autopay.api.framework.auth import Caller
 from autopay.api.framework.errors import GatewayFailedError
+from autopay.api.framework.lookups import find_service
 from autopay.api.framework.models import Money, ServiceQuery, View
-from autopay.api.framework.routing import Routes, find_service, validate
+from autopay.api.framework.routing import Routes
 from autopay.protocol import channels, legal
 
 _STALE = "The gateway failed, and this is the last good copy."
@@ -90,16 +92,15 @@ _LISTED = {200: "The list."}
 routes = Routes()
 
 
-@routes.add("GET /channels", Channels, _LISTED, query=ChannelsQuery, errors=[GatewayFailedError])
-def list_channels(request: Request) -> tuple[int, Channels]:
+@routes.add("GET /channels", Scope.READ, _LISTED, errors=[GatewayFailedError])
+def list_channels(caller: Caller, query: ChannelsQuery) -> Channels:
     """List the payment channels."""
-    query = validate(ChannelsQuery, request.query)
     service = find_service(query.service_id)
     listed = channel_cache.channels(Gateway(), service, query.language)
     if listed.stale:
         telemetry.report("ChannelsStale", service_id=service.service_id)
     fitting = [c for c in listed.channels if query.amount is None or c.takes(query.amount)]
-    return 200, Channels(
+    return Channels(
         service_id=service.service_id,
         currency=service.currency,
         channels=[ChannelView.model_validate(channel) for channel in fitting],
@@ -108,17 +109,14 @@ def list_channels(request: Request) -> tuple[int, Channels]:
     )
 
 
-@routes.add(
-    "GET /legal-texts", LegalTexts, _LISTED, query=LegalTextsQuery, errors=[GatewayFailedError]
-)
-def list_legal_texts(request: Request) -> tuple[int, LegalTexts]:
+@routes.add("GET /legal-texts", Scope.READ, _LISTED, errors=[GatewayFailedError])
+def list_legal_texts(caller: Caller, query: LegalTextsQuery) -> LegalTexts:
     """List the legal texts to show before a payment by one channel."""
-    query = validate(LegalTextsQuery, request.query)
     service = find_service(query.service_id)
     listed = channel_cache.legal_texts(Gateway(), service, query.gateway_id, query.language)
     if listed.stale:
         telemetry.report("LegalTextsStale", service_id=service.service_id)
-    return 200, LegalTexts(
+    return LegalTexts(
         service_id=service.service_id,
         gateway_id=query.gateway_id,
         language=query.language,

@@ -8,12 +8,14 @@ from urllib.parse import quote, urlencode
 from pydantic import Field, model_validator
 
 from autopay.adapters import clock, telemetry
-from autopay.adapters.http import Request
+from autopay.adapters.api_keys import Scope
 from autopay.adapters.settings import Settings
 from autopay.adapters.table.store import Store
 from autopay.api.framework import values
+from autopay.api.framework.auth import Caller
+from autopay.api.framework.lookups import find_service
 from autopay.api.framework.models import Input, Money, View
-from autopay.api.framework.routing import Routes, find_service, read_body
+from autopay.api.framework.routing import Routes, Stored
 from autopay.api.framework.values import Sets, Text
 from autopay.api.order_builder import drafts, warnings
 from autopay.api.order_builder.mandate_terms import MandateRequest
@@ -139,9 +141,8 @@ routes = Routes()
 
 @routes.add(
     "POST /links",
-    Link,
+    Scope.PAYMENTS,
     {201: "Created.", 200: "Replaced, or a repeat of the request."},
-    body=LinkRequest,
     errors=[
         OrderExistsError,
         OrderIdInUseError,
@@ -154,10 +155,10 @@ routes = Routes()
         ChargeInProgressError,
         MandateStoppedError,
     ],
+    busy=True,
 )
-def create_link(request: Request) -> tuple[int, Link]:
+def create_link(caller: Caller, body: LinkRequest) -> Stored[Link]:
     """Create an order and its signed link."""
-    body = read_body(request, LinkRequest)
     service = find_service(body.service_id)
     draft, adapted = drafts.draft_order(body, service, clock.now(), fixed={})
     with drafts.errors_by_field():
@@ -173,16 +174,17 @@ def create_link(request: Request) -> tuple[int, Link]:
     telemetry.report_order("LinkCreated" if created else repeated, order)
 
     fields = sign_start(order.start_params, service.signer)
-    return 201 if created else 200, Link(
+    link = Link(
         service_id=order.service_id,
         order_id=order.order_id,
         reference=order.reference,
         amount=order.amount,
         currency=order.currency,
         status=order.status,
-        pay_url=f"{request.public_url}{order.pay_path}",
+        pay_url=f"{caller.public_url}{order.pay_path}",
         expires_at=payable_until(order),
         gateway_url=f"{Settings.current().start_url}?{urlencode(fields, quote_via=quote)}",
         form=Form(action=Settings.current().start_url, fields=fields),
         warnings=[*adapted, *warnings.for_link(order)],
     )
+    return Stored(link, created)

@@ -7,13 +7,15 @@ from msgspec.structs import asdict
 from pydantic import Field, field_validator
 
 from autopay.adapters import clock, telemetry
+from autopay.adapters.api_keys import Scope
 from autopay.adapters.gateway import Gateway
-from autopay.adapters.http import Request
 from autopay.adapters.table.store import Store
 from autopay.api.framework import values
+from autopay.api.framework.auth import Caller
 from autopay.api.framework.errors import ApiError, GatewayFailedError
+from autopay.api.framework.lookups import find_order, find_service
 from autopay.api.framework.models import Money, View
-from autopay.api.framework.routing import Routes, find_order, find_service, read_body
+from autopay.api.framework.routing import Routes, Stored
 from autopay.api.order_builder import drafts, warnings
 from autopay.api.order_builder.order_terms import OrderTerms
 from autopay.api.orders import OrderView
@@ -144,20 +146,19 @@ _MANDATE = "/mandates/{service_id}/{order_id}"
 routes = Routes()
 
 
-@routes.add(f"GET {_MANDATE}", MandateView, {200: "The mandate."}, errors=[MandateNotFoundError])
-def get_mandate(request: Request) -> tuple[int, MandateView]:
+@routes.add(f"GET {_MANDATE}", Scope.READ, {200: "The mandate."}, errors=[MandateNotFoundError])
+def get_mandate(caller: Caller, service_id: str, order_id: str) -> MandateView:
     """Read the mandate that an order activated."""
-    return 200, MandateView.of(*_find(request, Store.from_environment()), clock.now())
+    return MandateView.of(*_find(Store.from_environment(), service_id, order_id), clock.now())
 
 
 @routes.add(
     f"POST {_MANDATE}/charges",
-    ChargedOrder,
+    Scope.PAYMENTS,
     {
         201: "Sent. It is an ordinary order from here on.",
         200: "A repeat of the request; nothing was sent.",
     },
-    body=ChargeRequest,
     errors=[
         MandateNotFoundError,
         MandateStoppedError,
@@ -175,10 +176,12 @@ def get_mandate(request: Request) -> tuple[int, MandateView]:
         GatewayFailedError,
     ],
 )
-def charge_mandate(request: Request) -> tuple[int, ChargedOrder]:
+def charge_mandate(
+    caller: Caller, service_id: str, order_id: str, body: ChargeRequest
+) -> Stored[ChargedOrder]:
     """Charge a mandate, automatically or on the payer's click."""
-    body, store = read_body(request, ChargeRequest), Store.from_environment()
-    activating, mandate = _find(request, store)
+    store = Store.from_environment()
+    activating, mandate = _find(store, service_id, order_id)
     service = find_service(mandate.service_id)
     if body.mode == "one_click" and mandate.gateway_id in channel_ids.BLIK:
         raise InvalidValuesError({"mode": "must be automatic for a BLIK mandate"})
@@ -198,26 +201,26 @@ def charge_mandate(request: Request) -> tuple[int, ChargedOrder]:
             mandate,
             draft,
             replacing=body.replace,
-            requested_by=request.caller.name,
+            requested_by=caller.name,
         )
     if error:
         raise error
     telemetry.report_order("ChargeSent" if sent else "ChargeRepeated", order)
     agreed = mandate_state.agreed_terms(activating, mandate)
     found = [*adapted, *warnings.for_link(order), *warnings.for_charge(order, agreed)]
-    return 201 if sent else 200, ChargedOrder.of(order, request.public_url, warnings=found)
+    return Stored(ChargedOrder.of(order, caller.public_url, warnings=found), sent)
 
 
 @routes.add(
     f"DELETE {_MANDATE}",
-    MandateView,
+    Scope.PAYMENTS,
     {200: "Stopped."},
     errors=[MandateNotFoundError, GatewayFailedError],
 )
-def stop_mandate(request: Request) -> tuple[int, MandateView]:
+def stop_mandate(caller: Caller, service_id: str, order_id: str) -> MandateView:
     """Stop a mandate for good."""
     store = Store.from_environment()
-    order = find_order(request, store)
+    order = find_order(store, service_id, order_id)
     if not (order.mandates or mandate_state.is_awaited(order)):
         raise _not_found(order)
     mandate_stops.stop(
@@ -225,14 +228,14 @@ def stop_mandate(request: Request) -> tuple[int, MandateView]:
         Gateway(),
         find_service(order.service_id),
         mandate_flows.refreshed(store, order),
-        request.caller.name,
+        caller.name,
     )
-    order = find_order(request, store)
-    return 200, MandateView.of(order, mandate_state.current(order), clock.now())
+    order = find_order(store, service_id, order_id)
+    return MandateView.of(order, mandate_state.current(order), clock.now())
 
 
-def _find(request: Request, store: Store) -> tuple[Order, Mandate]:
-    order = mandate_flows.refreshed(store, find_order(request, store))
+def _find(store: Store, service_id: str, order_id: str) -> tuple[Order, Mandate]:
+    order = mandate_flows.refreshed(store, find_order(store, service_id, order_id))
     mandate = mandate_state.current(order)
     if mandate is None:
         raise _not_found(order)

@@ -7,12 +7,14 @@ from msgspec.structs import asdict
 from pydantic import Field
 
 from autopay.adapters import telemetry
-from autopay.adapters.http import Request
+from autopay.adapters.api_keys import Scope
 from autopay.adapters.table.store import Store
 from autopay.api.captures import CaptureView, HoldView
+from autopay.api.framework.auth import Caller
 from autopay.api.framework.errors import GatewayFailedError
+from autopay.api.framework.lookups import find_order, open_order
 from autopay.api.framework.models import Money, View
-from autopay.api.framework.routing import Routes, find_order, open_order
+from autopay.api.framework.routing import Routes
 from autopay.api.operations import operation_fields
 from autopay.api.refunds import RefundView
 from autopay.flows import cancellations
@@ -184,31 +186,34 @@ def _attempt(order: Order, attempt: attempts.Attempt) -> AttemptView:
     )
 
 
-routes = Routes()
+# Reading has a function of its own, whose role can change nothing.
+routes, action_routes = Routes(), Routes()
 
 
-@routes.add("GET /orders/{service_id}/{order_id}", OrderView, {200: "The order."})
-def get_order(request: Request) -> tuple[int, OrderView]:
+@routes.add("GET /orders/{service_id}/{order_id}", Scope.READ, {200: "The order."}, busy=True)
+def get_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
     """Read an order, with its history and refunds."""
-    return 200, OrderView.of(find_order(request, Store.from_environment()), request.public_url)
+    return OrderView.of(
+        find_order(Store.from_environment(), service_id, order_id), caller.public_url
+    )
 
 
-@routes.add(
+@action_routes.add(
     "POST /orders/{service_id}/{order_id}/sync",
-    OrderView,
+    Scope.PAYMENTS,
     {200: "The order, up to date."},
     errors=[GatewayFailedError],
 )
-def sync_order(request: Request) -> tuple[int, OrderView]:
+def sync_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
     """Ask the gateway about an order and its refunds now."""
-    order = sync.sync(*open_order(request), requested=True)
+    order = sync.sync(*open_order(service_id, order_id), requested=True)
     telemetry.report_order("OrderSynced", order, status=order.status)
-    return 200, OrderView.of(order, request.public_url)
+    return OrderView.of(order, caller.public_url)
 
 
-@routes.add(
+@action_routes.add(
     "POST /orders/{service_id}/{order_id}/cancel",
-    OrderView,
+    Scope.PAYMENTS,
     {200: "Cancelled."},
     errors=[
         OrderPaidError,
@@ -219,7 +224,7 @@ def sync_order(request: Request) -> tuple[int, OrderView]:
         GatewayFailedError,
     ],
 )
-def cancel_order(request: Request) -> tuple[int, OrderView]:
+def cancel_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
     """Cancel an unpaid order, release its hold, and close its pay page."""
-    order = cancellations.cancel(*open_order(request), by=request.caller.name)
-    return 200, OrderView.of(order, request.public_url)
+    order = cancellations.cancel(*open_order(service_id, order_id), by=caller.name)
+    return OrderView.of(order, caller.public_url)

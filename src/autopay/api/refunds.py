@@ -5,12 +5,14 @@ from typing import Annotated, Self
 from pydantic import Field, WithJsonSchema
 
 from autopay.adapters import telemetry
-from autopay.adapters.http import Request
-from autopay.api.framework import problems, values
+from autopay.adapters.api_keys import Scope
+from autopay.api.framework import values
+from autopay.api.framework.auth import Caller
 from autopay.api.framework.errors import OperationFailedError
+from autopay.api.framework.lookups import open_order
 from autopay.api.framework.models import Input, Positive
-from autopay.api.framework.routing import Routes, open_order, read_body
-from autopay.api.operations import MOVES_MONEY, TransferView, operation_fields
+from autopay.api.framework.routing import Routes, Stored
+from autopay.api.operations import MOVES_MONEY, TransferView, operation_fields, result_of
 from autopay.flows import refunds as refund_flows
 from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money import refunds
@@ -74,9 +76,8 @@ routes = Routes()
 
 @routes.add(
     "POST /orders/{service_id}/{order_id}/refunds",
-    RefundView,
+    Scope.REFUNDS,
     MOVES_MONEY,
-    body=RefundBody,
     errors=[
         OrderNotPaidError,
         PaymentNotFoundError,
@@ -91,11 +92,13 @@ routes = Routes()
         OperationFailedError,
     ],
 )
-def refund_order(request: Request) -> tuple[int, RefundView]:
+def refund_order(
+    caller: Caller, service_id: str, order_id: str, body: RefundBody
+) -> Stored[RefundView]:
     """Refund all or part of a payment."""
-    wanted = refunds.RefundRequest(**dict(read_body(request, RefundBody)))
-    result, is_new = refund_flows.request(*open_order(request), wanted, request.caller.name)
+    wanted = refunds.RefundRequest(**dict(body))
+    result, is_new = refund_flows.request(*open_order(service_id, order_id), wanted, caller.name)
     view = RefundView.of(refunds.find(result.record, wanted.refund_id))
     outcome = "RefundRequested" if is_new else "RefundRepeated"
     telemetry.report_order(outcome, result.record, remote_id=view.remote_id, reason=view.reason)
-    return problems.status_for("refund", view, result.error, is_new=is_new), view
+    return result_of("refund", view, result.error, is_new=is_new)

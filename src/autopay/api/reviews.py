@@ -5,11 +5,13 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from autopay.adapters import telemetry
-from autopay.adapters.http import Request
+from autopay.adapters.api_keys import Scope
 from autopay.adapters.table.store import Store
 from autopay.api.framework import values
+from autopay.api.framework.auth import Caller
+from autopay.api.framework.lookups import find_order
 from autopay.api.framework.models import Input, Positive
-from autopay.api.framework.routing import Routes, find_order, read_body
+from autopay.api.framework.routing import Routes
 from autopay.api.orders import OrderView
 from autopay.flows import reviews as review_flows
 from autopay.orders.errors import (
@@ -40,9 +42,8 @@ routes = Routes()
 
 @routes.add(
     "POST /orders/{service_id}/{order_id}/review",
-    OrderView,
+    Scope.REFUNDS,
     {200: "Decided."},
-    body=ReviewBody,
     errors=[
         PaymentNotUnderReviewError,
         OrderPaidError,
@@ -50,10 +51,10 @@ routes = Routes()
         PaymentTooSmallError,
     ],
 )
-def review_order(request: Request) -> tuple[int, OrderView]:
+def review_order(caller: Caller, service_id: str, order_id: str, body: ReviewBody) -> OrderView:
     """Accept or dismiss a payment that is under review."""
-    body, store = read_body(request, ReviewBody), Store.from_environment()
-    order, by = find_order(request, store), request.caller.name
+    store = Store.from_environment()
+    order, by = find_order(store, service_id, order_id), caller.name
     if body.decision == "accept":
         order = review_flows.accept(store, order, body.remote_id, by=by, amount=body.amount)
     elif body.amount is None:
@@ -61,4 +62,4 @@ def review_order(request: Request) -> tuple[int, OrderView]:
     else:
         raise InvalidValuesError({"amount": "can be given only with the decision accept"})
     telemetry.report_order("OrderReviewed", order, remote_id=body.remote_id, decision=body.decision)
-    return 200, OrderView.of(order, request.public_url)
+    return OrderView.of(order, caller.public_url)

@@ -4,11 +4,13 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from autopay.adapters.http import Request
+from autopay.adapters.api_keys import Scope
 from autopay.api.framework import values
+from autopay.api.framework.auth import Caller
 from autopay.api.framework.errors import GatewayFailedError
+from autopay.api.framework.lookups import open_order
 from autopay.api.framework.models import Input, Money, View
-from autopay.api.framework.routing import Routes, open_order, read_body
+from autopay.api.framework.routing import Routes
 from autopay.api.framework.values import Sets, Shown, Text
 from autopay.api.order_builder import drafts
 from autopay.api.order_builder.order_terms import GatewayParams
@@ -115,9 +117,8 @@ routes = Routes()
 
 @routes.add(
     "POST /orders/{service_id}/{order_id}/start",
-    Attempt,
+    Scope.PAYMENTS,
     {200: "The gateway accepted the start."},
-    body=StartRequest,
     repeatable=False,
     errors=[
         OrderPaidError,
@@ -130,17 +131,17 @@ routes = Routes()
         OrderRecordFullError,
         GatewayFailedError,
     ],
+    refuse_first=open_order,
 )
-def start_payment(request: Request) -> tuple[int, Attempt]:
+def start_payment(caller: Caller, service_id: str, order_id: str, body: StartRequest) -> Attempt:
     """Start a payment in the background: by redirect, BLIK, wallet or fast transfer."""
-    store, gateway, service, order = open_order(request)
-    body = read_body(request, StartRequest)
+    store, gateway, service, order = open_order(service_id, order_id)
     params, warnings = draft_attempt(order, body)
     with drafts.errors_by_field():
         if body.accepted_texts:
             params |= start_flows.acceptance(gateway, service, order, params, body.accepted_texts)
         started = start_flows.start(store, gateway, service, order, params)
-    return 200, Attempt(
+    return Attempt(
         service_id=order.service_id,
         order_id=order.order_id,
         remote_id=started.remote_id,

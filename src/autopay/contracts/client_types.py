@@ -37,7 +37,8 @@ def _results(openapi: Schema) -> str:
     module = _Module(openapi["components"]["schemas"])
     for reply in _successful_replies(openapi):
         module.annotation([reply])
-    return module.source("What the API returns.")
+    public = "".join(f'    "{name}",\n' for name in sorted(module.class_names))
+    return f"{module.source('What the API returns.')}\n\n__all__ = [\n{public}]\n"
 
 
 def _successful_replies(openapi: Schema) -> Iterator[Schema]:
@@ -71,6 +72,10 @@ class _Module:
         self._class_names: dict[str, str] = {}
         self._classes: dict[str, str] = {}
         self._used: set[str] = set()
+
+    @property
+    def class_names(self) -> list[str]:
+        return list(self._classes)
 
     def resolve(self, reference: Schema) -> Schema:
         return self._definitions[_name_in(reference)]

@@ -10,19 +10,14 @@ from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from autopay.api.framework import auth, errors, problems
 from autopay.api.framework.routing import Route
+from autopay.contracts import routes
 from autopay.contracts.events import event_models
 from autopay.contracts.public_routes import PUBLIC_ROUTES
 from autopay.contracts.webhooks import WEBHOOKS, WebhookTestEvent
-from autopay.handlers import actions, channels, links, listing, mandates, orders
 from autopay.orders.errors import NamedError
 from autopay.protocol import formats
 
-ROUTES = {
-    key: route
-    for module in (links, listing, orders, channels, actions, mandates)
-    for key, route in module.api.routes.items()
-}
-
+ROUTES = routes.declared()
 _IN_PATH = {
     "service_id": formats.SERVICE_ID,
     "order_id": formats.ORDER_ID,
@@ -90,7 +85,7 @@ def _key_operation(key: str, route: Route) -> dict[str, Any]:
     operation["responses"]["401"]["headers"] = {"WWW-Authenticate": challenge}
     return operation | {
         "operationId": f"{operation['operationId']}_v1",
-        "security": [{"apiKey": [auth.scope_of(key)]}],
+        "security": [{"apiKey": [route.scope]}],
     }
 
 
@@ -139,7 +134,9 @@ def _problem_response(named: list[type[NamedError]]) -> dict[str, Any]:
 
 
 def _path_parameter(name: str) -> dict[str, Any]:
-    schema = {"type": "string", "pattern": f"^{_IN_PATH[name].pattern}$"}
+    schema = {"type": "string"}
+    if name in _IN_PATH:
+        schema["pattern"] = f"^{_IN_PATH[name].pattern}$"
     return {"name": name, "in": "path", "required": True, "schema": schema}
 
 

@@ -7,6 +7,11 @@ from autopay.api.framework.routing import Api
 aws.prepare("secretsmanager", "dynamodb")
 
 api = Api(
-    captures.routes, orders.routes, payouts.routes, refunds.routes, reviews.routes, starts.routes
+    captures.routes,
+    orders.action_routes,
+    payouts.routes,
+    refunds.routes,
+    reviews.routes,
+    starts.routes,
 )
 handler = api.handle

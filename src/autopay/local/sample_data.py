@@ -13,8 +13,10 @@ from unittest.mock import patch
 from anyascii import anyascii
 
 from autopay.adapters import clock, secret
-from autopay.adapters.http import Caller
-from autopay.handlers import actions
+from autopay.api.framework.auth import Caller
+from autopay.api.framework.validation import validate
+from autopay.api.orders import cancel_order
+from autopay.api.refunds import RefundBody, refund_order
 from autopay.local import api_gateway, template
 from autopay.protocol.times import WARSAW
 from autopay.reporting import periods
@@ -41,8 +43,7 @@ _LAST_NAMES = ("Nowak", "Wójcik", "Mazur", "Kowalczyk", "Zając", "Król", "Wr�
 # How often payers choose each of the sandbox's channels.
 _CHANNELS = {"509": 10, "1500": 4, "8001": 2, "8003": 2, "1513": 2, "1512": 1}
 _ORDERS_BY_WEEKDAY = (3, 2, 2, 2, 2, 1, 1)
-_MANAGER = Caller("staff:marta@example.com")
-_ORDER = "/orders/{service_id}/{order_id}"
+_MANAGER = Caller("staff:marta@example.com", public_url="")
 
 # What happens to one order. It yields how long to wait before it goes on.
 Scenario = Iterator[timedelta]
@@ -117,14 +118,14 @@ class SampleData:
     def _cancelled(self) -> Scenario:
         link = self._link()
         yield timedelta(hours=3)
-        self._as_manager("cancel", link)
+        cancel_order(_MANAGER, link["service_id"], link["order_id"])
 
     def _refunded(self, share: Decimal, note: str) -> Scenario:
         link = self._link()
         self._ledger.pay(self._start(link))
         yield timedelta(days=1, minutes=41)
         amount = Decimal(link["amount"]) * share
-        self._as_manager("refunds", link, refund_id="1", amount=f"{amount:.2f}", note=note)
+        _refund(link, amount=f"{amount:.2f}", note=note)
 
     def _refund_comes_back(self) -> Scenario:
         yield from self._refunded(Decimal(1), "Brak towaru")
@@ -139,7 +140,7 @@ class SampleData:
         yield timedelta(minutes=4)
         self._ledger.pay(self._start(link, "509"))
         yield timedelta(hours=26, minutes=13)
-        self._as_manager("refunds", link, refund_id="1", amount="60", note="Rysa na obudowie")
+        _refund(link, amount="60", note="Rysa na obudowie")
 
     def _paid_twice(self) -> Scenario:
         attempt = self._start(self._link(gateway_id="8001"))
@@ -215,9 +216,10 @@ class SampleData:
             attempt.params = {**attempt.params, "GatewayID": gateway_id}
         return attempt
 
-    def _as_manager(self, action: str, link: dict[str, Any], **body: object) -> None:
-        ids = {name: link[name] for name in ("service_id", "order_id")}
-        actions.api.call(f"POST {_ORDER}/{action}", caller=_MANAGER, path=ids, body=body)
+
+def _refund(link: dict[str, Any], **fields: str) -> None:
+    body = validate(RefundBody, {"refund_id": "1", **fields})
+    refund_order(_MANAGER, link["service_id"], link["order_id"], body)
 
 
 def _post(path: str, **body: object) -> dict[str, Any]:

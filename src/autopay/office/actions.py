@@ -3,16 +3,22 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
 from autopay.adapters import clock
+from autopay.api.captures import CaptureBody, capture_order
+from autopay.api.framework.auth import Caller
+from autopay.api.framework.validation import validate
+from autopay.api.mandates import stop_mandate
+from autopay.api.orders import cancel_order, sync_order
+from autopay.api.refunds import RefundBody, refund_order
+from autopay.api.reviews import ReviewBody, review_order
 from autopay.office.core import OpenOrder
 from autopay.office.staff import Role
 from autopay.orders import lifecycle
 from autopay.orders.errors import ConflictError
 from autopay.orders.payments import review
-
-_ORDER = "/orders/{service_id}/{order_id}"
 
 
 class Offer(NamedTuple):
@@ -30,9 +36,9 @@ Form = Mapping[str, str]
 class Action(NamedTuple):
     name: str
     role: Role
-    route: str
     offers: Callable[[OpenOrder], Iterator[Offer]]
-    body: Callable[[Form], Mapping[str, object]] = lambda _form: {}
+    # Takes the order's service id and its own, and the confirmation's form.
+    perform: Callable[[Caller, str, str, Form], object]
     # Whether the person may choose less than the offer's amount.
     takes_amount: bool = False
 
@@ -53,10 +59,16 @@ def _refunds(order: OpenOrder) -> Iterator[Offer]:
             yield Offer(attempt.remote_id, attempt.refundable, attempt.currency)
 
 
-def _refund_body(form: Form) -> Mapping[str, object]:
+def _refund(caller: Caller, service_id: str, order_id: str, form: Form) -> object:
     # A missing amount is sent as blank, which the API refuses. Null would refund everything.
     given = {name: form.get(name, "") for name in ("refund_id", "remote_id", "amount", "note")}
-    return {**given, "force": True} if form.get("force") else given
+    body = validate(RefundBody, {**given, "force": bool(form.get("force"))})
+    return refund_order(caller, service_id, order_id, body)
+
+
+def _capture(caller: Caller, service_id: str, order_id: str, form: Form) -> object:
+    body = validate(CaptureBody, {"amount": form.get("amount", "")})
+    return capture_order(caller, service_id, order_id, body)
 
 
 def _captures(order: OpenOrder) -> Iterator[Offer]:
@@ -94,12 +106,16 @@ def _dismissals(order: OpenOrder) -> Iterator[Offer]:
             yield offer
 
 
-def _decision(decision: str) -> Callable[[Form], Mapping[str, object]]:
-    return lambda form: {
-        "remote_id": form.get("remote_id", ""),
-        "decision": decision,
-        "amount": form.get("stated_amount"),
-    }
+def _decide(decision: str, caller: Caller, service_id: str, order_id: str, form: Form) -> object:
+    given = {"remote_id": form.get("remote_id", ""), "amount": form.get("stated_amount")}
+    body = validate(ReviewBody, {**given, "decision": decision})
+    return review_order(caller, service_id, order_id, body)
+
+
+def _without_form(
+    use_case: Callable[[Caller, str, str], object],
+) -> Callable[[Caller, str, str, Form], object]:
+    return lambda caller, service_id, order_id, _form: use_case(caller, service_id, order_id)
 
 
 def _whole_order(applies: Callable[[OpenOrder], object]) -> Callable[[OpenOrder], Iterator[Offer]]:
@@ -119,30 +135,11 @@ def _has_active_mandate(order: OpenOrder) -> bool:
     return order.mandate is not None and order.mandate.status == "ACTIVE"
 
 
-REFUND = Action(
-    "refund", Role.MANAGER, f"POST {_ORDER}/refunds", _refunds, _refund_body, takes_amount=True
-)
-CAPTURE = Action(
-    "capture",
-    Role.MANAGER,
-    f"POST {_ORDER}/capture",
-    _captures,
-    lambda form: {"amount": form.get("amount", "")},
-    takes_amount=True,
-)
-ACCEPT = Action(
-    "accept", Role.MANAGER, f"POST {_ORDER}/review", _reviews(review.accept), _decision("accept")
-)
-DISMISS = Action(
-    "dismiss", Role.MANAGER, f"POST {_ORDER}/review", _dismissals, _decision("dismiss")
-)
-STOP = Action(
-    "stop",
-    Role.MANAGER,
-    "DELETE /mandates/{service_id}/{order_id}",
-    _whole_order(_has_active_mandate),
-)
-CANCEL = Action("cancel", Role.SUPPORT, f"POST {_ORDER}/cancel", _whole_order(_is_cancellable))
-SYNC = Action("sync", Role.SUPPORT, f"POST {_ORDER}/sync", _whole_order(lambda _order: True))
-
+REFUND = Action("refund", Role.MANAGER, _refunds, _refund, takes_amount=True)
+CAPTURE = Action("capture", Role.MANAGER, _captures, _capture, takes_amount=True)
+ACCEPT = Action("accept", Role.MANAGER, _reviews(review.accept), partial(_decide, "accept"))
+DISMISS = Action("dismiss", Role.MANAGER, _dismissals, partial(_decide, "dismiss"))
+STOP = Action("stop", Role.MANAGER, _whole_order(_has_active_mandate), _without_form(stop_mandate))
+CANCEL = Action("cancel", Role.SUPPORT, _whole_order(_is_cancellable), _without_form(cancel_order))
+SYNC = Action("sync", Role.SUPPORT, _whole_order(lambda _order: True), _without_form(sync_order))
 ACTIONS = (REFUND, CAPTURE, ACCEPT, DISMISS, STOP, CANCEL, SYNC)

@@ -66,11 +66,12 @@ class BackOffice:
         return view
 
     def _serve(self, route: Route, **path: str) -> Reply:
-        visit = Visit(self._resolver.current_event.raw_event, self._provider)
+        event = self._resolver.current_event.raw_event
+        visit = Visit(event, self._provider, f"{route.method} {route.rule}")
         try:
             reply = _admit(visit, route) or route.view(visit, **path)
         except Exception as error:  # noqa: BLE001 - the one place that maps errors to pages
-            reply = _error_page(visit, route, error)
+            reply = _error_page(visit, error)
         reply.headers = {**_HEADERS, **reply.headers}
         if visit.query.get("lang") == visit.t.language:
             reply.cookies.append(cookies.cookie(cookies.LANGUAGE, visit.t.language, _LANGUAGE_KEPT))
@@ -104,19 +105,18 @@ def _not_found(_visit: Visit) -> Reply:
     raise PageError(404, "not_found")
 
 
-def _error_page(visit: Visit, route: Route, error: Exception) -> Reply:
-    name = f"{route.method} {route.rule}"
+def _error_page(visit: Visit, error: Exception) -> Reply:
     match error:
         case PageError():
             status, code = error.status, error.code
-            telemetry.logger.info("OfficeRefused", route=name, code=code)
+            telemetry.logger.info("OfficeRefused", route=visit.route, code=code)
         case TooLargeError():
             status, code = 413, "body_too_large"
         case ProviderUnavailableError():
             status, code = 503, "provider_unavailable"
-            telemetry.report("RequestFailed", route=name, code=code, reason=str(error))
+            telemetry.report("RequestFailed", route=visit.route, code=code, reason=str(error))
         case _:
             outage = isinstance(error, OUTAGES)
             status, code = (503, "aws_unavailable") if outage else (500, "internal_error")
-            telemetry.report_crash("RequestFailed", error, route=name)
+            telemetry.report_crash("RequestFailed", error, route=visit.route)
     return visit.page("error.html", status, status=status, code=code)

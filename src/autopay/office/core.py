@@ -1,24 +1,16 @@
-"""How the pages reach the core: through the API's own routes, run in this process."""
+"""How the pages reach the core: through the API's use cases, called as the signed-in person."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import NamedTuple
 
 from autopay.adapters import clock, secret
-from autopay.adapters.http import Caller
 from autopay.adapters.table import queries
 from autopay.adapters.table.store import Store
-from autopay.api import (
-    balance,
-    captures,
-    channels,
-    links,
-    mandates,
-    orders,
-    refunds,
-    reviews,
-)
-from autopay.api.framework.problems import ProblemError
-from autopay.api.framework.routing import Api
+from autopay.api import channels
+from autopay.api.framework.auth import Caller
+from autopay.api.framework.problems import ProblemError, as_problems
+from autopay.api.framework.validation import validate
 from autopay.api.mandates import MandateView
 from autopay.api.orders import OrderView
 from autopay.office.visit import PageError, Visit
@@ -29,10 +21,6 @@ from autopay.protocol.services import Service
 from autopay.reporting import indexer
 from autopay.reporting.api import orders as search
 from autopay.reporting.table import ReadModel
-
-# Payouts and starts are left out on purpose.
-_FEATURES = (balance, captures, channels, links, mandates, orders, refunds, reviews, search)
-_API = Api(*(feature.routes for feature in _FEATURES))
 
 
 class OpenOrder(NamedTuple):
@@ -61,13 +49,16 @@ def caller_name(visit: Visit) -> str:
     return f"staff:{visit.session.identity.person.email}"
 
 
-def call(visit: Visit, route: str, **request: Mapping[str, Any]) -> Any:
-    """Takes `path`, `query` and `body`. Returns the route's view, or raises ProblemError."""
-    return _API.call(route, caller=Caller(name=caller_name(visit)), **request)[1]
+@contextmanager
+def as_staff(visit: Visit, **ids: str) -> Iterator[Caller]:
+    """The caller for use cases. Any error inside is logged with `ids`, and raises ProblemError."""
+    caller = Caller(caller_name(visit), visit.request.public_url)
+    with as_problems(route=visit.route, **ids):
+        yield caller
 
 
 def open_order(visit: Visit, service_id: str, order_id: str) -> OpenOrder:
-    """Not through the route, because the timeline needs the stored events too."""
+    """Not through `get_order`, because the timeline needs the stored events too."""
     valid = formats.SERVICE_ID.accepts(service_id) and formats.ORDER_ID.accepts(order_id)
     record = Store.from_environment().order(service_id, order_id) if valid else None
     if record is None:
@@ -78,6 +69,11 @@ def open_order(visit: Visit, service_id: str, order_id: str) -> OpenOrder:
         OrderView.of(record, visit.request.public_url),
         MandateView.of(record, mandate, clock.now()) if mandate else None,
     )
+
+
+def list_orders(visit: Visit, query: Mapping[str, object]) -> search.OrderPage:
+    with as_staff(visit) as caller:
+        return search.list_orders(caller, validate(search.OrdersQuery, query))
 
 
 def order_names(ids: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
@@ -124,7 +120,8 @@ class ChannelNames:
     def _list(self, service_id: str) -> dict[str, str]:
         query = {"service_id": service_id, "language": self._visit.t.language}
         try:
-            listed = call(self._visit, "GET /channels", query=query).channels
+            with as_staff(self._visit) as caller:
+                listed = channels.list_channels(caller, validate(channels.ChannelsQuery, query))
         except ProblemError:
             return {}
-        return {channel.gateway_id: channel.name for channel in listed}
+        return {channel.gateway_id: channel.name for channel in listed.channels}

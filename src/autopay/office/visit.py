@@ -36,8 +36,10 @@ class PageError(Exception):
 
 
 class Visit:
-    def __init__(self, event: LambdaEvent, provider: Provider) -> None:
+    def __init__(self, event: LambdaEvent, provider: Provider, route: str) -> None:
         self.request = Request(event)
+        # For logs, which never hold the path itself.
+        self.route = route
         self.provider = provider
         self.settings = OfficeSettings.current()
         # Links are made from it, and a browser reads "//host" as another host.

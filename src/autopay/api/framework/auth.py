@@ -4,9 +4,11 @@ Each route is served twice. At its own path API Gateway has checked the caller's
 Under /v1 API Gateway checks nothing, and the request must carry an API key.
 """
 
+from typing import NamedTuple
+
 from autopay.adapters import clock
 from autopay.adapters.api_keys import PREFIXES, ApiKey, ApiKeys, Scope
-from autopay.adapters.http import Caller, Request
+from autopay.adapters.http import Request
 from autopay.api.framework.errors import (
     ApiKeyInvalidError,
     ApiKeyMissingError,
@@ -15,29 +17,16 @@ from autopay.api.framework.errors import (
 
 KEY_PATH_PREFIX = "/v1"
 
-_ORDER = "/orders/{service_id}/{order_id}"
-_MANDATE = "/mandates/{service_id}/{order_id}"
-# Every GET needs `read`. Any other route that is not listed here is refused to all callers.
-_SCOPES = {
-    "POST /links": Scope.PAYMENTS,
-    f"POST {_ORDER}/start": Scope.PAYMENTS,
-    f"POST {_ORDER}/sync": Scope.PAYMENTS,
-    f"POST {_ORDER}/cancel": Scope.PAYMENTS,
-    f"POST {_ORDER}/capture": Scope.PAYMENTS,
-    f"POST {_MANDATE}/charges": Scope.PAYMENTS,
-    f"DELETE {_MANDATE}": Scope.PAYMENTS,
-    f"POST {_ORDER}/refunds": Scope.REFUNDS,
-    f"POST {_ORDER}/review": Scope.REFUNDS,
-    "POST /payouts": Scope.PAYOUTS,
-}
 
+class Caller(NamedTuple):
+    """Who asks for a use case. Whoever makes one has checked that they may."""
 
-def scope_of(route_key: str) -> Scope:
-    """`route_key` is a method and a path without /v1, such as "POST /links"."""
-    scope = Scope.READ if route_key.startswith("GET ") else _SCOPES.get(route_key)
-    if scope is None:
-        raise InsufficientScopeError("No scope allows this route.")
-    return scope
+    # Stored with what the caller asks for: "iam:ARN", "key:ID" or "staff:ADDRESS".
+    name: str
+    # Where payers reach this stack, for the links in a reply.
+    public_url: str
+    # The one service that the caller may see. None allows all.
+    service_id: str | None = None
 
 
 def with_key_prefix(route_key: str) -> str:
@@ -48,19 +37,17 @@ def without_key_prefix(route_key: str) -> str:
     return route_key.replace(f" {KEY_PATH_PREFIX}/", " /", 1)
 
 
-def authorize(request: Request) -> Caller:
+def authorize(request: Request, needed: Scope) -> Caller:
     """Only the route decides whether a key is needed. Nothing that the caller sends does."""
     called = request.event["routeKey"]
-    route_key = without_key_prefix(called)
-    if called == route_key:
-        scope_of(route_key)
-        return Caller(f"iam:{_iam_arn(request)}")
-    key, needed = _authenticate(request), scope_of(route_key)
+    if called == without_key_prefix(called):
+        return Caller(f"iam:{_iam_arn(request)}", request.public_url)
+    key = _authenticate(request)
     if needed not in key.scopes:
         raise InsufficientScopeError(
             f"This route needs the scope {needed}. The API key has: {', '.join(key.scopes)}."
         )
-    return Caller(f"key:{key.id}", key.service_id)
+    return Caller(f"key:{key.id}", request.public_url, key.service_id)
 
 
 def _iam_arn(request: Request) -> str:

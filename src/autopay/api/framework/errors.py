@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from autopay.orders.errors import NamedError
+from autopay.protocol.errors import InvalidValuesError
 
 
 class ApiError(NamedError):
@@ -71,6 +72,10 @@ class InvalidRequestError(ApiError):
 
     status = 422
     code = "invalid_values"
+
+
+class UnknownServiceError(InvalidValuesError):
+    """It is reported as an invalid value. Its text lists the services that exist."""
 
 
 class InternalError(ApiError):

@@ -1,7 +1,8 @@
 """Every error of the merchant's routes, as an RFC 9457 problem."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from http import HTTPStatus
-from typing import Any, Protocol
 
 from pydantic import Field
 
@@ -17,7 +18,6 @@ from autopay.api.framework.errors import (
     GatewayTimeoutError,
     InternalError,
     InvalidRequestError,
-    OperationFailedError,
 )
 from autopay.api.framework.models import View
 from autopay.orders.errors import NamedError
@@ -56,32 +56,20 @@ class Problem(View):
 
 
 class ProblemError(Exception):
-    """What `Api.call` raises where an HTTP caller would get a problem reply."""
+    """The problem that an HTTP caller would get, for a page to explain in its own words."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem.code)
         self.problem = problem
 
 
-class StoredOperation(Protocol):
-    status: Any
-    reason: str | None
-
-
-def status_for(
-    kind: str, operation: StoredOperation, error: GatewayError | None, *, is_new: bool
-) -> int:
-    """The HTTP status for a stored refund, capture or payout. 502 always means a final failure."""
-    fields = {f"{kind}_status": operation.status, "retry_safe": True}
-    if operation.status == "FAILED" and (is_new or error):
-        cause = error.detail if error else f"The gateway answered {operation.reason}."
-        raise OperationFailedError(
-            f"The {kind} has failed. {cause}", reason=operation.reason, **fields
-        )
-    if operation.status == "PENDING" and error and error.timed_out:
-        detail = f"{error.detail} The {kind} is stored, and will be retried automatically."
-        raise GatewayTimeoutError(detail, reason=error.reason, **fields)
-    return 202 if is_new else 200
+@contextmanager
+def as_problems(**ids: str) -> Iterator[None]:
+    """Reports any error of a use case as its route would, and raises it as a ProblemError."""
+    try:
+        yield
+    except Exception as error:  # noqa: BLE001 - every error becomes a problem
+        raise ProblemError(report(error, repeatable=True, **ids)) from None
 
 
 def report(error: Exception, *, repeatable: bool, **ids: str) -> Problem:

@@ -1,68 +1,111 @@
-"""Routes of the merchant's API. The OpenAPI file is generated from their declarations."""
+"""Declares a use case as a route of the merchant's API, and serves it over HTTP.
 
-import json
+A view is a typed function. It takes a `Caller`, then its path's parameters by name, and `body` or
+`query` as a model. The back office and other packages call it as they would any function. The
+OpenAPI file and the routes in template.yaml are generated from the declarations.
+"""
+
+import inspect
+import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeVar
-from urllib.parse import parse_qs, urlencode
+from functools import wraps
+from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar, cast, get_args
+from urllib.parse import parse_qs
 
 from pydantic import BaseModel
 
-from autopay.adapters import secret, telemetry
-from autopay.adapters.gateway import Gateway
-from autopay.adapters.http import Caller, LambdaEvent, Request, Response, respond
-from autopay.adapters.settings import Settings
-from autopay.adapters.table.store import Store
+from autopay.adapters import telemetry
+from autopay.adapters.api_keys import Scope
+from autopay.adapters.http import LambdaEvent, Request, Response, respond
 from autopay.api.framework import auth, problems, service_limit
-from autopay.api.framework.errors import (
-    MalformedBodyError,
-    OrderNotFoundError,
-    ServicesUnavailableError,
-)
-from autopay.api.framework.validation import validate as validate
+from autopay.api.framework.auth import Caller
+from autopay.api.framework.errors import MalformedBodyError
+from autopay.api.framework.validation import validate
 from autopay.orders.errors import NamedError
-from autopay.orders.records import Order
 from autopay.protocol.errors import InvalidValuesError, MalformedError
 from autopay.protocol.json_text import read_object
-from autopay.protocol.services import Service
 
-M = TypeVar("M", bound=BaseModel)
-View = Callable[[Request], tuple[int, BaseModel]]
+P = ParamSpec("P")
+R = TypeVar("R")
+V = TypeVar("V", bound=BaseModel)
+UseCase = Callable[Concatenate[Caller, P], R]
 
 
-class _UnknownServiceError(InvalidValuesError):
-    """Its text lists the services that exist."""
+class Stored(NamedTuple, Generic[V]):
+    """The result of a request that is safe to repeat. A repeat gets the status 200."""
+
+    view: V
+    is_new: bool
 
 
 class Route(NamedTuple):
-    view: View
-    reply: type[BaseModel]
-    # What each successful status means.
-    statuses: Mapping[int, str]
-    # The errors of this route, beyond those that follow from its path, body and query.
-    errors: Sequence[type[NamedError]]
+    # The method and the path without /v1, such as "POST /links".
+    key: str
+    scope: Scope
+    view: Callable[..., BaseModel | Stored[Any]]
     body: type[BaseModel] | None
     query: type[BaseModel] | None
-    # Whether the request is idempotent, and so safe to retry.
+    reply: type[BaseModel]
+    statuses: Mapping[int, str]
+    errors: Sequence[type[NamedError]]
     repeatable: bool
+    busy: bool
+    refuse_first: Callable[..., object] | None
+
+    @property
+    def path_names(self) -> list[str]:
+        return re.findall(r"\{(\w+)\}", self.key)
 
 
-class Routes(dict[str, Route]):
-    """The routes of one feature, by method and path."""
+class Routes(list[Route]):
+    """The routes of one feature that one function serves."""
 
     def add(
         self,
         key: str,
-        reply: type[BaseModel],
+        scope: Scope,
         statuses: Mapping[int, str],
         *,
         errors: Sequence[type[NamedError]] = (),
-        body: type[BaseModel] | None = None,
-        query: type[BaseModel] | None = None,
         repeatable: bool = True,
-    ) -> Callable[[View], View]:
-        def register(view: View) -> View:
-            self[key] = Route(view, reply, statuses, errors, body, query, repeatable)
-            return view
+        busy: bool = False,
+        refuse_first: Callable[..., object] | None = None,
+    ) -> Callable[[UseCase[P, R]], UseCase[P, R]]:
+        """Declares a view. Its docstring is the route's summary.
+
+        scope: what an API key needs.
+        statuses: what each successful status means.
+        errors: those of this route, beyond the ones that follow from its path, body and query.
+        repeatable: the request is idempotent, and so safe to retry.
+        busy: it is throttled by the parameter RouteRateLimit, and not by GatewayRateLimit.
+        refuse_first: a check of the view's whose error goes before that of a wrong body. It takes
+            the path's parameters.
+        """
+
+        def register(view: UseCase[P, R]) -> UseCase[P, R]:
+            signature, types = inspect.signature(view), view.__annotations__
+
+            @wraps(view)
+            def confined(caller: Caller, /, *args: P.args, **kwargs: P.kwargs) -> R:
+                arguments = signature.bind(caller, *args, **kwargs).arguments
+                return service_limit.call(view, caller, arguments)
+
+            (reply,) = get_args(types["return"]) or (types["return"],)
+            route = Route(
+                key=key,
+                scope=scope,
+                view=cast(Any, confined),
+                body=types.get("body"),
+                query=types.get("query"),
+                reply=reply,
+                statuses=statuses,
+                errors=errors,
+                repeatable=repeatable,
+                busy=busy,
+                refuse_first=refuse_first,
+            )
+            self.append(route)
+            return confined
 
         return register
 
@@ -71,63 +114,53 @@ class Api:
     """The routes that one function serves, each at its own path and under /v1."""
 
     def __init__(self, *features: Routes) -> None:
-        self.routes = {key: route for routes in features for key, route in routes.items()}
+        self.routes = {route.key: route for routes in features for route in routes}
         self.handle = telemetry.with_context(self._handle)
-
-    def call(
-        self,
-        key: str,
-        *,
-        caller: Caller,
-        path: Mapping[str, str] | None = None,
-        query: Mapping[str, str] | None = None,
-        body: Mapping[str, object] | None = None,
-    ) -> tuple[int, BaseModel]:
-        """Runs a route in this process, for a caller whom the calling code has authorized.
-
-        `key` is the route as declared, such as "GET /orders/{service_id}/{order_id}". Returns the
-        status and the reply, or raises `ProblemError`. Links in a reply need PUBLIC_URL to be set.
-        """
-        route = self.routes[key]
-        event = {
-            "routeKey": key,
-            "pathParameters": path,
-            "rawQueryString": urlencode(query or {}),
-            "body": json.dumps(body or {}, default=str),
-            "requestContext": {"http": {"method": key.split()[0]}},
-        }
-        request = Request(event, caller)
-        try:
-            return _run(route, request)
-        except Exception as error:  # noqa: BLE001 - every error becomes a problem
-            ids = {"route": key, **request.order_ids}
-            problem = problems.report(error, repeatable=route.repeatable, **ids)
-            raise problems.ProblemError(problem) from None
 
     def _handle(self, event: LambdaEvent) -> Response:
         request, route = Request(event), self.routes[auth.without_key_prefix(event["routeKey"])]
         try:
-            status, reply = _run(route, Request(event, auth.authorize(request)))
+            caller = auth.authorize(request, route.scope)
+            reply = route.view(caller, **_arguments(route, caller, request))
         except Exception as error:  # noqa: BLE001 - the one place that maps errors to HTTP
             ids = {"route": event["routeKey"], **request.order_ids}
             return problems.answer(error, repeatable=route.repeatable, **ids)
-        return respond(status, reply.model_dump_json(), "application/json")
+        view, is_new = reply if isinstance(reply, Stored) else (reply, False)
+        status = max(route.statuses) if is_new else min(route.statuses)
+        return respond(status, view.model_dump_json(), "application/json")
 
 
-def _run(route: Route, request: Request) -> tuple[int, BaseModel]:
+def _arguments(route: Route, caller: Caller, request: Request) -> dict[str, object]:
+    """A limited caller is refused before anything is validated."""
+    path = {name: request.path_params.get(name, "") for name in route.path_names}
     if route.query:
         _require_single(request.event.get("rawQueryString") or "")
-    try:
-        status, reply = route.view(service_limit.confine(request, route.query, route.body))
-    except (_UnknownServiceError, ServicesUnavailableError) as error:
-        if request.caller.service_id is None:
+    service_limit.require_allowed(caller, path, [route.query, route.body])
+    arguments: dict[str, object] = {**path}
+    if route.query:
+        arguments["query"] = _validated(caller, route.query, request.query)
+    if route.body:
+        try:
+            arguments["body"] = _validated(caller, route.body, _json_object(request))
+        except Exception:
+            if route.refuse_first:
+                route.refuse_first(**path)
             raise
-        # The usual texts can name other services, which a limited caller must not see.
-        if isinstance(error, ServicesUnavailableError):
-            raise ServicesUnavailableError("The list of services is empty or unreadable.") from None
-        raise InvalidValuesError({"service_id": "no longer exists"}) from None
-    service_limit.check_reply(request.caller, reply)
-    return status, reply
+    return arguments
+
+
+def _validated(caller: Caller, model: type[V], given: Mapping[str, object]) -> V:
+    if service_limit.names_service(model):
+        given = service_limit.with_own_service(caller, given)
+    return validate(model, given)
+
+
+def _json_object(request: Request) -> Mapping[str, object]:
+    body = request.body()
+    try:
+        return read_object(body) if body.strip() else {}
+    except MalformedError as error:
+        raise MalformedBodyError(f"The body is {error}.") from None
 
 
 def _require_single(query: str) -> None:
@@ -136,47 +169,3 @@ def _require_single(query: str) -> None:
     if repeated:
         why = "is given twice; where several values are allowed, join them with commas"
         raise InvalidValuesError(dict.fromkeys(repeated, why))
-
-
-def read_body(request: Request, model: type[M]) -> M:
-    body = request.body()
-    try:
-        given: Mapping[str, object] = read_object(body) if body.strip() else {}
-        if service_limit.names_service(model):
-            given = service_limit.with_own_service(request.caller, given)
-        return validate(model, given)
-    except MalformedError as error:
-        raise MalformedBodyError(f"The body is {error}.") from None
-
-
-def find_service(service_id: str | None) -> Service:
-    try:
-        services = secret.services_with(service_id)
-    except MalformedError as error:
-        raise ServicesUnavailableError(f"The services secret cannot be read: {error}.") from None
-    if not services:
-        stack = Settings.current().stack_name
-        raise ServicesUnavailableError(
-            f"No service exists yet. Run: autopay services add ID --stack {stack}"
-        )
-    if service_id is None and len(services) == 1:
-        return next(iter(services.values()))
-    if service_id is None or service_id not in services:
-        why = "is required" if service_id is None else "is unknown"
-        raise _UnknownServiceError({"service_id": f"{why}; the services are {', '.join(services)}"})
-    return services[service_id]
-
-
-def find_order(request: Request, store: Store) -> Order:
-    ids = request.order_ids
-    order = store.order(**ids) if ids else None
-    if order is None:
-        raise OrderNotFoundError("There is no such order.")
-    return order
-
-
-def open_order(request: Request) -> tuple[Store, Gateway, Service, Order]:
-    """The order in the request's path, with all that a flow needs to act on it."""
-    store, gateway = Store.from_environment(), Gateway()
-    order = find_order(request, store)
-    return store, gateway, find_service(order.service_id), order

@@ -5,37 +5,62 @@ value must be their own service, which is also its default. They may not call a 
 `service_id`, and never get a reply that names another service.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from urllib.parse import urlencode
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from autopay.adapters.http import Caller, Request
-from autopay.api.framework.errors import ServiceNotAllowedError
+from autopay.api.framework.auth import Caller
+from autopay.api.framework.errors import (
+    ServiceNotAllowedError,
+    ServicesUnavailableError,
+    UnknownServiceError,
+)
 from autopay.api.framework.models import ServiceQuery
+from autopay.protocol.errors import InvalidValuesError
+
+R = TypeVar("R")
 
 
 class OtherServiceInReplyError(Exception):
     """A view ignored the `service_id` that it was given. This is a bug, and the caller gets 500."""
 
 
-def confine(
-    request: Request, query: type[BaseModel] | None, body: type[BaseModel] | None
-) -> Request:
-    """Checks the path and the query. `routing.read_body` checks the body as it reads it."""
-    caller = request.caller
+def call(view: Callable[..., R], caller: Caller, arguments: Mapping[str, Any]) -> R:
+    """Calls a view with these arguments, by name, within the caller's service."""
     if caller.service_id is None:
-        return request
-    in_path = request.path_params.get("service_id")
-    if in_path is None and not (names_service(query) or names_service(body)):
+        return view(**arguments)
+    inputs = {name: given for name, given in arguments.items() if isinstance(given, BaseModel)}
+    require_allowed(caller, arguments, map(type, inputs.values()))
+    confined = {
+        name: given.model_copy(update=with_own_service(caller, dict(given)))
+        for name, given in inputs.items()
+        if names_service(type(given))
+    }
+    try:
+        reply = view(**{**arguments, **confined})
+    # The usual texts of these two can name other services.
+    except ServicesUnavailableError:
+        raise ServicesUnavailableError("The list of services is empty or unreadable.") from None
+    except UnknownServiceError:
+        raise InvalidValuesError({"service_id": "no longer exists"}) from None
+    if set(_services_in(reply)) - {caller.service_id}:
+        raise OtherServiceInReplyError
+    return reply
+
+
+def require_allowed(
+    caller: Caller, path: Mapping[str, object], models: Iterable[type[BaseModel] | None]
+) -> None:
+    """Checks the path's service. With none there, one of the models must be able to name it."""
+    if caller.service_id is None:
+        return
+    if "service_id" in path:
+        if path["service_id"] != caller.service_id:
+            raise _not_allowed(caller)
+    elif not any(map(names_service, models)):
         raise _not_allowed(caller)
-    if in_path not in (None, caller.service_id):
-        raise _not_allowed(caller)
-    if not names_service(query):
-        return request
-    confined = urlencode(with_own_service(caller, request.query))
-    return Request({**request.event, "rawQueryString": confined}, request.caller)
 
 
 def names_service(model: type[BaseModel] | None) -> bool:
@@ -51,11 +76,6 @@ def with_own_service(caller: Caller, given: Mapping[str, object]) -> Mapping[str
         if named in (None, caller.service_id):
             return {**given, "service_id": caller.service_id}
     raise _not_allowed(caller)
-
-
-def check_reply(caller: Caller, reply: BaseModel) -> None:
-    if caller.service_id is not None and set(_services_in(reply)) - {caller.service_id}:
-        raise OtherServiceInReplyError
 
 
 def _services_in(part: object) -> Iterator[object]:

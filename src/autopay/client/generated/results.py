@@ -440,3 +440,38 @@ class ChargedOrder(Order):
     payer: dict[str, str] | None
     # What was adapted or left out for the gateway.
     warnings: list[str]
+
+
+__all__ = [
+    "Attempt",
+    "Balance",
+    "Cancellation",
+    "Capture",
+    "Card",
+    "Channel",
+    "Channels",
+    "Charge",
+    "ChargedOrder",
+    "Form",
+    "HistoryEntry",
+    "Hold",
+    "Label",
+    "LedgerEntry",
+    "LedgerPage",
+    "LegalText",
+    "LegalTexts",
+    "Link",
+    "Mandate",
+    "MandatePage",
+    "MandateTerms",
+    "Order",
+    "OrderPage",
+    "Payment",
+    "Payout",
+    "PayoutPage",
+    "Refund",
+    "Review",
+    "Start",
+    "Transfer",
+    "Verification",
+]

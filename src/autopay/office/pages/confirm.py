@@ -48,7 +48,8 @@ def ask(action: Action, visit: Visit, service_id: str, order_id: str) -> Reply:
 def carry_out(action: Action, visit: Visit, service_id: str, order_id: str) -> Reply:
     order = core.open_order(visit, service_id, order_id)
     try:
-        core.call(visit, action.route, path=order.ids, body=action.body(visit.form))
+        with core.as_staff(visit, **order.ids) as caller:
+            action.perform(caller, service_id, order_id, visit.form)
     except ProblemError as error:
         problem = error.problem
         # The core stored the request and goes on with it, so the order's page tells the rest.

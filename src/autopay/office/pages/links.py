@@ -7,7 +7,9 @@ import segno
 from markupsafe import Markup
 
 from autopay.adapters import clock
+from autopay.api import links
 from autopay.api.framework.problems import Problem, ProblemError
+from autopay.api.framework.validation import validate
 from autopay.office import core
 from autopay.office.i18n import without_unit
 from autopay.office.routing import Routes
@@ -36,7 +38,8 @@ def create_link(visit: Visit) -> Reply:
     if not visit.form.get("reference", "").strip():
         body["order_id"] = visit.form.get("order_id", "")
     try:
-        link = core.call(visit, "POST /links", body=body)
+        with core.as_staff(visit) as caller:
+            link = links.create_link(caller, validate(links.LinkRequest, body)).view
     except ProblemError as error:
         return _form(visit, visit.form, error.problem)
     return redirect(visit.url(f"/orders/{link.service_id}/{link.order_id}/link"))

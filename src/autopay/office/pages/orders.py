@@ -3,13 +3,13 @@
 import re
 from contextlib import suppress
 from datetime import date, timedelta
-from typing import Any
 
 from autopay.api.framework.problems import ProblemError
 from autopay.office import core
 from autopay.office.routing import Routes
 from autopay.office.staff import Role
 from autopay.office.visit import PageError, Reply, Visit
+from autopay.reporting.api.orders import OrderPage
 
 _PAGE_SIZE = 25
 # The tabs, as parameters of GET /orders.
@@ -51,15 +51,15 @@ def list_orders(visit: Visit) -> Reply:
     )
 
 
-def _search(visit: Visit, filters: dict[str, str]) -> tuple[Any, str]:
+def _search(visit: Visit, filters: dict[str, str]) -> tuple[OrderPage, str]:
     """A whole number may be a reference or an amount. The reference is tried first."""
     text = visit.query.get("q", "").strip()
     by = "amount" if visit.query.get("by") == "amount" else "q"
-    page = core.call(visit, "GET /orders", query={**filters, by: text})
+    page = core.list_orders(visit, {**filters, by: text})
     nothing = not (page.orders or page.next_cursor or filters["cursor"])
     if by == "q" and nothing and _WHOLE_NUMBER.fullmatch(text):
         with suppress(ProblemError):
-            return core.call(visit, "GET /orders", query={**filters, "amount": text}), "amount"
+            return core.list_orders(visit, {**filters, "amount": text}), "amount"
     return page, by
 
 

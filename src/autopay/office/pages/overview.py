@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from autopay.adapters import clock
+from autopay.api.balance import read_balance
+from autopay.api.framework.models import ServiceQuery
 from autopay.api.framework.problems import ProblemError
 from autopay.api.orders import OrderView
 from autopay.office import core, figures
@@ -51,7 +53,14 @@ def show_overview(visit: Visit) -> Reply:
             "channels": figures.channel_shares(totals, lambda id: names(service.service_id, id)),
             "links": overview.link_share(model, period, service.service_id),
         }
-    of_service = {"service_id": service.service_id}
+    # One part that fails, as when the gateway is down, does not take the page with it.
+    balance = latest = None
+    with suppress(ProblemError), core.as_staff(visit) as caller:
+        balance = read_balance(caller, ServiceQuery(service_id=service.service_id))
+    with suppress(ProblemError):
+        latest = core.list_orders(
+            visit, {"service_id": service.service_id, "limit": _LATEST_ORDERS}
+        )
     return visit.page(
         "overview.html",
         services=core.services(),
@@ -60,17 +69,10 @@ def show_overview(visit: Visit) -> Reply:
         length=length,
         takings=takings,
         needs_upgrade=core.needs_upgrade(),
-        balance=_if_available(visit, "GET /balance", **of_service),
-        latest=_if_available(visit, "GET /orders", limit=_LATEST_ORDERS, **of_service),
+        balance=balance,
+        latest=latest,
         tasks=[*_order_tasks(visit, model), *_webhook_tasks(visit)],
     )
-
-
-def _if_available(visit: Visit, route: str, **query: object) -> Any:
-    """One part that fails, as when the gateway is down, does not take the page with it."""
-    with suppress(ProblemError):
-        return core.call(visit, route, query=query)
-    return None
 
 
 def _order_tasks(visit: Visit, model: ReadModel) -> Iterator[Task]:

@@ -6,10 +6,11 @@ from typing import Annotated
 
 from pydantic import Field, WithJsonSchema
 
-from autopay.adapters.http import Request
+from autopay.adapters.api_keys import Scope
+from autopay.api.framework.auth import Caller
 from autopay.api.framework.models import View
 from autopay.api.framework.paging import Moment, NextCursor, PagedQuery, cursor_at, several_of
-from autopay.api.framework.routing import Routes, validate
+from autopay.api.framework.routing import Routes
 from autopay.protocol import formats
 from autopay.reporting import ledger
 from autopay.reporting.api.completeness import ListIncompleteError, complete_read_model
@@ -51,16 +52,13 @@ class LedgerPage(View):
 routes = Routes()
 
 
-@routes.add(
-    "GET /ledger", LedgerPage, {200: "One page."}, query=LedgerQuery, errors=[ListIncompleteError]
-)
-def list_ledger(request: Request) -> tuple[int, LedgerPage]:
+@routes.add("GET /ledger", Scope.READ, {200: "One page."}, errors=[ListIncompleteError])
+def list_ledger(caller: Caller, query: LedgerQuery) -> LedgerPage:
     """List the movements of money, oldest first."""
-    query = validate(LedgerQuery, request.query)
     types = query.type or frozenset(EntryType)
     wanted = ledger.Filter(query.since, query.until, query.service_id, types)
     page = ledger.page(complete_read_model(), wanted, query.after, query.limit)
-    return 200, LedgerPage(
+    return LedgerPage(
         entries=[LedgerEntry.model_validate(entry) for entry in page.records],
         next_cursor=cursor_at(page.last),
     )

@@ -5,10 +5,11 @@ from typing import Annotated
 from pydantic import Field
 
 from autopay.adapters import clock
-from autopay.adapters.http import Request
+from autopay.adapters.api_keys import Scope
+from autopay.api.framework.auth import Caller
 from autopay.api.framework.models import View
 from autopay.api.framework.paging import NextCursor, PagedQuery, cursor_at, several_of
-from autopay.api.framework.routing import Routes, validate
+from autopay.api.framework.routing import Routes
 from autopay.api.mandates import MandateView
 from autopay.api.payouts import PayoutView
 from autopay.orders.mandates import state as mandate_state
@@ -44,29 +45,20 @@ class PayoutPage(View):
 routes = Routes()
 
 
-@routes.add(
-    "GET /mandates",
-    MandatePage,
-    {200: "One page."},
-    query=MandatesQuery,
-    errors=[ListIncompleteError],
-)
-def list_mandates(request: Request) -> tuple[int, MandatePage]:
+@routes.add("GET /mandates", Scope.READ, {200: "One page."}, errors=[ListIncompleteError])
+def list_mandates(caller: Caller, query: MandatesQuery) -> MandatePage:
     """List mandates by the creation of their orders, newest first."""
-    query, now = validate(MandatesQuery, request.query), clock.now()
+    now = clock.now()
     wanted = lists.Filter(query.since, query.until, query.service_id, query.status)
     page = lists.mandates(complete_read_model(), wanted, query.after, query.limit)
     views = [MandateView.of(order, mandate_state.current(order), now) for order in page.records]
-    return 200, MandatePage(mandates=views, next_cursor=cursor_at(page.last))
+    return MandatePage(mandates=views, next_cursor=cursor_at(page.last))
 
 
-@routes.add(
-    "GET /payouts", PayoutPage, {200: "One page."}, query=PayoutsQuery, errors=[ListIncompleteError]
-)
-def list_payouts(request: Request) -> tuple[int, PayoutPage]:
+@routes.add("GET /payouts", Scope.READ, {200: "One page."}, errors=[ListIncompleteError])
+def list_payouts(caller: Caller, query: PayoutsQuery) -> PayoutPage:
     """List payouts, newest first."""
-    query = validate(PayoutsQuery, request.query)
     wanted = lists.Filter(query.since, query.until, query.service_id, query.status)
     page = lists.payouts(complete_read_model(), wanted, query.after, query.limit)
     views = [PayoutView.of(payout) for payout in page.records]
-    return 200, PayoutPage(payouts=views, next_cursor=cursor_at(page.last))
+    return PayoutPage(payouts=views, next_cursor=cursor_at(page.last))

@@ -7,13 +7,14 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from autopay.adapters import secret
-from autopay.adapters.http import Request
+from autopay.adapters.api_keys import Scope
 from autopay.adapters.table.queries import Search
 from autopay.adapters.table.store import Store
 from autopay.api.framework import values
+from autopay.api.framework.auth import Caller
 from autopay.api.framework.models import View
 from autopay.api.framework.paging import NextCursor, PagedQuery, cursor_at, several_of
-from autopay.api.framework.routing import Routes, validate
+from autopay.api.framework.routing import Routes
 from autopay.api.order_builder import references
 from autopay.api.orders import OrderView
 from autopay.flows import listing as listing_flows
@@ -70,10 +71,10 @@ class OrderPage(View):
 routes = Routes()
 
 
-@routes.add("GET /orders", OrderPage, {200: "One page."}, query=OrdersQuery)
-def list_orders(request: Request) -> tuple[int, OrderPage]:
+@routes.add("GET /orders", Scope.READ, {200: "One page."})
+def list_orders(caller: Caller, query: OrdersQuery) -> OrderPage:
     """List or search orders, newest first."""
-    query, model = validate(OrdersQuery, request.query), ReadModel.from_environment()
+    model = ReadModel.from_environment()
     if query.reference is None:
         page = search.find_orders(
             model,
@@ -87,7 +88,7 @@ def list_orders(request: Request) -> tuple[int, OrderPage]:
     else:
         matches = search.matcher(query.q, query.amount)
         page = _by_reference(model.store, query, query.reference, matches)
-    return 200, OrderPage.of(page, request.public_url)
+    return OrderPage.of(page, caller.public_url)
 
 
 def _by_reference(
