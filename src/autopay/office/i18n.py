@@ -1,37 +1,19 @@
 """Polish and English. All that the staff read is in catalogues/, and all times are Warsaw's."""
 
-import json
 import re
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
+from autopay.pages.i18n import Translator, preferred
 from autopay.protocol.times import WARSAW
 
 LANGUAGES = {"pl": "Polski", "en": "English"}
 
-_CATALOGUES = Path(__file__).parent / "catalogues"
-_MAX_HEADER = 500
 
-
-class Translator:
-    def __init__(self, language: str) -> None:
-        self.language = language
-        self.texts: dict[str, str] = json.loads((_CATALOGUES / f"{language}.json").read_bytes())
-
-    def __call__(self, key: str, /, **values: object) -> str:
-        """Plain text, which the templates escape like any other."""
-        return self.texts[key].format(**values)
-
-    def get(self, key: str, default: str = "") -> str:
-        """For a key that is made from a code, since the gateway and the core may add codes."""
-        return self.texts.get(key, default)
-
-    def number(self, amount: Decimal | int, *, grouped: bool = True) -> str:
-        marks = {",": self("number.group") if grouped else "", ".": self("number.decimal")}
-        digits = f"{amount:,}".replace("-", "\N{MINUS SIGN}")
-        return "".join(marks.get(character, character) for character in digits)
+class OfficeTranslator(Translator):
+    catalogues = Path(__file__).parent / "catalogues"
 
     def money(self, amount: Decimal | str, currency: str) -> str:
         unit = self.get(f"currency.{currency}", currency)
@@ -49,13 +31,12 @@ class Translator:
         return f"{self.day(local, year=year)}, {local:%H:%M}"
 
 
-translator = cache(Translator)
+translator = cache(OfficeTranslator)
 
 
 def negotiate(accept_language: str) -> str:
-    """The first of our languages that the browser lists. Browsers list theirs by preference."""
-    listed = re.findall(r"(?:^|,)\s*([a-z]+)", accept_language[:_MAX_HEADER].lower())
-    return next((code for code in listed if code in LANGUAGES), "en" if listed else "pl")
+    """A browser that names only other languages gets English."""
+    return preferred(accept_language, LANGUAGES) or ("en" if accept_language.strip(" *") else "pl")
 
 
 def without_unit(typed: str, currency: str) -> str:

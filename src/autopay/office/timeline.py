@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 
-from autopay.office.i18n import Translator
+from autopay.office.i18n import OfficeTranslator
 from autopay.orders.events import CloudEvent, cloud_events
 from autopay.orders.money import refunds
 from autopay.orders.payments.records import Entry
@@ -58,7 +58,7 @@ class Step:
 
 
 class Timeline:
-    def __init__(self, order: Order, t: Translator, channel: Callable[[str], str]) -> None:
+    def __init__(self, order: Order, t: OfficeTranslator, channel: Callable[[str], str]) -> None:
         self._order, self._t, self._channel = order, t, channel
         self._causes = [(event, self._cause(event)) for event in cloud_events(order)]
 
