@@ -79,4 +79,6 @@ def test_openapi_is_valid():
 def test_every_event_type_is_in_the_manual():
     manual = (ROOT / "docs/events.md").read_text()
     assert len(packages.payloads()) >= 19
-    assert [name for name in packages.payloads() if f"`{name}`" not in manual] == []
+    assert [name for name in packages.payloads() if f"`{name}`" not in manual] == [], (
+        "list it there"
+    )

@@ -103,4 +103,4 @@ def test_route_keeps_to_its_description(world, key):
             send(case.operation.Case(**fixed, **{part: {**good, name: value}}))
 
     check()
-    assert min(statuses) < 300, "no request got as far as a reply"
+    assert min(statuses) < 300, "no request succeeded: give the route values in GOOD or `prepare`"

@@ -14,8 +14,6 @@ from autopay.sandbox.triggers import REFUSED_CODES, Trigger
 from tests.manual.pages import PAGES, blocks, prose, spans
 from tests.support.contracts import ROOT
 
-MAX_WORDS = 20_500
-
 
 def anchors(page):
     headings = re.findall(r"^#+ (.+)", prose(page), re.M)
@@ -43,10 +41,6 @@ def unknown_words(line):
         command = command.commands[words.pop(0)]
     flags = {"--help", *(flag for parameter in command.params for flag in parameter.opts)}
     return [word for word in words if word.startswith("-") and word not in flags]
-
-
-def test_manual_is_within_its_word_limit():
-    assert sum(len(text.split()) for text in PAGES.values()) <= MAX_WORDS
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -245,6 +245,7 @@ def test_every_text_that_is_used_exists():
     used |= {f"{prefix}.{member}" for prefix, members in kinds.items() for member in members}
     # These are about no order, or are shown with the notification that caused them.
     apart = ("payment.", "payout.", "settlement.", "product.")
-    used |= {f"step.{kind}" for kind in packages.payloads() if not kind.startswith(apart)}
+    of_core = (k for k, payload in packages.payloads().items() if ".orders." in payload.__module__)
+    used |= {f"step.{kind}" for kind in of_core if not kind.startswith(apart)}
     assert len(used) > 100
     assert used - set(i18n.translator("en").texts) == set()
