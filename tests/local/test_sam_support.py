@@ -8,7 +8,8 @@ import subprocess
 import pytest
 from flask import Flask, request
 
-from autopay.local import bridge, relay
+from autopay.cli.dev import docker_bridge
+from autopay.local import relay
 from autopay.local.servers import serve
 from tests.support.contracts import ROOT
 from tests.support.processes import invoke
@@ -36,7 +37,7 @@ def docker(tmp_path, monkeypatch):
 )
 def test_bridge_is_found_even_on_a_fresh_engine(docker, pools, address):
     docker(f"echo '{json.dumps(pools)}'")
-    assert bridge.address() == address
+    assert docker_bridge() == address
 
 
 @pytest.mark.parametrize(("line", "why"), [("exit 1", "is not running"), ("echo null", "no IPv4")])

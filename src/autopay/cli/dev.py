@@ -1,10 +1,13 @@
 """autopay dev: the embedded stack."""
 
 import errno
+import json
 import re
 import signal
+import subprocess
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from ipaddress import ip_network
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any
@@ -13,12 +16,14 @@ from urllib.parse import urlsplit
 import click
 
 from autopay.cli.shared import options, output
-from autopay.local import bridge
 from autopay.protocol.errors import MalformedError
 from autopay.protocol.services import Services, read_services
 
 if TYPE_CHECKING:
     from autopay.local.stack import Stack
+
+_INSPECT_BRIDGE = ("docker", "network", "inspect", "bridge", "--format", "{{json .IPAM.Config}}")
+_DOCKER_SECONDS = 20
 
 
 def _base_address(_context: click.Context, _option: click.Parameter, url: str | None) -> str | None:
@@ -36,10 +41,33 @@ def _base_address(_context: click.Context, _option: click.Parameter, url: str | 
 
 
 def _listening_address(_context: object, _option: object, address: str | None) -> str | None:
+    return docker_bridge() if address == "docker" else address
+
+
+def docker_bridge() -> str:
+    """This machine's address on Docker's default bridge, where containers on Linux reach it."""
     try:
-        return bridge.address() if address == "docker" else address
-    except bridge.NoBridgeError as error:
-        raise click.ClickException(str(error)) from None
+        done = subprocess.run(
+            _INSPECT_BRIDGE, capture_output=True, text=True, timeout=_DOCKER_SECONDS
+        )
+    except FileNotFoundError:
+        raise click.ClickException(
+            "Docker is not installed: there is no `docker` on PATH."
+        ) from None
+    except subprocess.TimeoutExpired:
+        raise click.ClickException(
+            f"Docker did not answer within {_DOCKER_SECONDS} seconds."
+        ) from None
+    if done.returncode:
+        raise click.ClickException(
+            f"Docker is not running, or has no bridge: {done.stderr.strip()}"
+        )
+    for pool in json.loads(done.stdout) or ():
+        subnet = ip_network(pool["Subnet"], strict=False)
+        if subnet.version == 4:
+            # An engine that has just made its bridge names no gateway. It took the first address.
+            return str(pool.get("Gateway") or subnet[1])
+    raise click.ClickException("Docker's bridge has no IPv4 network.")
 
 
 @click.command()
