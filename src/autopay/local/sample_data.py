@@ -11,18 +11,22 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from anyascii import anyascii
+from flask import Blueprint
 
-from autopay.adapters import clock, secret
+from autopay.adapters import clock, secret, telemetry
 from autopay.api.framework.auth import Caller
 from autopay.api.framework.validation import validate
 from autopay.api.orders import cancel_order
 from autopay.api.refunds import RefundBody, refund_order
 from autopay.local import api_gateway, template
+from autopay.local.stream import Stream
+from autopay.local.webhooks import LocalWebhooks
 from autopay.protocol.times import WARSAW
 from autopay.reporting import periods
 from autopay.sandbox.attempts import Attempt
 from autopay.sandbox.balances import OPENING_BALANCE
 from autopay.sandbox.ledger import Ledger
+from autopay.sandbox.notifier import Notifier
 
 # More than any month, so that there is always something in the last one.
 DAYS = 35
@@ -44,6 +48,7 @@ _LAST_NAMES = ("Nowak", "Wójcik", "Mazur", "Kowalczyk", "Zając", "Król", "Wr�
 _CHANNELS = {"509": 10, "1500": 4, "8001": 2, "8003": 2, "1513": 2, "1512": 1}
 _ORDERS_BY_WEEKDAY = (3, 2, 2, 2, 2, 1, 1)
 _MANAGER = Caller("staff:marta@example.com", public_url="")
+_RECEIVERS = "/_dev/receivers"
 
 # What happens to one order. It yields how long to wait before it goes on.
 Scenario = Iterator[timedelta]
@@ -220,6 +225,33 @@ class SampleData:
 def _refund(link: dict[str, Any], **fields: str) -> None:
     body = validate(RefundBody, {"refund_id": "1", **fields})
     refund_order(_MANAGER, link["service_id"], link["order_id"], body)
+
+
+def receivers() -> Blueprint:
+    """The two endpoints that get the sample data's webhooks."""
+    routes = Blueprint("receivers", __name__, url_prefix=_RECEIVERS)
+    routes.add_url_rule("/shop", "working", lambda: ("", 204), methods=["POST"])
+    routes.add_url_rule("/accounting", "failing", lambda: ("", 503), methods=["POST"])
+    return routes
+
+
+def fill_stack(
+    url: str, ledger: Ledger, notifier: Notifier, stream: Stream, webhooks: LocalWebhooks
+) -> None:
+    """Call it before the stack's background work starts, since it sets the clock back."""
+
+    def add_webhooks() -> None:
+        webhooks.registry.add(f"{url}{_RECEIVERS}/shop")
+        webhooks.registry.add(f"{url}{_RECEIVERS}/accounting", types=["payment.succeeded"])
+
+    service_id = next(s.service_id for s in secret.services().values() if s.currency == "PLN")
+    hooks = Hooks(notifier.deliver, stream.pump, add_webhooks, webhooks.poll_queue)
+    level = telemetry.logger.log_level
+    telemetry.logger.setLevel("ERROR")  # or it would print some 500 lines
+    try:
+        SampleData(service_id, ledger, hooks).fill()
+    finally:
+        telemetry.logger.setLevel(level)
 
 
 def _post(path: str, **body: object) -> dict[str, Any]:

@@ -13,7 +13,8 @@ from flask import Flask, Response, jsonify, make_response, request
 from autopay.adapters import aws, clock, secret, telemetry
 from autopay.adapters.settings import Settings
 from autopay.adapters.topic import subscribe
-from autopay.local import api_gateway, emulator, office, relay, sample_stack, shop, template
+from autopay.local import api_gateway, emulator, office, relay, shop, template
+from autopay.local.sample_data import fill_stack, receivers
 from autopay.local.servers import LOOPBACK, serve
 from autopay.local.stream import Stream
 from autopay.local.webhooks import SCHEDULE_SECONDS, LocalWebhooks
@@ -76,13 +77,13 @@ def running(
         ledger = _ledger(stack, notifier, f"{merchant}/return", awkward)
         if not gateway_url:
             app.register_blueprint(web.blueprint(ledger, _GATEWAY_TIMEOUT_SECONDS + 1))
-        for blueprint in (shop.blueprint(stream), office.blueprint(), sample_stack.receivers()):
+        for blueprint in (shop.blueprint(stream), office.blueprint(), receivers()):
             app.register_blueprint(blueprint)
         _add_routes(app, stack, stream, notifier, webhooks.outputs)
 
         if sample_data:
             starting.open.set()  # it calls the sandbox, which calls the API
-            sample_stack.fill(stack.url, ledger, notifier, stream, webhooks)
+            fill_stack(stack.url, ledger, notifier, stream, webhooks)
         if webhook:
             webhooks.registry.add(webhook, secret=webhook_secret)
         resources.enter_context(repeating(ledger.tick, 1))
