@@ -1,27 +1,16 @@
 """Lengths of time and moments, as people type them."""
 
-import re
 from datetime import datetime, timedelta
 from typing import Any
 
 import click
 
 from autopay.adapters import clock
+from autopay.adapters.clock import read_duration
 from autopay.protocol.times import parse_time, to_iso, with_iso_date
 
-_UNITS = {"w": "weeks", "d": "days", "h": "hours", "m": "minutes", "s": "seconds"}
-_UNIT = "w(?:eeks?)?|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?"
-_PART = f"([0-9]{{1,6}}) *({_UNIT}) *"
 _LONGEST_VALIDITY = timedelta(days=366)
 _LONGEST_DISTANCE = timedelta(days=99_999)
-
-
-def read_duration(typed: str) -> timedelta | None:
-    text = typed.strip().lower()
-    if not re.fullmatch(f"(?:{_PART}){{1,3}}", text):
-        return None
-    parts = (timedelta(**{_UNITS[unit[0]]: int(n)}) for n, unit in re.findall(_PART, text))
-    return sum(parts, timedelta())
 
 
 def read_moment(typed: str, *, future: bool, end_of_day: bool) -> datetime:
