@@ -2,14 +2,19 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from io import BytesIO
 from threading import Event, Lock
 from typing import Any, Final
 from unittest.mock import patch
 
+from botocore.awsrequest import AWSPreparedRequest, AWSResponse
 from botocore.exceptions import ClientError
 from moto.core.base_backend import BackendDict
 from moto.moto_server.werkzeug_app import DomainDispatcherApplication, create_backend_app
+from urllib3 import HTTPResponse
+from werkzeug.test import create_environ, run_wsgi_app
 
 from autopay.adapters import aws, channel_cache, secret
 from autopay.local import template
@@ -40,9 +45,39 @@ class Emulator:
         """
         self._moto.app_instances |= {name: create_backend_app(name) for name in _SERVICES}
 
+    @contextmanager
+    def in_process(self) -> Iterator[None]:
+        """Answers this process's own clients without a socket, which halves the time of a call.
+
+        Call `load` first.
+        """
+        with ExitStack() as hooks:
+            for service in _SERVICES:
+                events = aws.client(service).meta.events
+                send = partial(self._send, self._moto.app_instances[service])
+                events.register("before-send", send)
+                hooks.callback(events.unregister, "before-send", send)
+            yield
+
     def __call__(self, environ: dict[str, Any], start_response: Any) -> Any:
+        return self._answer(self._moto, environ, start_response)
+
+    def _send(self, app: Any, request: AWSPreparedRequest, **_: object) -> AWSResponse:
+        headers = {
+            name: value.decode() if isinstance(value, bytes) else value
+            for name, value in request.headers.items()
+        }
+        environ = create_environ(
+            "/", request.url, method="POST", headers=headers, data=request.body
+        )
+        reply_headers: Any  # botocore takes any mapping, but its stubs do not
+        body, status, reply_headers = run_wsgi_app(partial(self._answer, app), environ)
+        raw = HTTPResponse(BytesIO(b"".join(body)), preload_content=False)
+        return AWSResponse(request.url, int(status.split()[0]), reply_headers, raw)
+
+    def _answer(self, app: Any, environ: dict[str, Any], start_response: Any) -> Any:
         with self._lock:
-            response = self._moto(environ, start_response)
+            response = app(environ, start_response)
         if environ.get("HTTP_X_AMZ_TARGET", "").endswith(_WRITES):
             self.written.set()
         # A call to SNS names its action only in the body, so any of them counts.
