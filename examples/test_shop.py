@@ -56,3 +56,10 @@ def test_failed_payment_ships_nothing(app, autopay_stack):
     deliver(app, autopay_stack.wait_for_event(order, "payment.failed"))
     assert shipments(app) == []
     assert "Waiting" in app.test_client().get(f"{order.return_url}?status=SUCCESS").text
+
+
+def test_order_that_nobody_pays_expires_and_ships_nothing(app, autopay_stack):
+    pay_url = buy(app)
+    autopay_stack.advance(days=31)
+    deliver(app, *autopay_stack.events(pay_url))
+    assert (autopay_stack.order(pay_url).status, shipments(app)) == ("EXPIRED", [])

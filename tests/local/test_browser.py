@@ -1,6 +1,8 @@
 """Payments in real Chromium, under the pages' own Content-Security-Policy."""
 
 # ruff: noqa: F811 - a fixture is imported, and then named as an argument
+from datetime import datetime, timedelta
+
 import pytest
 from playwright.sync_api import expect
 
@@ -112,3 +114,18 @@ def test_payment_of_the_amount_before_a_change_is_accepted_in_the_back_office(de
     follow(page, "Accept")
     press(page, "Accept 129.99 PLN")
     expect(page.get_by_role("main")).to_contain_text("payment.succeeded")
+
+
+def test_shop_moves_the_clock_without_scripts(autopay_stack, browser):
+    autopay_stack.client.create_link(5)
+    page = browser.new_page(java_script_enabled=False)
+    page.goto(autopay_stack.url)
+    page.get_by_label("Advance by").fill("soon")
+    press(page, "Advance the clock")
+    expect(page.get_by_role("alert")).to_contain_text("The clock did not move. Give whole numbers")
+    page.get_by_label("Advance by").fill("1w 12h")
+    press(page, "Advance the clock")
+    expect(page.locator("#clock")).to_contain_text("7d 12h 0m ahead")
+    shown = datetime.fromisoformat(page.locator("#clock time").get_attribute("datetime"))
+    assert timedelta() <= autopay_stack.now() - shown < timedelta(minutes=5)
+    expect(page.locator("#orders")).to_contain_text("EXPIRED")

@@ -2,6 +2,8 @@
 
 import base64
 import re
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from threading import Lock
 from typing import Any
 from urllib.parse import quote
@@ -36,7 +38,8 @@ class RoleChoice:
         return None
 
 
-def blueprint() -> Blueprint:
+def blueprint(around: Callable[[], AbstractContextManager[None]] = nullcontext) -> Blueprint:
+    """Each invocation of the office's function runs within `around`."""
     routes = Blueprint("office", __name__, url_prefix=PATH)
     office, one_at_a_time = BackOffice(RoleChoice()), Lock()
 
@@ -54,8 +57,9 @@ def blueprint() -> Blueprint:
         headers = dict(request.headers)
         headers["Cookie"] = re.sub(rf"(^|; ){_PLAIN}", rf"\1{_SECURE}", headers.get("Cookie", ""))
         target = f"/{quote(path)}?{request.query_string.decode(errors='replace')}"
-        with one_at_a_time:
-            reply = office.handle(event(request.method, target, request.get_data(), headers), None)
+        received = event(request.method, target, request.get_data(), headers)
+        with one_at_a_time, around():
+            reply = office.handle(received, None)
         return _response(reply)
 
     return routes

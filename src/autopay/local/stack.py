@@ -1,32 +1,39 @@
 """Puts the embedded stack together, and takes it down again."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from threading import Event, Thread
+from threading import Event
 from typing import Any
 from urllib.parse import quote
 
+import msgspec
 from flask import Flask, Response, jsonify, make_response, request
+from flask.typing import ResponseReturnValue
 
-from autopay.adapters import aws, clock, secret, telemetry
+from autopay.adapters import aws, clock, secret
 from autopay.adapters.settings import Settings
 from autopay.adapters.topic import subscribe
-from autopay.local import api_gateway, emulator, office, relay, shop, template
+from autopay.local import api_gateway, emulator, office, relay, shop
+from autopay.local.background import AdvanceRefusedError, Background
+from autopay.local.offset_clock import OffsetClock
 from autopay.local.sample_data import fill_stack, receivers
-from autopay.local.servers import LOOPBACK, serve
+from autopay.local.servers import LOOPBACK, is_from_another_site, serve
 from autopay.local.stream import Stream
-from autopay.local.webhooks import SCHEDULE_SECONDS, LocalWebhooks
+from autopay.local.webhooks import LocalWebhooks
 from autopay.protocol.services import Services
+from autopay.protocol.times import to_iso
 from autopay.sandbox import web
 from autopay.sandbox.ledger import Ledger
 from autopay.sandbox.notifier import Notifier
 from autopay.sandbox.temperament import Temperament
 
-_RECONCILE_SECONDS = 15
 # As when deployed. A shorter one would fail ordinary calls on a busy machine.
 _GATEWAY_TIMEOUT_SECONDS = Settings().gateway_timeout_seconds
+_NO_CLOCK_WITH_RELAY = (
+    "With --api-url, as for sam local, the functions run elsewhere and keep the real time."
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,9 @@ def running(
 
         settings = _settings(stack, gateway_url or f"{stack.url}/gateway")
         resources.enter_context(emulator.isolated(stack.emulator_url, settings))
+        stack_clock = resources.enter_context(OffsetClock().installed())
         moto.load()
+        resources.enter_context(moto.in_process())
         os.environ.update(emulator.provision(services))
         queue = subscribe(aws.client("sns"), aws.client("sqs"), os.environ["TOPIC_ARN"])
         stream = Stream(resources.enter_context(queue))
@@ -73,26 +82,25 @@ def running(
         if api_url:
             app.register_blueprint(relay.blueprint(api_url, stack.url))
             merchant += relay.PREFIX
-        notifier = Notifier(f"{merchant}/itn")
+        notifier = Notifier(f"{merchant}/itn", stack_clock.now)
         ledger = _ledger(stack, notifier, f"{merchant}/return", awkward)
         if not gateway_url:
             app.register_blueprint(web.blueprint(ledger, _GATEWAY_TIMEOUT_SECONDS + 1))
-        for blueprint in (shop.blueprint(stream), office.blueprint(), receivers()):
-            app.register_blueprint(blueprint)
-        _add_routes(app, stack, stream, notifier, webhooks.outputs)
+        refusal = _NO_CLOCK_WITH_RELAY if api_url else None
+        background = Background(stack_clock, ledger, notifier, stream, webhooks, refusal)
+        app.register_blueprint(shop.blueprint(stream, background))
+        app.register_blueprint(office.blueprint(background.without_jumps))
+        app.register_blueprint(receivers())
+        _add_dev_routes(app, stack, stream, notifier, webhooks.outputs)
+        _add_clock_routes(app, background)
+        _add_api(app, background)
 
         if sample_data:
             starting.open.set()  # it calls the sandbox, which calls the API
             fill_stack(stack.url, ledger, notifier, stream, webhooks)
         if webhook:
             webhooks.registry.add(webhook, secret=webhook_secret)
-        resources.enter_context(repeating(ledger.tick, 1))
-        resources.enter_context(repeating(notifier.deliver, 1, notifier.waiting))
-        reconciler = template.handler("ReconcilerFunction")
-        resources.enter_context(repeating(stream.pump, 5, moto.written))
-        resources.enter_context(repeating(lambda: reconciler({}, None), _RECONCILE_SECONDS))
-        resources.enter_context(repeating(webhooks.poll_queue, 5, moto.queued))
-        resources.enter_context(repeating(webhooks.run_schedule, SCHEDULE_SECONDS))
+        resources.enter_context(background.running(moto))
         starting.open.set()
         yield stack
 
@@ -102,34 +110,6 @@ def _ledger(stack: Stack, notifier: Notifier, return_url: str, seed: int | None)
     addresses = f"{stack.url}/gateway", return_url
     # Looked up at each call, because the sample data replaces the clock for a while.
     return Ledger(secret.services, notifier.send, *addresses, lambda: clock.now(), temperament)
-
-
-@contextmanager
-def repeating(
-    work: Callable[[], object], seconds: float, wake: Event | None = None
-) -> Iterator[None]:
-    """Does the work in the background every so often, and whenever `wake` is set."""
-    woken, stopped = wake or Event(), Event()
-
-    def loop() -> None:
-        while True:
-            woken.wait(seconds)
-            woken.clear()
-            if stopped.is_set():
-                return
-            try:
-                work()
-            except Exception as error:  # noqa: BLE001 - as on Lambda, the next run tries again
-                telemetry.report_crash("BackgroundFailed", error)
-
-    thread = Thread(target=loop, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stopped.set()
-        woken.set()
-        thread.join()
 
 
 class _Gate:
@@ -157,7 +137,7 @@ def _settings(stack: Stack, gateway_url: str) -> dict[str, str]:
     }
 
 
-def _add_routes(
+def _add_dev_routes(
     app: Flask, stack: Stack, stream: Stream, notifier: Notifier, more_outputs: dict[str, str]
 ) -> None:
     outputs = {
@@ -178,6 +158,32 @@ def _add_routes(
     app.add_url_rule("/_dev/events", "events", lambda: jsonify(stream.events()))
     app.add_url_rule("/_dev/deliveries", "deliveries", lambda: jsonify(notifier.log))
 
+
+class _Advance(msgspec.Struct, forbid_unknown_fields=True):
+    advance: str
+
+
+def _add_clock_routes(app: Flask, background: Background) -> None:
+    @app.get("/_dev/clock")
+    def read_clock() -> ResponseReturnValue:
+        ahead = background.clock.offset.total_seconds()
+        return {"now": to_iso(background.clock.now()), "seconds_ahead": round(ahead)}
+
+    @app.post("/_dev/clock")
+    def advance_clock() -> ResponseReturnValue:
+        if is_from_another_site(request):
+            return {"message": "A page of another site cannot move the clock."}, 403
+        try:
+            body = msgspec.json.decode(request.get_data(), type=_Advance)
+        except (msgspec.DecodeError, UnicodeError) as error:
+            return {"message": f'The body must be JSON such as {{"advance": "31d"}}. {error}.'}, 400
+        try:
+            return {"now": to_iso(background.advance(body.advance))}
+        except AdvanceRefusedError as refusal:
+            return {"message": str(refusal)}, refusal.status
+
+
+def _add_api(app: Flask, background: Background) -> None:
     @app.route("/<path:path>", methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"])
     def api(path: str) -> Response:
         # No signature is checked here, but a forgotten /v1 should fail as it does on AWS.
@@ -185,11 +191,10 @@ def _add_routes(
         if has_key and api_gateway.needs_iam(request.method, f"/{quote(path)}"):
             hint = "Forbidden. An API key works only on the same path under /v1."
             return make_response({"message": hint}, 403)
-        reply = api_gateway.invoke(
-            request.method,
-            f"/{quote(path)}?{request.query_string.decode(errors='replace')}",
-            request.get_data(),
-            dict(request.headers),
-            request.remote_addr or LOOPBACK,
-        )
+        target = f"/{quote(path)}?{request.query_string.decode(errors='replace')}"
+        body, source_ip = request.get_data(), request.remote_addr or LOOPBACK
+        with background.without_jumps():
+            reply = api_gateway.invoke(
+                request.method, target, body, dict(request.headers), source_ip
+            )
         return Response(reply["body"], reply["statusCode"], reply["headers"])

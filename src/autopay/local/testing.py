@@ -11,7 +11,7 @@ from base64 import b64encode
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TypeVar
 
@@ -28,6 +28,7 @@ Named = Link | Order | Reference
 _WAIT_SECONDS = 15
 _POLL_SECONDS = 0.05
 _HTTP_SECONDS = 60
+_ADVANCE_SECONDS = 600
 _WEBHOOK_SECRET = f"whsec_{b64encode(b'autopay_stack: for local tests only').decode()}"
 
 
@@ -61,6 +62,25 @@ class LocalStack:
         earlier = {entry.remote_id for entry in paid.history}
         self._act_at_gateway(paid.payment.remote_id, "pay_again")
         return self._once_recorded(paid, lambda remote_id: remote_id not in earlier)
+
+    def advance(self, **length: float) -> datetime:
+        """Moves the stack and the sandbox forward, and returns the new time.
+
+        It takes the keywords of `timedelta`, as in `advance(days=31)`, and drops parts of a second.
+        All that fell due has happened when it returns. The next test starts at the real time.
+        """
+        body = {"advance": f"{timedelta(**length) // timedelta(seconds=1)}s"}
+        reply = urllib3.request(
+            "POST", f"{self.url}/_dev/clock", json=body, retries=False, timeout=_ADVANCE_SECONDS
+        )
+        if reply.status != 200:
+            raise ValueError(reply.json()["message"])
+        return datetime.fromisoformat(reply.json()["now"])
+
+    def now(self) -> datetime:
+        """The stack's time, which is the real time until `advance` is called."""
+        reply = urllib3.request("GET", f"{self.url}/_dev/clock", timeout=_HTTP_SECONDS)
+        return datetime.fromisoformat(reply.json()["now"])
 
     def create_api_key(self, *scopes: str, service_id: Id | None = None) -> str:
         """A key with only these scopes, or for only one service. `api_key` has no such limits."""

@@ -1,7 +1,7 @@
 """Stands in for what AWS does for webhooks: it polls their queue, and starts senders."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from threading import Event, Thread
 from unittest.mock import patch
@@ -13,9 +13,6 @@ from autopay.webhooks.credentials import CredentialsTable
 from autopay.webhooks.endpoints import Registry
 from autopay.webhooks.subscription import Subscription
 from autopay.webhooks.table import WebhookTable
-
-# Deployed, the schedule runs every minute.
-SCHEDULE_SECONDS = 3
 
 
 class LocalWebhooks:
@@ -35,6 +32,7 @@ class LocalWebhooks:
             allow_loopback=True,
         )
         self._stopped = Event()
+        self._senders: set[Thread] = set()
 
     @contextmanager
     def running(self) -> Iterator["LocalWebhooks"]:
@@ -60,6 +58,20 @@ class LocalWebhooks:
     def run_schedule(self) -> None:
         template.handler("WebhooksFunction")({}, None)
 
+    def start_retries(self, endpoint_ids: Iterable[str]) -> None:
+        """What the schedule does for endpoints that have a retry due, without its health report."""
+        for endpoint_id in endpoint_ids:
+            self._start_sender(dispatch.Job(endpoint_id))
+
+    def wait_for_senders(self, interrupted: Event) -> bool:
+        """Returns whether there were any."""
+        senders = self._senders.copy()
+        for thread in senders:
+            while thread.is_alive() and not interrupted.is_set():
+                thread.join(0.1)
+        self._senders -= senders
+        return bool(senders)
+
     def _start_sender(self, job: dispatch.Job) -> None:
         # Not through the handler, which reads the environment. A sender can outlive the stack,
         # and the environment then holds the developer's own AWS settings again.
@@ -70,4 +82,7 @@ class LocalWebhooks:
                 if not self._stopped.is_set():
                     telemetry.report_crash("BackgroundFailed", error)
 
-        Thread(target=send, daemon=True).start()
+        thread = Thread(target=send, daemon=True)
+        thread.start()
+        self._senders -= {ended for ended in self._senders.copy() if not ended.is_alive()}
+        self._senders.add(thread)

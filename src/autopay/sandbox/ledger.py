@@ -55,6 +55,11 @@ class Ledger:
         with self.lock:
             self.scheduler.run_due()
 
+    def next_due(self) -> datetime | None:
+        """When `tick` next has a job to run."""
+        with self.lock:
+            return self.scheduler.next_due()
+
     def authenticate(
         self, form: Form, formats: Mapping[str, Format], required: Collection[str]
     ) -> tuple[Service, dict[str, str]]:

@@ -1,7 +1,8 @@
 """Delivers the sandbox's notifications over HTTP, checks each confirmation, and retries."""
 
-import time
 from collections import deque
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -17,28 +18,34 @@ _FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 
 class _Delivery(NamedTuple):
     notification: Notification
-    tries: int = 0
-    due: float = 0
+    tries: int
+    due: datetime
 
 
 class Notifier:
-    def __init__(self, address: str) -> None:
+    def __init__(
+        self, address: str, clock: Callable[[], datetime] = lambda: datetime.now(UTC)
+    ) -> None:
         self.waiting = Event()
         self.log: list[dict[str, Any]] = []
-        self._address = address
+        self._address, self._clock = address, clock
         self._http = urllib3.PoolManager(retries=False, timeout=20)
         self._queue: deque[_Delivery] = deque()
 
     def send(self, notification: Notification) -> None:
-        self._queue.append(_Delivery(notification))
+        self._queue.append(_Delivery(notification, 0, self._clock()))
         self.waiting.set()
+
+    def next_due(self) -> datetime | None:
+        # A copy, since a request's thread may add to the queue.
+        return min((delivery.due for delivery in self._queue.copy()), default=None)
 
     def deliver(self) -> None:
         """Tries each notification that is due, once."""
         for _ in range(len(self._queue)):
             delivery = self._queue.popleft()
             notification, tries, due = delivery
-            if due > time.monotonic():
+            if due > self._clock():
                 self._queue.append(delivery)
                 continue
             result = self._try(notification)
@@ -51,9 +58,8 @@ class Notifier:
                 }
             )
             if result != "CONFIRMED" and tries < len(_WAITS):
-                self._queue.append(
-                    _Delivery(notification, tries + 1, time.monotonic() + _WAITS[tries])
-                )
+                again = self._clock() + timedelta(seconds=_WAITS[tries])
+                self._queue.append(_Delivery(notification, tries + 1, again))
 
     def _try(self, notification: Notification) -> str:
         try:

@@ -34,6 +34,9 @@ class Scheduler:
         else:
             job()
 
+    def next_due(self) -> datetime | None:
+        return self._jobs[0][0] if self._jobs else None
+
     def run_due(self) -> None:
         while self._jobs and self._jobs[0][0] <= self._clock():
             self._job_time, _, job = heapq.heappop(self._jobs)
