@@ -41,6 +41,23 @@ def endpoint(autopay_stack, answer):
         yield
 
 
+@contextmanager
+def stack_with_a_slow_gateway(seconds):
+    """Yields its address, an event for the gateway's first call, and one that ends the wait."""
+    called, may_answer = Event(), Event()
+
+    def gateway(_request):
+        called.set()
+        may_answer.wait(seconds)
+        return Response(status=502)
+
+    with (
+        serve(Request.application(gateway)) as port,
+        stack.running(emulator.DEFAULT_SERVICES, gateway_url=f"http://127.0.0.1:{port}") as running,
+    ):
+        yield running.url, called, may_answer
+
+
 def test_what_falls_due_happens_in_order_and_at_its_own_time(autopay_stack):
     client, start = autopay_stack.client, autopay_stack.now()
     for reference, days in (("later", 20), ("sooner", 2), ("open", 40)):
@@ -144,22 +161,10 @@ def test_advances_add_up_while_orders_are_paid(autopay_stack):
 
 
 def test_clock_does_not_jump_while_a_function_runs():
-    called, may_answer = Event(), Event()
-
-    @Request.application
-    def gateway(_request):
-        called.set()
-        may_answer.wait(60)
-        return Response(status=502)
-
-    with (
-        serve(gateway) as port,
-        stack.running(emulator.DEFAULT_SERVICES, gateway_url=f"http://127.0.0.1:{port}") as running,
-        ThreadPoolExecutor() as pool,
-    ):
-        pool.submit(http.request, "GET", f"{running.url}/channels?service_id=1", retries=False)
+    with stack_with_a_slow_gateway(60) as (url, called, may_answer), ThreadPoolExecutor() as pool:
+        pool.submit(http.request, "GET", f"{url}/channels?service_id=1", retries=False)
         assert called.wait(60)
-        advance = pool.submit(post, running.url, json={"advance": "1d"})
+        advance = pool.submit(post, url, json={"advance": "1d"})
         with pytest.raises(TimeoutError):
             advance.result(0.5)
         may_answer.set()
@@ -185,19 +190,10 @@ def test_any_entry_of_the_due_index_is_a_stop_and_a_stuck_one_is_not_tried_every
 
 
 def test_stopping_the_stack_ends_an_advance():
-    called, may_answer = Event(), Event()
-
-    @Request.application
-    def gateway(_request):
-        called.set()
-        may_answer.wait(0.5)
-        return Response(status=502)
-
-    with serve(gateway) as port, ThreadPoolExecutor() as pool:
-        address = f"http://127.0.0.1:{port}"
-        with stack.running(emulator.DEFAULT_SERVICES, gateway_url=address) as running:
-            Client(running.url).create_link(1, service_id=1)
-            advance = pool.submit(post, running.url, json={"advance": "1y"})
+    with ThreadPoolExecutor() as pool:
+        with stack_with_a_slow_gateway(0.5) as (url, called, _):
+            Client(url).create_link(1, service_id=1)
+            advance = pool.submit(post, url, json={"advance": "1y"})
             assert called.wait(60)
         assert advance.result(60).json() == {"message": "The stack has stopped."}
     assert abs(clock.now() - datetime.now(UTC)) < SOON
