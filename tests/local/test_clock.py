@@ -19,7 +19,7 @@ from autopay.local.offset_clock import OffsetClock
 from autopay.local.servers import serve
 from autopay.protocol.times import parse_time
 from tests.support import http
-from tests.support.processes import eventually
+from tests.support.processes import eventually, invoke
 
 # The clock keeps running, also on a busy machine.
 SOON = timedelta(minutes=1)
@@ -144,6 +144,15 @@ def test_endpoint_that_asks_for_a_pause_gets_its_events_after_it(autopay_stack):
         autopay_stack.advance(days=1)
     assert len(times) == 3
     assert timedelta(minutes=59) < times[-1] - times[0] < timedelta(hours=2)
+
+
+def test_commands_use_the_stacks_time(autopay_stack):
+    autopay_stack.client.create_link(1, reference="old")
+    autopay_stack.advance(days=3)
+    autopay_stack.client.create_link(1, reference="new")
+    listed = invoke("orders", "list", "--since", "1d", "--json", "--dev-url", autopay_stack.url)
+    assert ('"new"' in listed.stdout, '"old"' in listed.stdout) == (True, False)
+    assert abs(clock.now() - datetime.now(UTC)) < SOON
 
 
 def test_advances_add_up_while_orders_are_paid(autopay_stack):

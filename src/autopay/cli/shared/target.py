@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import wraps
+from datetime import timedelta
+from functools import partial, wraps
 from typing import Any
 
 import boto3
@@ -18,6 +20,7 @@ from autopay.adapters import aws, secret
 from autopay.adapters.table.store import Store
 from autopay.client import ApiError, Client, NoReplyError
 from autopay.client.transport import Body
+from autopay.local.offset_clock import OffsetClock
 from autopay.protocol.services import Service, Services
 
 DEV_URL = "http://127.0.0.1:8000"
@@ -114,10 +117,27 @@ def targeted(command: Callable[..., None]) -> Callable[..., None]:
     return optionally_targeted(required)
 
 
+def _follow_dev_clock(context: click.Context, option: click.Parameter, given: Any) -> Any:
+    """Sets this process to the time of `autopay dev`, whose clock may have been moved."""
+    chosen = {**context.params, option.name: given}
+    if {"dev", "dev_url"} <= chosen.keys() and (chosen["dev"] or chosen["dev_url"]):
+        url = (chosen["dev_url"] or DEV_URL).rstrip("/")
+        # If the stack is not running, `_embedded` says so.
+        with suppress(click.ClickException, ValueError, LookupError, TypeError):
+            if seconds := fetch("GET", f"{url}/_dev/clock").json()["seconds_ahead"]:
+                ahead = OffsetClock(timedelta(seconds=seconds))
+                context.find_root().with_resource(ahead.installed())
+    return given
+
+
+# Eager, because options such as --since 1d read the time while they are parsed.
+_dev_option = partial(click.option, is_eager=True, callback=_follow_dev_clock)
+
+
 def optionally_targeted(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--stack", metavar="NAME", envvar="AUTOPAY_STACK", help="A deployed stack.")
-    @click.option("--dev", is_flag=True, help=f"`autopay dev`, running at {DEV_URL}.")
-    @click.option("--dev-url", metavar="URL", help="`autopay dev`, running elsewhere.")
+    @_dev_option("--dev", is_flag=True, help=f"`autopay dev`, running at {DEV_URL}.")
+    @_dev_option("--dev-url", metavar="URL", help="`autopay dev`, running elsewhere.")
     @click.option("--region", help="The stack's AWS region.")
     @click.option("--profile", help="The AWS profile to use.")
     @wraps(command)
