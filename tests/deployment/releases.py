@@ -8,7 +8,7 @@ from unittest.mock import patch
 import pytest
 
 from autopay.sandbox.transfers import Transfer
-from tests.deployment.stack import by_id
+from tests.deployment.stack import PAYOUT, by_id
 from tests.support import messages
 from tests.support.contracts import ROOT
 
@@ -40,8 +40,7 @@ def make_orders(stack, stored_format):
 def _of_every_release(stack):
     stack.link("cancelled")
     stack.act("cancel", "cancelled")
-    stack.link("mandate", gateway_params={"RecurringAction": "INIT_WITH_PAYMENT"})
-    stack.act("start", "mandate", blik_code="012345")
+    stack.make_mandate("mandate")
     stack.call("POST", "/mandates/1/mandate/charges", order_id="charge", amount="5")
     stack.notifier.deliver()
     stack.link("failed")
@@ -67,7 +66,7 @@ def _since_format_2(stack):
     stack.pay_in_browser(stack.link("replaced", "20", replace=True)["pay_url"])
     stack.link("mismatch", "10")
     _notify(stack, "SUCCESS", "M1", "mismatch")
-    stack.call("POST", "/payouts", service_id="1", payout_id="p", amount="5")
+    stack.call("POST", "/payouts", **PAYOUT)
     stack.notifier.deliver()
     stack.wait_for(None, "payout.succeeded")
     endings = {

@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import subprocess
+import uuid
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from types import SimpleNamespace
@@ -28,6 +29,7 @@ from tests.support.contracts import ROOT
 from tests.support.processes import eventually
 
 SERVICES = {"1": Service("1", "1test1")}
+PAYOUT = {"service_id": "1", "payout_id": "p", "amount": "5"}
 
 
 def sam(*arguments, cwd=ROOT, succeeds=True):
@@ -82,6 +84,14 @@ class Stack:
 
     def client(self, service):
         return self.session.client(service)
+
+    def restart(self, function, **variables):
+        """Any change to a function's configuration makes its next invocation a cold start."""
+        functions, name = self.client("lambda"), self.ids[function]
+        old = functions.get_function_configuration(FunctionName=name)["Environment"]["Variables"]
+        new = {"Variables": {**old, **variables, "RESTART": uuid.uuid4().hex}}
+        updated = functions.update_function_configuration(FunctionName=name, Environment=new)
+        assert updated["Environment"]["Variables"] == new["Variables"]
 
     def cli(self, *arguments, input=None, code=0):
         result = CliRunner().invoke(
@@ -144,12 +154,20 @@ class Stack:
     def wait_for(self, order_id, event_type):
         eventually(lambda: event_type in self.types(order_id))
 
+    def make_paid(self, order_id, amount="11.11", **fields):
+        self.link(order_id, amount, **fields)
+        self.act("start", order_id, blik_code="123456")
+
+    def make_mandate(self, order_id):
+        self.link(order_id, gateway_params={"RecurringAction": "INIT_WITH_PAYMENT"})
+        self.act("start", order_id, blik_code="012345")
+        return order_id
+
     def make_orders(self):
         """An open, a paid and a refunded order. Returns all that the shop has then seen."""
         link = self.link("open")
         for order_id in ("paid", "refunded"):
-            self.link(order_id, metadata={"cart": "Łódź"})
-            self.act("start", order_id, blik_code="123456")
+            self.make_paid(order_id, metadata={"cart": "Łódź"})
         self.act("refunds", "refunded", refund_id="r", amount="1")
         self.wait_for("paid", "payment.succeeded")
         self.wait_for("refunded", "refund.succeeded")

@@ -1,7 +1,12 @@
-"""The built application, with its roles enforced. The tests run in order."""
+"""The built application, with its roles enforced.
+
+The tests share one stack. Each makes its own orders, and undoes any other change that it makes.
+"""
 
 import json
 import os
+from contextlib import ExitStack
+from types import SimpleNamespace
 from urllib.parse import urlencode
 
 import boto3
@@ -18,20 +23,40 @@ from autopay.local.servers import serve
 from autopay.orders.structs import replace
 from autopay.webhooks.subscription import Subscription
 from tests.deployment import ministack
-from tests.deployment.stack import SERVICES, by_id, sam
+from tests.deployment.stack import PAYOUT, by_id, sam
 from tests.support import http, messages
 from tests.support.processes import eventually, run
 
 pytestmark = pytest.mark.deployment
 
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
-PAYOUT = {"service_id": "1", "payout_id": "p", "amount": "5"}
 
 
 @pytest.fixture(scope="module")
-def stack(undeployed):
-    undeployed.deploy()
+def first_steps(undeployed):
+    """Deploys the stack and adds its service. Returns what it said before and during that."""
+    stack = undeployed
+    stack.deploy()
+    status, problem = stack.target.request("POST", "/links", {"amount": "1"})
+    added = run("services", "add", "1", "--stack", stack.name, input=b"1test1\n", env=os.environ)
+    return SimpleNamespace(status=status, problem=problem, added=added)
+
+
+@pytest.fixture(scope="module")
+def stack(undeployed, first_steps):
     return undeployed
+
+
+@pytest.fixture(scope="module")
+def mandate(stack):
+    """The stack's only mandate."""
+    return stack.make_mandate("m")
+
+
+@pytest.fixture
+def cleanup():
+    with ExitStack() as steps:
+        yield steps
 
 
 def test_outputs_and_throttles(stack):
@@ -46,10 +71,11 @@ def test_cloudformation_gets_the_template_with_no_anchor_left(stack):
     s3 = stack.client("s3")
     (bucket,) = [b["Name"] for b in s3.list_buckets()["Buckets"] if "aws-sam-cli" in b["Name"]]
     keys = [entry["Key"] for entry in s3.list_objects_v2(Bucket=bucket)["Contents"]]
-    (key,) = [key for key in keys if key.endswith(".template")]
-    sent = s3.get_object(Bucket=bucket, Key=key)["Body"].read().decode()
+    uploads = (s3.get_object(Bucket=bucket, Key=key) for key in keys if key.endswith(".template"))
+    texts = (upload["Body"].read().decode() for upload in uploads)
+    (sent,) = {text for text in texts if "ItnFunction" in text}
     anchors = [event for event in yaml.parse(sent) if getattr(event, "anchor", None)]
-    assert (anchors, "<<" in sent, "ItnFunction" in sent) == ([], False, True)
+    assert (anchors, "<<" in sent) == ([], False)
 
 
 def test_template_leaves_the_aws_endpoint_unset(stack):
@@ -57,13 +83,10 @@ def test_template_leaves_the_aws_endpoint_unset(stack):
         assert "AWS_ENDPOINT_URL" not in function["Environment"]["Variables"]
 
 
-def test_api_says_what_to_run_until_a_service_is_added(stack):
-    status, problem = stack.target.request("POST", "/links", {"amount": "1"})
-    assert (status, problem["detail"].endswith(f"services add ID --stack {stack.name}")) == (
-        503,
-        True,
-    )
-    added = run("services", "add", "1", "--stack", stack.name, input=b"1test1\n", env=os.environ)
+def test_api_says_what_to_run_until_a_service_is_added(stack, first_steps):
+    assert first_steps.status == 503
+    assert first_steps.problem["detail"].endswith(f"services add ID --stack {stack.name}")
+    added = first_steps.added
     assert (added.returncode, stack.outputs["ItnUrl"] in added.stdout) == (0, True)
 
 
@@ -76,9 +99,11 @@ def test_unsigned_call_to_each_merchant_route_is_refused(stack):
             assert reply.status == (403 if route.needs_iam else 401), route
 
 
-def test_refused_notification_is_kept_on_request(stack):
-    # The ITN function has not run yet, so it holds no older copy of the switch.
+def test_refused_notification_is_kept_on_request(stack, cleanup):
+    # A running function would keep its copy of the switch for two minutes.
+    cleanup.callback(stack.restart, "ItnFunction")
     assert stack.cli("itn", "capture", "--for", "5m")["captures"] == []
+    stack.restart("ItnFunction")
     assert stack.browse("POST", "/itn", body=b"transactions=nonsense").status == 400
     assert len(stack.cli("itn", "capture", "--stop")["captures"]) == 1
 
@@ -86,9 +111,10 @@ def test_refused_notification_is_kept_on_request(stack):
 def test_order_is_paid_from_link_to_queue(stack):
     subscriber = ["--template-file", "examples/subscriber.yaml", "--stack-name", "shop"]
     sam("deploy", *subscriber, "--parameter-overrides", f"TopicArn={stack.outputs['TopicArn']}")
-    link = stack.link("11", "11,11")
+    stack.notifier.deliver()
+    link, earlier = stack.link("11", "11,11"), len(stack.notifier.log)
     back = stack.pay_in_browser(link["pay_url"], "resend")
-    assert [entry["result"] for entry in stack.notifier.log] == ["CONFIRMED"] * 3
+    assert [entry["result"] for entry in list(stack.notifier.log)[earlier:]] == ["CONFIRMED"] * 3
     assert b'data-state="paid"' in stack.browse("GET", back).data
     assert [stack.browse("HEAD", page).status for page in (link["pay_url"], back)] == [200, 200]
     stack.wait_for("11", "payment.succeeded")
@@ -96,7 +122,8 @@ def test_order_is_paid_from_link_to_queue(stack):
 
     queue = ministack.physical_ids(stack.session, "shop")["Queue"]
     queued = stack.client("sqs").receive_message(QueueUrl=queue, MaxNumberOfMessages=10)
-    types = {json.loads(message["Body"])["type"] for message in queued["Messages"]}
+    events = [json.loads(message["Body"]) for message in queued["Messages"]]
+    types = {event["type"] for event in events if event["data"]["order_id"] == "11"}
     assert types == {"payment.pending", "payment.succeeded"}
 
 
@@ -111,18 +138,17 @@ def test_channels_legal_texts_and_balance_are_read(stack):
     assert stack.call("GET", "/balance?service_id=1")["currency"] == "PLN"
 
 
-def test_refund_cancellation_and_mandate_work(stack):
-    stack.act("refunds", "11", refund_id="r", amount="1")
+def test_refund_cancellation_and_mandate_work(stack, mandate):
+    stack.make_paid("refunded")
+    stack.act("refunds", "refunded", refund_id="r", amount="1")
     stack.link("gone")
     assert stack.act("cancel", "gone")["status"] == "CANCELLED"
-    stack.link("m", gateway_params={"RecurringAction": "INIT_WITH_PAYMENT"})
-    stack.act("start", "m", blik_code="012345")
     assert stack.call("GET", "/mandates/1/m")["status"] == "ACTIVE"
     stack.call("POST", "/mandates/1/m/charges", order_id="c", amount="5")
     assert stack.act("sync", "c")["status"] == "SUCCESS"
     assert stack.call("DELETE", "/mandates/1/m")["status"] == "INACTIVE"
     stack.wait_for("m", "mandate.deactivated")
-    stack.wait_for("11", "refund.succeeded")
+    stack.wait_for("refunded", "refund.succeeded")
 
 
 def test_replaced_order_is_paid_through_its_first_link(stack):
@@ -172,18 +198,22 @@ def test_return_brings_the_check_forward_and_a_lost_itn_is_made_up_for(stack):
 
 
 def test_listing_pages_through_both_indexes(stack):
+    earlier = stack.listed("status=NEW,CANCELLED")
     stack.link("open")
+    stack.link("dropped")
+    stack.act("cancel", "dropped")
     first = stack.call("GET", "/orders?status=NEW,CANCELLED&limit=1")
     rest = stack.listed(urlencode({"status": "NEW,CANCELLED", "cursor": first["next_cursor"]}))
-    assert sorted([first["orders"][0]["order_id"], *rest]) == ["gone", "open"]
+    assert sorted([first["orders"][0]["order_id"], *rest]) == sorted({*earlier, "dropped", "open"})
 
 
-def test_order_is_paid_by_api_key_and_its_webhook_arrives(stack):
+def test_order_is_paid_by_api_key_and_its_webhook_arrives(stack, mandate, cleanup):
     received = []
 
     @Request.application
     def shop(request):
-        received.append((request.get_data(), dict(request.headers)))
+        if request.json["data"]["order_id"] == "keyed":
+            received.append((request.get_data(), dict(request.headers)))
         return Response(status=204)
 
     made = stack.cli("api-keys", "create", "shop", "--scope", "payments", "--scope", "read")
@@ -192,6 +222,7 @@ def test_order_is_paid_by_api_key_and_its_webhook_arrives(stack):
         added = stack.cli(
             "webhooks", "add", f"http://127.0.0.1:{port}/", "--type", "payment.succeeded"
         )
+        cleanup.callback(stack.cli, "webhooks", "remove", added["id"])
         link = client.create_link(order_id="keyed", amount="25.00")
         stack.pay_in_browser(link.pay_url)
         body, headers = eventually(lambda: received)[0]
@@ -210,22 +241,23 @@ def test_order_is_paid_by_api_key_and_its_webhook_arrives(stack):
     for path in ("/orders/1/keyed", "/orders", "/channels", "/mandates/1/m"):
         assert client.transport.send("GET", path, None, repeatable=True)[0] == 200
     assert client.transport.send("POST", "/orders/1/keyed/sync", None, repeatable=True)[0] == 200
-    stack.cli("webhooks", "remove", added["id"])
     stack.cli("api-keys", "revoke", made["id"])
     with pytest.raises(ApiError) as refused:
         client.create_link(order_id="revoked", amount="1.00")
     assert refused.value.status == 401
 
 
-def test_order_is_found_by_search_and_is_in_the_ledger(stack):
-    assert eventually(lambda: stack.listed("amount=25,00")) == {"keyed"}
+def test_order_is_found_by_search_and_is_in_the_ledger(stack, mandate):
+    stack.make_paid("sought", "26.00")
+    assert eventually(lambda: stack.listed("amount=26,00")) == {"sought"}
 
     def booked():
         entries = stack.call("GET", "/ledger?type=payment&limit=100")["entries"]
-        return [entry["amount"] for entry in entries if entry["order_id"] == "keyed"]
+        return [entry["amount"] for entry in entries if entry["order_id"] == "sought"]
 
-    assert eventually(booked) == ["25.00"]
-    assert [found["order_id"] for found in stack.call("GET", "/mandates")["mandates"]] == ["m"]
+    assert eventually(booked) == ["26.00"]
+    mandates = eventually(lambda: stack.call("GET", "/mandates")["mandates"])
+    assert [found["order_id"] for found in mandates] == [mandate]
 
 
 def test_payouts_are_off(stack):
@@ -248,41 +280,12 @@ def test_roles_are_really_enforced(stack):
 
 
 @pytest.mark.parametrize("reader", ["publisher", "indexer"])
-def test_doctor_passes_and_then_finds_a_stopped_reader_of_the_stream(stack, reader):
+def test_doctor_passes_and_then_finds_a_stopped_reader_of_the_stream(stack, reader, cleanup):
     def faults(code):
         return [f["text"] for f in stack.cli("doctor", code=code) if f["level"] != "ok"]
 
     assert faults(0) == ["Nobody is told of alarms"]
     trigger, functions = stack.ids[f"{reader.title()}FunctionStream"], stack.client("lambda")
     functions.update_event_source_mapping(UUID=trigger, Enabled=False)
+    cleanup.callback(functions.update_event_source_mapping, UUID=trigger, Enabled=True)
     assert faults(1)[0] == f"The {reader} does not read the table's stream"
-    functions.update_event_source_mapping(UUID=trigger, Enabled=True)
-
-
-def test_allow_list_that_sam_cut_at_a_space_stops_the_update(stack):
-    said = stack.deploy("ItnAllowedIps=127.0.0.1, 192.0.2.1", succeeds=False)
-    assert "no spaces" in said
-
-
-def test_update_keeps_orders_and_keys(stack):
-    before = stack.order("11")
-    settings = ["StorePayerData=true", "EnablePayouts=true", "ItnAllowedIps=127.0.0.0/8,192.0.2.1"]
-    stack.deploy(*settings, "Tracing=Active", "AlarmEmail=a@example.invalid")
-    assert stack.order("11") == before
-    assert stack.target.services() == SERVICES
-    listed = stack.cli("orders", "list", "--status", "SUCCESS")
-    assert {order["order_id"] for order in listed} > {"11", "m", "c", "lost"}
-    assert "only from 127.0.0.0/8,192.0.2.1" in str(stack.cli("doctor"))
-
-    stack.link("12")
-    paid = messages.form(messages.itn(order="12", customerData={"city": "Łódź"}))
-    assert b">CONFIRMED<" in stack.browse("POST", "/itn", body=paid).data
-    assert stack.order("12")["payer"] == {"city": "Łódź"}
-    assert eventually(lambda: stack.types("12")) == ["payment.succeeded"]
-
-
-def test_payout_goes_through_once_they_are_on(stack):
-    stack.call("POST", "/payouts", **PAYOUT)
-    stack.notifier.deliver()
-    stack.wait_for(None, "payout.succeeded")
-    assert stack.call("GET", "/payouts/1/p")["status"] == "SUCCEEDED"

@@ -1,8 +1,9 @@
-"""The built back office, behind ministack's Cognito. The tests run in order."""
+"""The built back office, behind ministack's Cognito."""
 
 import io
 import json
 from datetime import timedelta
+from decimal import Decimal
 from http.cookies import SimpleCookie
 from urllib.parse import urlencode, urljoin, urlsplit
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
@@ -22,6 +23,10 @@ pytestmark = pytest.mark.deployment
 
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 ANNA, FIRST_PASSWORD, PASSWORD = "anna@example.com", "First-passw0rd!", "Chosen-passw0rd!"
+FIRST_SIGN_IN = (
+    {"username": ANNA, "password": FIRST_PASSWORD},
+    {"new_password": PASSWORD, "confirm_password": PASSWORD},
+)
 
 
 class Browser(Visitor):
@@ -65,20 +70,29 @@ def stack(undeployed):
     stack.deploy("EnableBackOffice=true", "BackOfficeManagedLogin=false")
     stack.add_service()
     # ministack's issuer is AWS's real address, which must not be called.
-    functions, name = stack.client("lambda"), stack.ids["OfficeFunction"]
-    variables = functions.get_function_configuration(FunctionName=name)["Environment"]["Variables"]
-    pool = f"{functions.meta.endpoint_url}/{stack.outputs['StaffPoolId']}"
-    variables["OIDC_DISCOVERY_URL"] = f"{pool}/.well-known/openid-configuration"
-    updated = functions.update_function_configuration(
-        FunctionName=name, Environment={"Variables": variables}
-    )
-    assert updated["Environment"]["Variables"] == variables
+    pool = f"{stack.client('lambda').meta.endpoint_url}/{stack.outputs['StaffPoolId']}"
+    stack.restart("OfficeFunction", OIDC_DISCOVERY_URL=f"{pool}/.well-known/openid-configuration")
     return stack
 
 
-@pytest.fixture(scope="module")
-def anna(stack):
-    return Browser(stack)
+@pytest.fixture
+def invitation(stack):
+    """What the command says on adding a manager. She is removed again after the test."""
+    added = stack.cli("staff", "add", ANNA, "--role", "manager")
+    # In place of reading the invitation.
+    stack.client("cognito-idp").admin_set_user_password(
+        UserPoolId=stack.outputs["StaffPoolId"], Username=ANNA, Password=FIRST_PASSWORD
+    )
+    yield added
+    for person in stack.cli("staff", "list"):
+        stack.cli("staff", "remove", person["email"])
+
+
+@pytest.fixture
+def anna(stack, invitation):
+    browser = Browser(stack)
+    browser.sign_in(*FIRST_SIGN_IN)
+    return browser
 
 
 def assert_session_ends(stack, browser, reason):
@@ -93,24 +107,19 @@ def assert_session_ends(stack, browser, reason):
     eventually(lambda: reason in str(logs.filter_log_events(logGroupName=group)["events"]), 30)
 
 
-def test_stranger_gets_the_sign_in_page_and_its_style(stack, anna):
+def test_stranger_gets_the_sign_in_page_and_its_style(stack):
+    stranger = Browser(stack)
     assert stack.ids["OfficeApi"] in stack.outputs["BackOfficeUrl"]
-    page = anna.open("/orders")
+    page = stranger.open("/orders")
     assert page.address == "/sign-in?next=%2Forders"
-    assert anna.open(page.tree.xpath("//link[@rel='stylesheet']/@href")[0]).status == 200
+    assert stranger.open(page.tree.xpath("//link[@rel='stylesheet']/@href")[0]).status == 200
 
 
-def test_invited_person_chooses_a_password_and_signs_in(stack, anna):
-    assert stack.cli("staff", "add", ANNA, "--role", "manager")["invited"]
-    # In place of reading the invitation.
-    stack.client("cognito-idp").admin_set_user_password(
-        UserPoolId=stack.outputs["StaffPoolId"], Username=ANNA, Password=FIRST_PASSWORD
-    )
-    page = anna.sign_in(
-        {"username": ANNA, "password": FIRST_PASSWORD},
-        {"new_password": PASSWORD, "confirm_password": PASSWORD},
-    )
-    assert (page.status, page.address, "100,000.00 PLN" in page.text) == (200, "/", True)
+def test_invited_person_chooses_a_password_and_signs_in(stack, invitation):
+    assert invitation["invited"]
+    page = Browser(stack).sign_in(*FIRST_SIGN_IN)
+    balance = f"{Decimal(stack.call('GET', '/balance')['balance']):,} PLN"
+    assert (page.status, page.address, balance in page.text) == (200, "/", True)
     assert stack.cli("staff", "list") == [{"email": ANNA, "role": "manager", "status": "active"}]
 
 
@@ -128,12 +137,14 @@ def test_manager_makes_a_link_then_finds_and_refunds_its_order(stack, anna):
     assert (refund["amount"], refund["requested_by"]) == ("20.00", f"staff:{ANNA}")
 
 
-def test_month_is_downloaded(anna):
+def test_month_is_downloaded(stack, anna):
+    stack.make_paid("reported", "41")
+
     def amounts():
         content = anna.open(f"/reports/{periods.day_of(clock.now()):%Y-%m}/xlsx").body
         return [row[2] for row in openpyxl.load_workbook(io.BytesIO(content))["Entries"].values]
 
-    eventually(lambda: 40 in amounts())
+    eventually(lambda: 41 in amounts())
 
 
 def test_changed_role_applies(stack, anna):

@@ -1,22 +1,24 @@
-"""docs/recovery.md, followed on a deployed stack. The tests run in order."""
+"""docs/recovery.md, followed on a deployed stack."""
 
 import pytest
 
-from tests.deployment.stack import SERVICES, by_id, sam
+from tests.deployment.stack import SERVICES, by_id, new_account, sam
 
 pytestmark = pytest.mark.deployment
 
 
-@pytest.fixture(scope="module")
-def before(undeployed):
-    undeployed.deploy()
-    undeployed.add_service()
-    return undeployed.make_orders()
+@pytest.fixture
+def stack(tmp_path):
+    """One for each test, since they damage it."""
+    with new_account(tmp_path) as made:
+        made.deploy()
+        made.add_service()
+        yield made
 
 
 @pytest.fixture
-def stack(undeployed, before):
-    return undeployed
+def before(stack):
+    return stack.make_orders()
 
 
 def without_address(order):
@@ -40,6 +42,9 @@ def test_backup_brings_back_what_was_deleted_and_undoes_nothing(stack, before):
 
 
 def test_new_stack_takes_over_the_retained_table_and_keys(stack, before):
+    stack.link("later")
+    stack.act("cancel", "later")
+    stack.wait_for("later", "order.cancelled")
     old, published = stack.outputs, stack.events()
     sam("delete", "--stack-name", stack.name, "--no-prompts", "--region", stack.session.region_name)
     # Under the same name, ministack would give the new table the old one's name. AWS does not.
