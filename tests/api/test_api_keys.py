@@ -97,8 +97,34 @@ def test_revoking_takes_effect_on_the_next_request(world):
     keys = ApiKeys.from_environment()
     record, key = keys.create("shop", [Scope.READ])
     assert world.request("GET", "/v1/orders", headers=bearer(key)).status == 200
+    aws.client("dynamodb").let_replicas_lag()
     keys.revoke(record)
     assert world.request("GET", "/v1/orders", headers=bearer(key)).status == 401
+
+
+def test_keys_are_listed_at_once_and_oldest_first(world):
+    keys, names = ApiKeys.from_environment(), list("abcdefghij")
+    aws.client("dynamodb").let_replicas_lag()
+    for name in names:
+        keys.create(name, [Scope.READ])
+        world.clock.advance(seconds=1)
+    assert [record.name for record in keys.all()] == names
+
+
+def test_refusal_says_what_is_wrong_with_the_key(world):
+    def detail(headers):
+        return world.request("POST", "/v1/payouts", {}, headers).json["detail"]
+
+    keys = ApiKeys.from_environment()
+    record, revoked = keys.create("old", Scope)
+    keys.revoke(record)
+    assert detail({}) == "Send an API key in the header `Authorization: Bearer KEY`."
+    assert detail(bearer("guessed")) == "The API key is not known to this stack."
+    assert detail(bearer(revoked)) == "The API key is revoked."
+    assert detail(bearer(new_key(expires_at=world.clock()))) == "The API key is expired."
+    assert detail(bearer(new_key(Scope.PAYMENTS, Scope.READ))) == (
+        "This route needs the scope payouts. The API key has: read, payments."
+    )
 
 
 def test_only_the_hash_of_a_key_is_stored(world):

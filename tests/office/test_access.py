@@ -7,7 +7,10 @@ import pytest
 
 from autopay.adapters import aws
 from autopay.office.app import ROUTES
+from autopay.office.routing import ANYONE, Route, Routes
+from autopay.office.staff import Role
 from tests.office.support import double_payment
+from tests.support.memory_table import aws_error
 
 ORDER = "/orders/<service_id>/<order_id>"
 ROLES = ("viewer", "support", "manager")
@@ -58,6 +61,23 @@ def attempt(world, webhooks):
 
 def test_every_route_is_listed_here():
     assert {f"{route.method} {route.rule}" for route in ROUTES} == set(LEAST_ROLE)
+
+
+def test_route_is_declared_with_who_may_use_it():
+    routes = Routes()
+    assert routes.get("/open", ANYONE)(print) is print
+    routes.post("/guarded", Role.MANAGER)(print)
+    assert routes == [
+        Route("GET", "/open", ANYONE, print),
+        Route("POST", "/guarded", Role.MANAGER, print),
+    ]
+
+
+def test_form_sent_after_the_session_ended_says_that_nothing_was_done(visitor):
+    stranger = visitor(None)
+    page = stranger.send("POST", "/links/new", {"amount": "1"})
+    assert page.location == "/sign-in?notice=ended"
+    assert "nothing was done" in stranger.follow(page).text
 
 
 def test_signed_out_visitor_is_sent_to_sign_in(visitor, attempt, world):
@@ -132,7 +152,52 @@ def test_mistyped_path_makes_no_link_to_another_host(manager):
 
 
 def test_oversized_form_is_refused(manager):
-    assert manager.send("POST", "/links/new", {"description": "x" * 300_000}).status == 413
+    page = manager.send("POST", "/links/new", {"description": "x" * 300_000})
+    assert (page.status, "The form is too large" in page.text) == (413, True)
+
+
+@pytest.mark.parametrize(
+    ("request_line", "route", "code", "text"),
+    [
+        ("GET /links/new", "GET /links/new", "forbidden", "Not allowed Your role does not allow"),
+        ("POST /sign-out", "POST /sign-out", "stale_form", "Not allowed This form is from another"),
+        ("GET /secret-id", "GET ", "not_found", "Not found There is no such page"),
+    ],
+)
+def test_refusal_is_explained_and_logged(visitor, logs, request_line, route, code, text):
+    assert visitor("viewer").send(*request_line.split()).text.startswith(text)
+    assert {"message": "OfficeRefused", "route": route, "code": code}.items() <= logs.lines[
+        -1
+    ].items()
+
+
+@pytest.mark.parametrize(
+    ("error", "name", "status", "text"),
+    [
+        (aws_error("ThrottlingException"), "ThrottlingException", 503, "cannot be reached"),
+        (KeyError("payer@example.com"), "KeyError", 500, "tell your developer"),
+    ],
+)
+def test_failure_to_read_the_session_lets_nobody_in(
+    manager, logs, monkeypatch, error, name, status, text
+):
+    def fail(**_request):
+        raise error
+
+    monkeypatch.setattr(aws.client("dynamodb"), "get_item", fail)
+    page = manager.send("GET", "/orders")
+    assert (page.status, text in page.text) == (status, True)
+    assert {
+        "message": "RequestFailed",
+        "route": "GET /orders",
+        "error": name,
+    }.items() <= logs.lines[-1].items()
+    assert "payer@" not in page.body + logs.getvalue()
+
+
+def test_chosen_language_is_kept_for_a_year(manager):
+    (cookie,) = manager.send("GET", "/webhooks?lang=pl").cookies
+    assert f"Max-Age={365 * 24 * 3600}" in cookie.split("; ")
 
 
 @pytest.mark.parametrize("path", ["/static/../app.py", "/static/..%2Fapp.py", "/static/app.py"])

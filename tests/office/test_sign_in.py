@@ -1,51 +1,26 @@
-"""OpenID Connect, and the life of a session."""
+"""Signing in with OpenID Connect, and the life of a session."""
 
 import base64
 import json
+from datetime import timedelta
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
 from joserfc import jwt
 from joserfc.jwk import OctKey
+from joserfc.jws import JWSRegistry
 
 from autopay.adapters import aws
-from autopay.office import oidc
-from autopay.office.app import BackOffice
-from autopay.office.identity import ProviderUnavailableError
-from tests.office.provider import CLIENT_ID, ISSUER, FakeProvider, new_key
+from autopay.local import template
+from tests.office.provider import CLIENT_ID, ISSUER, begin, is_in, new_key, sign_in
 from tests.office.support import URL, Visitor
+from tests.support.memory_table import aws_error
 
 SESSION = "__Host-session"
 
 
-@pytest.fixture
-def provider(world, monkeypatch):
-    for name, value in (
-        ("OFFICE_URL", URL),
-        ("OIDC_ISSUER", ISSUER),
-        ("OIDC_CLIENT_ID", CLIENT_ID),
-    ):
-        monkeypatch.setenv(name, value)
-    made = FakeProvider()
-    monkeypatch.setattr(oidc, "fetch", made.fetch)
-    return made
-
-
-@pytest.fixture
-def anna(provider):
-    return Visitor(BackOffice(oidc.OpenIdProvider()))
-
-
-def begin(visitor, provider, **query):
-    return provider.authorize(visitor.send("GET", f"/sign-in/start?{urlencode(query)}").location)
-
-
-def sign_in(visitor, provider, **query):
-    return visitor.send("GET", begin(visitor, provider, **query))
-
-
-def is_in(visitor):
-    return visitor.send("GET", "/webhooks").status == 200
+def stored_sessions():
+    return aws.client("dynamodb").tables["autopay-dev-sessions"].items
 
 
 def assert_refused(page, visitor):
@@ -66,7 +41,7 @@ def test_cookie_is_host_only_and_hidden_from_scripts(anna, provider):
 
 def test_neither_the_table_nor_the_logs_hold_the_cookie(anna, provider, logs):
     sign_in(anna, provider)
-    stored = str(aws.client("dynamodb").tables["autopay-dev-sessions"].items)
+    stored = str(stored_sessions())
     assert "anna@" in stored
     assert anna.cookies[SESSION] not in stored + logs.getvalue()
     assert ("SignedIn" in logs.outcomes, "refresh-secret" in logs.getvalue()) == (True, False)
@@ -90,6 +65,44 @@ def test_neither_the_table_nor_the_logs_hold_the_cookie(anna, provider, logs):
 def test_token_with_a_wrong_claim_is_refused(anna, provider, claims):
     provider.claims |= claims
     assert_refused(sign_in(anna, provider), anna)
+
+
+@pytest.mark.parametrize(
+    ("claims", "reason"),
+    [
+        ({"email": ""}, "no_email"),
+        ({"email": "a\n@example.com"}, "no_email"),
+        ({"email": "a" * 243 + "@example.com"}, "no_email"),
+        ({"email_verified": False}, "email_not_verified"),
+        ({"cognito:groups": []}, "no_role"),
+        ({"exp": 1_700_000_000}, "ExpiredTokenError"),
+    ],
+)
+def test_log_says_why_a_token_was_refused(anna, provider, logs, claims, reason):
+    provider.claims |= claims
+    assert sign_in(anna, provider).status == 403
+    assert (logs.lines[-1]["message"], logs.lines[-1]["reason"]) == ("SignInRefused", reason)
+
+
+def test_address_of_the_greatest_length_is_accepted(anna, provider):
+    provider.claims["email"] = "a" * 242 + "@example.com"
+    assert sign_in(anna, provider).status == 303
+
+
+@pytest.mark.parametrize(("seconds_ago", "status"), [(59, 303), (61, 403)])
+def test_providers_clock_may_be_a_minute_behind(anna, provider, world, seconds_ago, status):
+    provider.claims["exp"] = int(world.clock().timestamp()) - seconds_ago
+    assert sign_in(anna, provider).status == status
+
+
+@pytest.mark.parametrize("kid", ["1", "rotated"])
+def test_providers_own_header_in_a_token_is_ignored(anna, provider, kid):
+    sign_in(anna, provider)
+    if kid != provider.key.kid:
+        provider.published_key = new_key(kid)
+    header, lax = {"alg": "ES256", "kid": kid, "ver": "1"}, JWSRegistry(strict_check_header=False)
+    provider.sign = lambda claims: jwt.encode(header, claims, provider.published_key, registry=lax)
+    assert sign_in(anna, provider).status == 303
 
 
 def unsigned(claims):
@@ -164,51 +177,39 @@ def test_sign_in_leads_only_to_our_own_pages(anna, provider, target):
     assert sign_in(anna, provider, next=target).location == "/"
 
 
-@pytest.mark.parametrize(
-    "metadata",
-    [
-        {"issuer": "https://other.invalid"},
-        {"authorization_endpoint": "http://id.invalid"},
-        {"jwks_uri": None},
-    ],
-)
-def test_provider_with_wrong_metadata_is_not_used(anna, provider, metadata):
-    provider.metadata |= metadata
-    assert anna.send("GET", "/sign-in/start").status == 503
-
-
-def test_provider_is_called_only_over_https():
-    with pytest.raises(ProviderUnavailableError, match="not_https"):
-        oidc.fetch("GET", "http://id.invalid/keys")
-
-
 def test_other_provider_gets_its_secret_and_names_its_own_claim(anna, provider, monkeypatch):
     monkeypatch.setenv("OIDC_ROLES_CLAIM", "roles")
     monkeypatch.setenv("OIDC_CLIENT_SECRET_ID", "client")
-    aws.client("secretsmanager").secret = "s:1\n"
+    aws.client("secretsmanager").secret = "s:/1\n"
     provider.claims |= {"roles": ["viewer", "manager"]}
     provider.metadata["scopes_supported"] = ["openid", "offline_access"]
     address = anna.send("GET", "/sign-in/start").location
     assert parse_qs(urlsplit(address).query)["scope"] == ["openid email offline_access"]
     anna.send("GET", provider.authorize(address))
-    assert base64.b64decode(provider.token_requests[0]["Authorization"][6:]) == b"office:s%3A1"
+    assert base64.b64decode(provider.token_requests[0]["Authorization"][6:]) == b"office:s%3A%2F1"
     assert "Manager" in anna.open("/webhooks").body
 
 
 @pytest.mark.parametrize(
-    "change",
+    ("change", "reason"),
     [
-        lambda provider: setattr(provider, "token_status", 400),
-        lambda provider: provider.claims.update({"cognito:groups": []}),
-        lambda provider: provider.claims.update(sub="someone-else"),
+        (lambda provider: setattr(provider, "token_status", 400), "grant_refused"),
+        (lambda provider: setattr(provider, "token_status", 401), "grant_refused"),
+        (lambda provider: provider.claims.update({"cognito:groups": []}), "no_role"),
+        (lambda provider: provider.claims.update(sub="someone-else"), "InvalidClaimError"),
     ],
 )
-def test_removed_persons_session_ends_within_three_minutes(anna, provider, world, change):
+def test_removed_persons_session_ends_within_three_minutes(
+    anna, provider, world, logs, change, reason
+):
     sign_in(anna, provider)
     change(provider)
     assert is_in(anna)
     world.clock.advance(minutes=3)
-    assert not is_in(anna)
+    assert (anna.open("/").address, stored_sessions()) == ("/sign-in?next=%2F", {})
+    assert {"message": "SessionEnded", "subject": "u1", "reason": reason}.items() <= logs.lines[
+        -1
+    ].items()
 
 
 def test_changed_role_applies_within_three_minutes(anna, provider, world):
@@ -219,11 +220,11 @@ def test_changed_role_applies_within_three_minutes(anna, provider, world):
     assert anna.open("/links/new").status == 403
 
 
-def test_session_that_cannot_be_checked_again_ends(anna, provider, world):
+def test_session_that_cannot_be_checked_again_ends(anna, provider, world, logs):
     provider.tokens = {}
     sign_in(anna, provider)
     world.clock.advance(minutes=3)
-    assert not is_in(anna)
+    assert (is_in(anna), logs.lines[-1]["reason"]) == (False, "no_refresh_token")
 
 
 def test_outage_of_the_provider_lets_nobody_in_and_signs_nobody_out(anna, provider, world):
@@ -249,9 +250,12 @@ def test_busy_session_ends_after_eight_hours(anna, provider, world):
 
 def test_sign_out_ends_the_session_here_and_at_the_provider(anna, provider):
     sign_in(anna, provider)
+    aws.client("dynamodb").let_replicas_lag()
     copied = dict(anna.cookies)
     page = anna.send("POST", "/sign-out", {"csrf_token": anna.token})
-    assert page.headers["Refresh"].startswith(f"0; url={ISSUER}/end_session?client_id={CLIENT_ID}")
+    back = dict.fromkeys(("post_logout_redirect_uri", "logout_uri"), f"{URL}/sign-in")
+    query = urlencode({"client_id": CLIENT_ID, **back})
+    assert page.headers["Refresh"] == f"0; url={ISSUER}/end_session?{query}"
     anna.cookies = copied
     assert not is_in(anna)
 
@@ -269,6 +273,32 @@ def test_sign_out_works_while_the_provider_is_down(anna, provider, world):
 def test_sign_out_during_a_check_with_the_provider_stays(anna, provider, world):
     sign_in(anna, provider)
     world.clock.advance(minutes=3)
-    sessions, sign = aws.client("dynamodb").tables["autopay-dev-sessions"].items, provider.sign
+    sessions, sign = stored_sessions(), provider.sign
     provider.sign = lambda claims: sessions.clear() or sign(claims)
-    assert (is_in(anna), len(sessions)) == (False, 0)
+    assert (anna.open("/").address, len(sessions)) == ("/sign-in?next=%2F", 0)
+
+
+def test_outage_of_the_table_during_a_check_signs_nobody_out(anna, provider, world, monkeypatch):
+    def throttled(**_request):
+        raise aws_error("ThrottlingException")
+
+    sign_in(anna, provider)
+    world.clock.advance(minutes=3)
+    with monkeypatch.context() as outage:
+        outage.setattr(aws.client("dynamodb"), "put_item", throttled)
+        assert anna.send("GET", "/webhooks").status == 503
+    assert is_in(anna)
+
+
+def test_table_drops_a_session_once_it_has_expired(anna, provider, world):
+    sign_in(anna, provider)
+    (item,) = stored_sessions().values()
+    table = template.resources("AWS::DynamoDB::Table")["SessionsTable"]
+    expiry = item[table["TimeToLiveSpecification"]["AttributeName"]]["N"]
+    assert int(expiry) == (world.clock() + timedelta(minutes=30)).timestamp()
+
+
+def test_session_and_form_tokens_have_256_bits(anna, provider):
+    sign_in(anna, provider)
+    tokens = {anna.cookies[SESSION], anna.token}
+    assert [len(base64.urlsafe_b64decode(f"{token}=")) for token in tokens] == [32, 32]

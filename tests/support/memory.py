@@ -4,6 +4,7 @@ import json
 import os
 from collections import Counter
 from contextlib import ExitStack, contextmanager
+from copy import copy
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -44,10 +45,16 @@ class MemoryAws:
         self.secret = write_services(services.values())
         # The topic's subscribed endpoints, and the events of functions that were invoked.
         self.subscribers, self.invocations = set(), []
-        self._delivered = Counter()
+        self._delivered, self._replicas = Counter(), {}
 
     def around(self, _name, effect):
         return effect()
+
+    def let_replicas_lag(self):
+        """From now on, a GetItem or Scan that is not consistent sees the tables as they are now."""
+        for table in self.tables.values():
+            self._replicas[table] = copy(table)
+            self._replicas[table].items = dict(table.items)
 
     def get_secret_value(self, SecretId):
         reply = {"SecretString": self.secret, "VersionId": "1", "VersionStages": ["AWSCURRENT"]}
@@ -74,7 +81,7 @@ class MemoryAws:
         def get(table, request):
             # An order is decided on what this read gives, so it must not be stale.
             assert request.get("ConsistentRead") or table is not self.orders
-            item = table.get(request, request["Key"])
+            item = self._as_read(table, request).get(request, request["Key"])
             return {"Item": item} if item else {}
 
         return self._on_table("GetItem", get, request)
@@ -94,7 +101,7 @@ class MemoryAws:
 
     def scan(self, **request):
         with _as_dynamodb():
-            return self._table(request["TableName"]).scan(request)
+            return self._as_read(self._table(request["TableName"]), request).scan(request)
 
     def describe_table(self, TableName):
         return {"Table": {"ItemCount": len(self._table(TableName).items)}}
@@ -163,6 +170,9 @@ class MemoryAws:
         if name not in self.tables:
             raise aws_error("ResourceNotFoundException")
         return self.tables[name]
+
+    def _as_read(self, table, request):
+        return table if request.get("ConsistentRead") else self._replicas.get(table, table)
 
     def _on_table(self, name, call, request):
         def effect():
