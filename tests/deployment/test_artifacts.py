@@ -91,4 +91,4 @@ def test_functions_ship_without_the_local_stack_or_the_command():
     shipped = {path.name for path in (BUILD / "ItnFunction/autopay").iterdir()}
     packages = {"handlers", "api", "pages", "flows", "adapters", "orders", "protocol"}
     packages |= {"office", "reporting", "webhooks"}
-    assert shipped == {*packages, "__init__.py", "__pycache__"}
+    assert shipped == {*packages, "__init__.py", "packages.py", "__pycache__"}

@@ -18,6 +18,7 @@ from werkzeug import Request, Response
 
 from autopay.adapters import clock
 from autopay.client import ApiError, Client, parse_webhook
+from autopay.flows import orders as order_flows
 from autopay.local import template
 from autopay.local.servers import serve
 from autopay.orders.structs import replace
@@ -192,7 +193,7 @@ def test_return_brings_the_check_forward_and_a_lost_itn_is_made_up_for(stack):
     planned = store.order("1", "lost").check_at
     stack.browse("GET", stack.pay_in_browser(link["pay_url"]))
     assert store.order("1", "lost").check_at < planned
-    store.update(store.order("1", "lost"), lambda order: replace(order, check_at=clock.now()))
+    order_flows.update(store, store.order("1", "lost"), lambda o: replace(o, check_at=clock.now()))
     stack.client("lambda").invoke(FunctionName=stack.ids["ReconcilerFunction"])
     stack.wait_for("lost", "payment.succeeded")
 
