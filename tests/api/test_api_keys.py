@@ -186,6 +186,13 @@ def test_the_route_alone_decides_who_the_caller_is(world):
     assert who_is_calling("GET", "/orders", bearer(key), iam) == as_user
     assert who_is_calling("GET", "/v1/orders", bearer(key), iam) == (200, f"key:{record.id}")
     assert who_is_calling("GET", "/v1/orders", {}, iam) == (401, None)
+    assert who_is_calling("GET", "/orders", {}) == (200, "iam:unknown")
+
+
+def test_link_made_with_a_key_leads_to_the_public_address(world):
+    body = {"service_id": "1", "amount": "1"}
+    link = world.request("POST", "/v1/links", body, bearer(new_key())).json
+    assert link["pay_url"].startswith("https://api.invalid/pay/")
 
 
 def test_route_cannot_be_declared_without_a_scope():

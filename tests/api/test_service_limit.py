@@ -58,6 +58,12 @@ def test_no_spelling_reaches_another_service(world, limited, service_id):
     assert world.items() == []
 
 
+def test_refusal_names_the_keys_own_service(limited):
+    assert (
+        limited("GET", "/v1/orders/1/11").json["detail"] == "The API key is limited to service 2."
+    )
+
+
 def test_gateway_params_cannot_name_another_service(world, limited):
     body = {"amount": "1", "gateway_params": {"ServiceID": "1"}}
     assert limited("POST", "/v1/links", body).status == 422

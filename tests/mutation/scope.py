@@ -45,7 +45,10 @@ AREAS = (
             *("api.framework.auth", "api.framework.service_limit", "adapters.api_keys"),
             *("office.app", "office.routing", "office.sessions", "office.staff", "office.oidc"),
         ),
-        ("api/test_api_keys.py", "api/test_service_limit.py", "cli/test_api_keys.py", "office/"),
+        (
+            *("api/test_api_keys.py", "api/test_service_limit.py", "cli/test_api_keys.py"),
+            *("contracts/test_contracts.py", "office/"),
+        ),
     ),
 )
 WITH_TABLES = ("autopay.protocol.refusals",)
