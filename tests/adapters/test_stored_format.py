@@ -1,7 +1,6 @@
 """Items as releases have stored them. They are never edited; a new format adds its own."""
 
 import json
-from pathlib import Path
 
 import pytest
 
@@ -10,12 +9,13 @@ from autopay.adapters import aws
 from autopay.adapters.table import items
 from autopay.orders.declarations import Record, kind_of
 from autopay.orders.events import cloud_events
+from tests.support import stored_format
 from tests.support.messages import itn, rpan, rpdn
 from tests.support.scripts import REFUND, START, has_no_checks, run_all_checks
 
 FIXTURES = {
     f"{path.parent.name}/{path.stem}": json.loads(path.read_text(encoding="utf-8"))
-    for path in sorted((Path(__file__).parents[1] / "fixtures").glob("format-*/*.json"))
+    for path in sorted(stored_format.FOLDER.glob("format-*/*.json"))
 }
 TODAYS = [name for name in FIXTURES if name.startswith(f"format-{items.FORMAT}/")]
 SECOND = [name for name in FIXTURES if name.startswith("format-2/")]
@@ -36,7 +36,8 @@ def upgraded(world):
 def test_every_kind_of_item_has_a_fixture():
     packages.load()
     kinds = {kind for kind in Record.__subclasses__() if kind.__module__ in packages.MODULES}
-    assert {kind_of(FIXTURES[name]["item"]["pk"]["S"]) for name in TODAYS} == kinds
+    sampled = {kind_of(FIXTURES[name]["item"]["pk"]["S"]) for name in TODAYS}
+    assert sampled == kinds, "call save_fixture(NAME, record) from tests/support/stored_format.py"
 
 
 @pytest.mark.parametrize("name", FIXTURES)

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -13,13 +12,13 @@ import autopay
 from autopay import packages
 from autopay.adapters import aws
 from autopay.adapters.table import queries
+from autopay.api.framework.auth import Caller
 from autopay.cli.shared import options
 from autopay.contracts import events as event_contract
 from autopay.contracts.client_types import client_modules
 from autopay.contracts.openapi import openapi
 from autopay.local import template
 from autopay.orders.declarations import Record
-from autopay.orders.events import new_event
 from autopay.orders.records import Order
 from autopay.orders.structs import replace
 from tests.support import contracts, vouchers
@@ -38,10 +37,10 @@ def installed(monkeypatch):
 
 @pytest.fixture
 def voucher(world, installed):
-    issued = VoucherIssued(voucher_id="v", amount=Decimal("50.00"), currency="PLN", status="NEW")
-    events = (new_event(issued, world.clock()),)
-    blank = Voucher(service_id="1", voucher_id="v")
-    return world.store.update(blank, lambda v: replace(v, events=events, check_at=world.clock()))
+    body = vouchers.VoucherBody(service_id="1", voucher_id="v", amount="50")
+    made = [vouchers.issue_voucher(Caller("key:shop", ""), body) for _ in range(2)]
+    assert [result.is_new for result in made] == [True, False]
+    return world.store.find("VOUCHER#1#v")
 
 
 def test_event_is_published_and_replayed_with_the_same_id_and_body(world, cli, voucher):

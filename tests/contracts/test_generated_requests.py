@@ -103,4 +103,6 @@ def test_route_keeps_to_its_description(world, key):
             send(case.operation.Case(**fixed, **{part: {**good, name: value}}))
 
     check()
-    assert min(statuses) < 300, "no request succeeded: give the route values in GOOD or `prepare`"
+    assert min(statuses) < 300, (
+        "no request succeeded: in this file, add to REAL_IDS, GOOD or `prepare`"
+    )

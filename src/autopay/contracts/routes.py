@@ -67,20 +67,23 @@ def declared() -> dict[str, Route]:
 def check() -> None:
     """Raises DeclarationError unless exactly one function serves each route of the source."""
     served = [route for routes in by_handler().values() for route in routes]
+    faults = []
     for place, route in _in_source():
+        taken = route.view.__annotations__.keys() - {"caller", "body", "query", "return"}
         if route not in served:
-            raise DeclarationError(
+            faults.append(
                 f"No function serves {route.key}. Add {place} to Api(...) in a module of "
                 f"src/autopay/handlers/: {', '.join(by_handler())}."
             )
         if [other.key for other in served].count(route.key) > 1:
-            raise DeclarationError(f"{route.key} is declared or served twice.")
-        taken = route.view.__annotations__.keys() - {"caller", "body", "query", "return"}
+            faults.append(f"{route.key} is declared or served twice.")
         if taken != set(route.path_names) or not route.view.__doc__:
-            raise DeclarationError(
+            faults.append(
                 f"The view of {route.key} needs a docstring, and takes `caller`, each parameter of "
                 "its path, and `body` or `query` if it has one."
             )
+    if faults:
+        raise DeclarationError("\n".join(faults))
 
 
 def template_with_routes(template: str) -> str:

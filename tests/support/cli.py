@@ -1,3 +1,5 @@
+"""The fixture `cli`."""
+
 import json
 import os
 
