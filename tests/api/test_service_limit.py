@@ -106,7 +106,7 @@ def test_no_page_or_cursor_names_another_services_record(world, limited, listed)
 def test_error_does_not_list_the_other_services(world, limited):
     world.set_services({"1": secret.services()["1"]})
     reply = limited("POST", "/v1/links", {"amount": "1"})
-    assert list(reply.faults) == ["service_id"]
+    assert reply.faults == {"service_id": "no longer exists"}
     assert "1" not in reply.body
     assert world.items() == []
 
@@ -120,6 +120,7 @@ def test_error_does_not_describe_another_services_wrong_setting(world, limited):
     assert "currency" in world.link().body
     reply = limited("POST", "/v1/links", {"amount": "1"})
     assert (reply.json["code"], "currency" in reply.body) == ("services_unavailable", False)
+    assert reply.json["detail"] == "The list of services is empty or unreadable."
 
 
 class Row(View):
