@@ -33,6 +33,11 @@ def forgetful(real):
     return lambda *args: next(numbers) % 5 == 0 or real(*args)
 
 
+def without_a_condition(real):
+    always = "attribute_exists(pk) OR attribute_not_exists(pk)"
+    return lambda self, item, _condition, **_values: real(self, item, always)
+
+
 def returning(result):
     return lambda _real: lambda *_, **__: result
 
@@ -131,9 +136,9 @@ RESTORED = {"restore": True, "traits": {Trait.PASSING_REFUSALS: 0.6}, "weights":
 
 FAULTS = {
     "no write condition": Fault(
-        store,
-        "_unchanged_since",
-        returning({}),
+        store.Store,
+        "put_if",
+        without_a_condition,
         "two bodies",
         {"weights": {races.refund_twice: 20, races.replace_as_it_is_paid: 20}},
         first_seed=7,
