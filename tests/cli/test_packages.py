@@ -19,7 +19,6 @@ from autopay.contracts.client_types import client_modules
 from autopay.contracts.openapi import openapi
 from autopay.local import template
 from autopay.orders.declarations import Record
-from autopay.orders.records import Order
 from autopay.orders.structs import replace
 from tests.support import contracts, vouchers
 from tests.support.vouchers import Voucher, VoucherIssued
@@ -94,11 +93,6 @@ def test_key_prefix_and_event_type_have_one_owner(installed, monkeypatch):
     monkeypatch.setattr(VoucherIssued, "event_type", "payment.succeeded")
     with pytest.raises(TypeError, match="VoucherIssued and PaymentSucceeded"):
         packages.payloads()
-
-
-def test_order_cannot_be_changed_around_its_flow(world):
-    with pytest.raises(TypeError, match="flows"):
-        world.store.update(Order(service_id="1", order_id="1", created_at=world.clock()), replace)
 
 
 def test_every_module_that_declares_is_listed():

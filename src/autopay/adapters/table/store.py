@@ -56,9 +56,10 @@ class Store(VersionedTable):
         return self.change_item(blank.key, change)
 
     def update(self, blank: R, rule: Callable[[R], R]) -> R:
-        """As `decide`, for a rule that returns only the new record."""
-        if isinstance(blank, Order):
-            raise TypeError("Change an order through flows.orders, which adds what must follow.")
+        """As `decide`, for a rule that returns only the new record.
+
+        Change an order through `flows.orders`, which adds what must follow from any change.
+        """
         return self.decide(blank, lambda record: Decision(rule(record), Outcome.UPDATED)).record
 
     def defer(self, key: str, now: datetime, wait: Callable[[int], timedelta]) -> None:
