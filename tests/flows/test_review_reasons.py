@@ -9,7 +9,7 @@ from autopay.adapters.table import maintenance
 from autopay.flows import mandates as mandate_flows
 from autopay.flows import orders as order_flows
 from autopay.orders.structs import replace
-from tests.support.messages import CLIENT_HASH, istn, itn, rpan, rpdn
+from tests.support.messages import CLIENT_HASH, ipn, istn, itn, rpan, rpdn
 from tests.support.scripts import STATUS, gateway_time, later, listing, row
 
 LAST_YEAR = "20250620120000"
@@ -105,7 +105,7 @@ def test_upgrade_lists_a_double_payment_that_an_earlier_release_stored(world):
 def test_itn_of_an_older_sale_pays_nothing_until_it_is_accepted(world):
     world.link()
     old = itn(paymentDate=LAST_YEAR)
-    assert [world.notify(old) for _ in range(2)] == ["NOTCONFIRMED"] * 2
+    assert [world.notify(old) for _ in range(2)] == ["CONFIRMED"] * 2
     assert [event["data"]["reason"] for event in world.events()] == ["older_than_order"]
     assert (world.order()["status"], waiting(world)) == ("NEW", {"91": "older_than_order"})
     assert decide(world, "accept").json["attempts"][0]["review_reason"] is None
@@ -117,8 +117,69 @@ def test_itn_of_an_older_sale_pays_nothing_until_it_is_accepted(world):
 @pytest.mark.parametrize("status", ["PENDING", "ON_HOLD", "FAILURE"])
 def test_older_sales_other_statuses_leave_the_order_alone(world, status):
     world.link()
-    world.notify(itn(status, paymentDate=LAST_YEAR))
+    assert world.notify(itn(status, paymentDate=LAST_YEAR)) == "CONFIRMED"
     assert (world.order()["status"], world.order()["attempts"]) == ("NEW", [])
+
+
+@pytest.mark.parametrize("message", [itn, ipn])
+@pytest.mark.parametrize(
+    ("fields", "answer"),
+    [
+        ({}, "CONFIRMED"),
+        ({"amount": "12.00", "startAmount": "11.11"}, "CONFIRMED"),
+        ({"amount": "12.00"}, "NOTCONFIRMED"),
+        ({"currency": "EUR"}, "NOTCONFIRMED"),
+    ],
+)
+def test_older_sale_is_answered_by_its_amount_and_currency(world, message, fields, answer):
+    world.link()
+    assert [world.notify(message(paymentDate=LAST_YEAR, **fields)) for _ in "12"] == [answer] * 2
+    (entry,) = world.order()["history"]
+    assert (entry["outcome"], entry["confirmed"]) == ("rejected", answer == "CONFIRMED")
+
+
+def test_older_sale_is_confirmed_beside_the_payment_that_paid(world):
+    world.link()
+    world.notify(itn(remote="92"))
+    assert world.notify(itn(paymentDate=LAST_YEAR)) == "CONFIRMED"
+    assert waiting(world) == {"91": "older_than_order"}
+
+
+def test_older_sale_stays_confirmed_after_its_order_is_replaced(world):
+    world.link()
+    world.notify(itn(paymentDate=LAST_YEAR))
+    decide(world, "dismiss")
+    replace_link(world, "20")
+    assert world.notify(itn(paymentDate=LAST_YEAR)) == "CONFIRMED"
+
+
+def test_older_sale_that_a_release_did_not_confirm_is_confirmed_when_it_comes_again(world):
+    def as_released(order):
+        return replace(order, history=(replace(order.history[0], confirmed=False),))
+
+    world.link()
+    world.notify(itn(paymentDate=LAST_YEAR))
+    stored = order_flows.update(world.store, world.store.order("1", "11"), as_released)
+    assert world.notify(itn(paymentDate=LAST_YEAR)) == "CONFIRMED"
+    assert world.store.order("1", "11") == stored
+
+
+def test_confirmed_older_sale_does_not_pay_when_it_comes_again_with_a_new_date(world):
+    world.link()
+    for date in (LAST_YEAR, gateway_time(world.clock())):
+        assert world.notify(itn(paymentDate=date, paymentStatusDetails=f"D{date}")) == "CONFIRMED"
+    assert (world.order()["status"], waiting(world)) == ("NEW", {"91": "older_than_order"})
+
+
+def test_older_sales_payer_is_not_given_to_the_order(world, monkeypatch):
+    monkeypatch.setenv("STORE_PAYER_DATA", "true")
+    world.link()
+    world.notify(itn("PENDING"))
+    world.notify(itn(amount="1.00", paymentDate=LAST_YEAR))
+    payer = {"fName": "Łucja"}
+    assert world.notify(itn(paymentDate=LAST_YEAR, customerData=payer)) == "CONFIRMED"
+    assert world.order()["payer"] is None
+    assert world.store.order("1", "11").deferred[0].payer == payer
 
 
 def test_older_sales_mandate_is_not_given_to_the_new_order(world):
@@ -151,15 +212,16 @@ def test_attempt_that_the_order_started_is_its_own_whatever_its_date(world):
 
 
 @pytest.mark.parametrize(
-    ("hours", "reason", "repeat"),
-    [(24, "unknown_order", "CONFIRMED"), (25, "older_than_order", "NOTCONFIRMED")],
+    ("hours", "reason", "status"),
+    [(24, "unknown_order", "SUCCESS"), (25, "older_than_order", "NEW")],
 )
-def test_time_of_arrival_shows_an_older_payment_without_a_real_date(world, hours, reason, repeat):
+def test_time_of_arrival_shows_an_older_payment_without_a_real_date(world, hours, reason, status):
     world.notify(itn())
     world.clock.advance(hours=hours)
     world.link()
     assert waiting(world) == {"91": reason}
-    assert world.notify(itn(paymentStatusDetails="ACCEPTED")) == repeat
+    assert world.notify(itn(paymentStatusDetails="ACCEPTED")) == "CONFIRMED"
+    assert world.order()["status"] == status
 
 
 def test_order_that_is_created_again_is_paid_by_accepting_its_older_payment(world):

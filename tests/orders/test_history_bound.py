@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.adapters.table.items import to_item
-from autopay.orders import encoding
+from autopay.flows import orders as order_flows
 from autopay.orders.errors import OrderRecordFullError
 from autopay.orders.money import operations, refunds
 from autopay.orders.money.records import Operation
@@ -14,8 +14,6 @@ from autopay.orders.structs import replace
 from autopay.protocol.messages import Payment
 from tests.support.memory import item_bytes
 from tests.support.messages import ipn, itn
-
-BATCH = 20
 
 
 def applied(order, status, number):
@@ -36,32 +34,15 @@ def applied(order, status, number):
 
 
 def filled(order):
-    """The order after as many notifications as a history holds, each of another attempt.
-
-    Applying one takes time in proportion to the history. So while there is plenty of room, they
-    are applied to the empty order in batches, and the results are joined.
-    """
-
-    def notified(order, numbers):
-        for number in numbers:
-            order = applied(order, ("PENDING", "FAILURE")[number % 2], number)
-        return order
-
-    empty = order
-    for start in range(0, MAX_HISTORY, BATCH):
-        batch = notified(empty, range(start, start + BATCH))
-        joined = replace(
-            batch, history=order.history + batch.history, events=order.events + batch.events
-        )
-        if start + BATCH == MAX_HISTORY or not encoding.fits(joined, encoding.ROOM_FOR_STATUSES):
-            break
-        order = joined
-    return notified(order, range(start, MAX_HISTORY))
+    """The order after as many notifications as a history holds, each of another attempt."""
+    for number in range(MAX_HISTORY):
+        order = applied(order, ("PENDING", "FAILURE")[number % 2], number)
+    return order
 
 
 def test_past_the_bound_only_what_moves_money_is_kept(world):
     world.link()
-    world.store.update(world.store.order("1", "11"), filled)
+    order_flows.update(world.store, world.store.order("1", "11"), filled)
     assert {world.notify(xml) for xml in (itn("PENDING"), itn("FAILURE"), ipn())} == {"CONFIRMED"}
     assert world.notify(itn("PENDING", amount="1.00")) == "NOTCONFIRMED"
     order = world.order()

@@ -12,8 +12,9 @@ from autopay.flows import orders as order_flows
 from autopay.orders.decisions import Decision
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.payments import apply as payments
-from autopay.orders.payments import deferred, products, verification
+from autopay.orders.payments import deferred, history, products, screening, verification
 from autopay.orders.records import Order
+from autopay.orders.states import Source
 from autopay.protocol.kinds import activation_in
 from autopay.protocol.messages import (
     Activation,
@@ -64,17 +65,26 @@ def _payment(store: Store, service: Service, payment: Payment, now: datetime) ->
         changed = decision.record
         if decision.confirmed:
             changed = verification.apply_verdict(changed, kept, now)
-        return payments.with_payer(decision._replace(record=deferred.keep(changed, kept)), kept)
+        decision = decision._replace(record=deferred.keep(changed, kept))
+        has_our_payer = kept.payer and _is_taken(decision, kept, now)
+        return payments.with_payer(decision, kept) if has_our_payer else decision
 
     decision = order_flows.decide(store, payment.service_id, payment.order_id, rule)
     order = decision.record
     if payment.client_hash and mandate_notifications.is_announced_by(order, payment):
         activation = activation_in(payment, payment.client_hash)
         mandate_flows.mirror(store, mandate_flows.activate(store, order, activation))
-    if decision.confirmed:
+    if order.charge and _is_taken(decision, payment, now):
         mandate_flows.renew_if_reported(store, order, payment)
     mandate_flows.deactivate_if_reported_inactive(store, order)
     return decision
+
+
+def _is_taken(decision: Decision[Order], payment: Payment, now: datetime) -> bool:
+    """An older sale's ITN can be confirmed too, but its payer and card are not this order's."""
+    order = decision.record
+    entry = history.entry_for(payment, Source.ITN, now, order.order_id)
+    return decision.confirmed and not screening.is_of_an_older_order(order, entry)
 
 
 def _without_payer(payment: Payment) -> Payment:

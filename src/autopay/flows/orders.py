@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from autopay.adapters import clock, telemetry
 from autopay.adapters.table.store import Store, blank_order
-from autopay.orders import aliases, erasure, lifecycle, replacements
+from autopay.orders import aliases, encoding, erasure, lifecycle, replacements
 from autopay.orders.decisions import Decision
-from autopay.orders.payments import attempts
+from autopay.orders.errors import OrderRecordFullError
+from autopay.orders.payments import attempts, history
 from autopay.orders.records import Order, Outcome, order_key
 from autopay.orders.states import Phase
 from autopay.orders.structs import replace
@@ -53,18 +54,24 @@ def find(store: Store, service_id: str, gateway_order_id: str) -> Order | None:
 def decide(
     store: Store, service_id: str, gateway_order_id: str, rule: Callable[[Order], Decision[Order]]
 ) -> Decision[Order]:
-    """Applies a rule to the order that the gateway names. Only an alias costs a further read."""
+    """Applies a notification's rule to the order that the gateway names.
+
+    Only an alias costs a further read. A notification that there is no room for is only counted.
+    """
 
     def unless_alias(order: Order) -> Decision[Order]:
         return Decision(order, Outcome.SKIPPED) if order.alias_of else rule(order)
 
-    decision = _decide(store, blank_order(service_id, gateway_order_id), unless_alias)
+    decision = _decide(
+        store, blank_order(service_id, gateway_order_id), unless_alias, may_omit=True
+    )
     if order_id := decision.record.alias_of:
-        return _decide(store, blank_order(service_id, order_id), rule)
+        return _decide(store, blank_order(service_id, order_id), rule, may_omit=True)
     return decision
 
 
 def update(store: Store, order: Order, rule: Callable[[Order], Order]) -> Order:
+    """Raises OrderRecordFullError if the change would take the room that the payment needs."""
     blank = blank_order(order.service_id, order.order_id)
     return _decide(store, blank, lambda o: Decision(rule(o), Outcome.UPDATED)).record
 
@@ -98,7 +105,7 @@ def reserve_alias(store: Store, order: Order, alias: str) -> bool:
 
 
 def _decide(
-    store: Store, blank: Order, rule: Callable[[Order], Decision[Order]]
+    store: Store, blank: Order, rule: Callable[[Order], Decision[Order]], *, may_omit: bool = False
 ) -> Decision[Order]:
     """Stores a change with what must follow it: a new OrderID for a blocked one, and alarms."""
     read = []
@@ -106,13 +113,20 @@ def _decide(
     def whole_rule(order: Order) -> Decision[Order]:
         read.append(order)
         decision = rule(order)
-        if decision.record.erased_at:
-            decision = decision._replace(record=erasure.without_gateway_data(decision.record))
-        if replacements.wants_new_id(decision.record):
+        changed = decision.record
+        if changed.erased_at:
+            changed = erasure.without_gateway_data(changed)
+        if replacements.wants_new_id(changed):
             # From the changed order, since the rule may have added OrderIDs that a restore lost.
-            alias = claim_alias(store, decision.record)
-            return decision._replace(record=replacements.with_new_id(decision.record, alias))
-        return decision
+            changed = replacements.with_new_id(changed, claim_alias(store, changed))
+        try:
+            changed = encoding.admit(order, changed)
+        except OrderRecordFullError:
+            if not may_omit:
+                raise
+            decision = history.omit(order, confirmed=decision.confirmed)
+            changed = encoding.admit(order, decision.record)
+        return decision if changed is decision.record else decision._replace(record=changed)
 
     decision = store.decide(blank, whole_rule)
     _report_changes(read[0], decision.record)

@@ -1,10 +1,12 @@
 """The gateway's clock. It writes local Polish time, with no offset."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 WARSAW = ZoneInfo("Europe/Warsaw")
+# How far the gateway's clock may be ahead of ours.
+_CLOCK_SKEW = timedelta(minutes=1)
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 # Unambiguous forms only. 01/07/2026 is ambiguous, so that form is refused even for 15/07/2026.
@@ -15,8 +17,13 @@ _DATES = (
 )
 
 
-def parse_time(text: str) -> datetime:
-    """Reads an ISO 8601 time, or the gateway's own forms. Without an offset it is Warsaw time."""
+def parse_time(text: str, received_at: datetime | None = None) -> datetime:
+    """Reads an ISO 8601 time, or the gateway's own forms. Without an offset it is Warsaw time.
+
+    A time in the hour that the clocks repeat or skip has two readings. The later one is taken,
+    since it never ends a validity early. For something that has happened, give `received_at`:
+    if the later reading had not come yet, the earlier one is taken.
+    """
     text = with_iso_date(text.strip().upper())
     if len(text) == 14 and text.isdigit():
         text = f"{text[:8]}T{text[8:]}"
@@ -27,8 +34,9 @@ def parse_time(text: str) -> datetime:
     if moment is None or len(text) <= len("2026-07-01") or not 1970 < moment.year < 3000:
         raise ValueError("must be a date and time such as 2026-07-01T12:00:00+02:00")
     if moment.tzinfo is None:
-        # One autumn hour occurs twice. Its later reading never ends a validity early.
-        moment = max(moment.replace(tzinfo=WARSAW, fold=fold).astimezone(UTC) for fold in (0, 1))
+        readings = [moment.replace(tzinfo=WARSAW, fold=fold).astimezone(UTC) for fold in (0, 1)]
+        is_future = received_at is not None and max(readings) >= received_at + _CLOCK_SKEW
+        moment = min(readings) if is_future else max(readings)
     return moment.astimezone(UTC).replace(microsecond=0)
 
 

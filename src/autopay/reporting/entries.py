@@ -5,6 +5,7 @@ a later state of the record gives the same entries, and possibly more.
 """
 
 import hashlib
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
@@ -12,10 +13,12 @@ from enum import StrEnum
 
 import msgspec
 
+from autopay.orders import memo
 from autopay.orders.declarations import Record
 from autopay.orders.money.records import OutsideRefund, Payout, Refund, Settlement
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
+from autopay.orders.payments.attempts import Attempt
 from autopay.orders.payments.records import Entry
 from autopay.orders.payments.review_reasons import gateway_time
 from autopay.orders.records import Order
@@ -72,27 +75,26 @@ def _payments(order: Order) -> Iterator[LedgerEntry]:
     Nearly every payment has exactly one. A commission that we learn of late adds a correcting
     entry.
     """
-    booked: dict[tuple[str, str], Decimal] = {}
-    counts: dict[str, int] = {}
-    for index, notification in enumerate(order.history):
-        if notification.status != Status.SUCCESS:
+    booked: dict[str, dict[str, Decimal]] = defaultdict(dict)
+    counts: Counter[str] = Counter()
+    for notification, attempt in attempts.after_each_entry(order):
+        if notification.status != Status.SUCCESS or attempt.entry is None:
             continue
         remote_id = notification.remote_id
-        then = replace(order, history=order.history[: index + 1], notes=())
-        attempt = attempts.find(then, remote_id)
-        if attempt is None or attempt.entry is None:
-            continue
+        totals = booked[remote_id]
         # A payment under review can be reported again in another currency.
-        earlier = {currency: ZERO for paid, currency in booked if paid == remote_id}
-        for currency, total in (earlier | {attempt.entry.currency: attempt.brought}).items():
-            if change := total - booked.get((remote_id, currency), ZERO):
-                booked[remote_id, currency] = total
-                counts[remote_id] = counts.get(remote_id, 0) + 1
-                yield from _payment(order, notification, change, currency, counts[remote_id])
+        known = dict.fromkeys(totals, ZERO) | {attempt.entry.currency: attempt.brought}
+        for currency, total in known.items():
+            if change := total - totals.get(currency, ZERO):
+                totals[currency] = total
+                counts[remote_id] += 1
+                yield from _payment(
+                    order, notification, attempt, change, currency, counts[remote_id]
+                )
 
 
 def _payment(
-    order: Order, notification: Entry, amount: Decimal, currency: str, number: int
+    order: Order, notification: Entry, attempt: Attempt, amount: Decimal, currency: str, number: int
 ) -> Iterator[LedgerEntry]:
     payment_key = (
         order.service_id,
@@ -101,10 +103,12 @@ def _payment(
         number,
     )
     order_existed = notification.reason != "unknown_order"
+    has_same_date = notification.payment_date == attempt.payment_date
+    first_seen = attempt.date_received_at if has_same_date else notification.received_at
     entry = LedgerEntry(
         id=_id(EntryType.PAYMENT, *payment_key),
         type=EntryType.PAYMENT,
-        occurred_at=gateway_time(notification.payment_date) or notification.received_at,
+        occurred_at=gateway_time(notification.payment_date, first_seen) or notification.received_at,
         recorded_at=notification.received_at,
         amount=amount,
         currency=currency,
@@ -142,10 +146,13 @@ def _refund(order: Order, refund: Refund) -> Iterator[LedgerEntry]:
 def _outside_refund(order: Order, refund: OutsideRefund) -> Iterator[LedgerEntry]:
     """A refund that only an ISTN reported. The ISTN can precede the payment or the order."""
     paid = _first_success(order, refund.remote_id)
+    returns_it = (
+        paid and paid.reason != "unknown_order" and refund.currency in (None, paid.currency)
+    )
+    if paid and returns_it and payments.is_auto_refunded(order, paid):
+        return  # booked with its payment
     for moved in transfers.movements(refund.statuses):
         known = paid if paid and paid.received_at < moved.recorded_at else None
-        if paid and paid.reason != "unknown_order" and payments.is_auto_refunded(order, paid):
-            return  # booked with its payment
         yield replace(
             _transfer(
                 EntryType.REFUND,
@@ -196,8 +203,12 @@ def _transfer(
 
 
 def _first_success(order: Order, remote_id: str | None) -> Entry | None:
-    paid = (e for e in order.history if (e.remote_id, e.status) == (remote_id, Status.SUCCESS))
-    return next(paid, None)
+    return _first_successes(order.history).get(remote_id)
+
+
+@memo.last_call
+def _first_successes(history: tuple[Entry, ...]) -> dict[str | None, Entry]:
+    return {e.remote_id: e for e in reversed(history) if e.status == Status.SUCCESS}
 
 
 def _existed(order: Order, moment: datetime) -> bool:
@@ -205,8 +216,12 @@ def _existed(order: Order, moment: datetime) -> bool:
 
     Times are in whole seconds, so within the second of its creation the history decides.
     """
-    unknown = (e.received_at for e in order.history if e.reason == "unknown_order")
-    return order.created_at <= moment and moment not in unknown
+    return order.created_at <= moment and moment not in _times_unknown(order.history)
+
+
+@memo.last_call
+def _times_unknown(history: tuple[Entry, ...]) -> set[datetime]:
+    return {entry.received_at for entry in history if entry.reason == "unknown_order"}
 
 
 def _id(*parts: object) -> str:

@@ -4,15 +4,24 @@ Since stored format 3 a record lists its transfer's final statuses. An older rec
 events, which give the same facts except for the title.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+from autopay.orders import memo
 from autopay.orders.declarations import Event
 from autopay.orders.money import operations, refunds
 from autopay.orders.money.events import PayoutFailed, PayoutSucceeded, RefundFailed, RefundSucceeded
-from autopay.orders.money.records import Operation, Payout, Refund, Settlement, TransferStatus
+from autopay.orders.money.records import (
+    Operation,
+    OutsideRefund,
+    Payout,
+    Refund,
+    Settlement,
+    TransferStatus,
+)
 from autopay.orders.payments.review_reasons import gateway_time
 from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
@@ -46,7 +55,7 @@ def movements(statuses: Iterable[TransferStatus], *, has_left: bool = False) -> 
             continue
         number, has_left = number + 1, not has_left
         # A failure's transferDate would be that of the transfer, not that of its return.
-        dated = gateway_time(reported.transfer_date) if has_left else None
+        dated = gateway_time(reported.transfer_date, reported.recorded_at) if has_left else None
         yield Movement(
             number,
             not has_left,
@@ -58,10 +67,10 @@ def movements(statuses: Iterable[TransferStatus], *, has_left: bool = False) -> 
 
 def of_refund(order: Order, refund: Refund) -> Iterator[Movement]:
     # An ISTN that came before we knew the transfer's id was booked as an outside refund.
-    transfer = refund.operation.remote_out_id, refund.amount, Status.SUCCESS
-    booked = refund.operation.remote_out_id is not None and any(
-        (other.remote_out_id, other.amount, other.status) == transfer
-        for other in order.outside_refunds
+    made = _made_outside(order.outside_refunds)
+    booked = any(
+        (refund.operation.remote_out_id, refund.amount, currency) in made
+        for currency in (None, currency_of(order, refund))
     )
     return movements(refund_statuses(order, refund), has_left=booked)
 
@@ -116,12 +125,26 @@ def facts_of(settlement: Settlement) -> Facts | None:
     )
 
 
-def _refund_events(order: Order, refund: Refund) -> list[Event]:
-    return [
-        event
-        for event in order.events
-        if event.type in _REFUND_ENDS and event.data.get("refund_id") == refund.refund_id
-    ]
+@memo.last_call
+def _made_outside(others: tuple[OutsideRefund, ...]) -> set[tuple[str | None, Decimal, str | None]]:
+    return {
+        (other.remote_out_id, other.amount, other.currency)
+        for other in others
+        if other.remote_out_id and other.status == Status.SUCCESS
+    }
+
+
+def _refund_events(order: Order, refund: Refund) -> Sequence[Event]:
+    return _events_by_refund(order.events).get(refund.refund_id, ())
+
+
+@memo.last_call
+def _events_by_refund(events: tuple[Event, ...]) -> dict[str | None, list[Event]]:
+    found = defaultdict(list)
+    for event in events:
+        if event.type in _REFUND_ENDS:
+            found[event.data.get("refund_id")].append(event)
+    return found
 
 
 def _statuses(

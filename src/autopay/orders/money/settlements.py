@@ -46,8 +46,7 @@ def settle_payout(payout: Payout, transfer: Transfer, now: datetime) -> Payout:
 def refund_of(order: Order, transfer: Transfer) -> Refund | None:
     for refund in order.refunds:
         if _names(transfer, refund.operation, refund.amount):
-            same_currency = transfer.currency == refunds.currency_of(order, refund.remote_id)
-            return refund if same_currency else None
+            return refund if _is_same_money(order, refund, transfer) else None
     return None
 
 
@@ -136,12 +135,13 @@ def _applied(operation: Operation, transfer: Transfer) -> Operation:
 
 
 def _count_outside(order: Order, transfer: Transfer, now: datetime) -> Order:
-    digest, remote_id = _digest(transfer), transfer.remote_id or _only_payment(order)
+    remote_id = transfer.remote_id or _only_payment(order)
     has_no_id = transfer.remote_out_id is None and transfer.order_out_id is None
-    if has_no_id and any(refund.amount == transfer.amount for refund in order.refunds):
+    if has_no_id and any(_is_same_money(order, refund, transfer) for refund in order.refunds):
         return order
     # A transfer may get its id only once it has been made.
-    early = _digest(dataclasses.replace(transfer, remote_out_id=None))
+    digest = _digest_in(order, transfer)
+    early = _digest_in(order, dataclasses.replace(transfer, remote_out_id=None))
     same = [
         other
         for other in order.outside_refunds
@@ -168,6 +168,23 @@ def _count_outside(order: Order, transfer: Transfer, now: datetime) -> Order:
     others = (other for other in order.outside_refunds if other not in same)
     order = replace(order, outside_refunds=(*others, outside))
     return payments.settle(order, now) if order.exists else order
+
+
+def _is_same_money(order: Order, refund: Refund, transfer: Transfer) -> bool:
+    same_amount = transfer.amount == refund.amount
+    return same_amount and transfer.currency == refunds.currency_of(order, refund.remote_id)
+
+
+def _digest_in(order: Order, transfer: Transfer) -> str:
+    """A digest omits the currency, so it is added where the order has the same ids in another."""
+    digest = _digest(transfer)
+    with_currency = f"{digest}-{transfer.currency}"
+    is_shared = any(
+        other.digest == with_currency
+        or (other.digest == digest and other.currency not in (None, transfer.currency))
+        for other in order.outside_refunds
+    )
+    return with_currency if is_shared else digest
 
 
 def _only_payment(order: Order) -> str | None:

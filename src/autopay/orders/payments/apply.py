@@ -48,15 +48,23 @@ def apply_payment(
     order: Order, payment: Payment, now: datetime, *, model: str, source: Source = Source.ITN
 ) -> Decision[Order]:
     entry = history.entry_for(payment, source, now, order.order_id)
-    before = attempts.find(order, entry.remote_id)
+    decision = apply_entry(order, entry, model=model)
+    if decision.record == order or not order.exists:
+        return decision
+    changed = leftovers.check_soon_if_new(order, decision.record, now)
+    return decision._replace(record=schedule.plan(changed, now))
+
+
+def apply_entry(order: Order, entry: Entry, *, model: str) -> Decision[Order]:
+    """Leaves it to the caller to plan the next check, which reads all of the order's attempts."""
+    before, now = attempts.find(order, entry.remote_id), entry.received_at
     decision = screening.screen(order, entry) or _decide(order, before, entry, model)
     changed = replacements.mark_id_unusable_if_cancelled(decision.record, before, entry)
     if changed == order or not order.exists:
         return decision
-    after = attempts.find(changed, entry.remote_id)
-    if before is None and after and after.is_live:
+    if before is None and (after := attempts.find(changed, entry.remote_id)) and after.is_live:
         changed = backoff.restart(changed, now)
-    return decision._replace(record=settle(leftovers.check_soon_if_new(order, changed, now), now))
+    return decision._replace(record=_follow_attempts(changed, now))
 
 
 def pay(order: Order, entry: Entry) -> Order:
@@ -68,8 +76,7 @@ def pay(order: Order, entry: Entry) -> Order:
 
 def settle(order: Order, now: datetime) -> Order:
     """Updates what depends on the attempts: the status, the capture and the next check."""
-    order = deferred.settle(order, now)
-    return schedule.plan(captures.follow_attempt(_follow_holds(order, now), now), now)
+    return schedule.plan(_follow_attempts(order, now), now)
 
 
 def with_payer(decision: Decision[Order], payment: Payment) -> Decision[Order]:
@@ -148,22 +155,26 @@ def _may_pay(order: Order, attempt: Attempt) -> bool:
     if not attempt.is_stray:
         return attempt.state is not State.PAID
     refunded = refund_totals.possibly_refunded(order, attempt.remote_id)
-    return not (attempt.remote_id in order.dismissed or refunded)
+    return not (attempts.is_dismissed(order, attempt.remote_id) or refunded)
+
+
+def _follow_attempts(order: Order, now: datetime) -> Order:
+    return captures.follow_attempt(_follow_holds(deferred.settle(order, now), now), now)
 
 
 def _follow_holds(order: Order, now: datetime) -> Order:
     """An unpaid order is on hold exactly while one of its attempts is."""
     if order.is_paid:
         return order
-    held = attempts.in_state(order, State.HELD)
-    if order.status is Status.ON_HOLD and all(a.remote_id != order.remote_id for a in held):
-        ended = attempts.find(order, order.remote_id)
-        if ended and ended.entry and ended.state is not State.UNDER_REVIEW:
-            failure = replace(ended.entry, status=Status.FAILURE, details=ended.details)
+    if order.status is Status.ON_HOLD:
+        shown = attempts.find(order, order.remote_id)
+        if shown and shown.entry and shown.state not in (State.HELD, State.UNDER_REVIEW):
+            failure = replace(shown.entry, status=Status.FAILURE, details=shown.details)
             order = _update(order, replace(failure, received_at=now), notify=True)
-    if order.status is not Status.ON_HOLD and held and (entry := held[-1].entry):
-        return _update(order, replace(entry, received_at=now), notify=False)
-    return order
+    if order.status is Status.ON_HOLD or not attempts.has_hold(order):
+        return order
+    entry = attempts.in_state(order, State.HELD)[-1].entry
+    return _update(order, replace(entry, received_at=now), notify=False) if entry else order
 
 
 def _update(order: Order, entry: Entry, *, notify: bool) -> Order:

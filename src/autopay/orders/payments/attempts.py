@@ -1,116 +1,59 @@
 """An order's attempts to pay. The gateway gives each a remote id and a status of its own.
 
-An attempt's state is derived from the history, and only ever moves forward. So the order in which
-notifications arrive does not matter, and a late one cannot reopen an attempt that has ended.
+They are derived from the order's history, notes, refunds and reviews. Each of those is indexed
+once, so `find` is cheap enough to call in a loop.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
-from decimal import Decimal
-from enum import StrEnum
-from typing import NamedTuple
 
-from autopay.orders import terms
+from autopay.orders import memo, terms
 from autopay.orders.money import refund_totals
-from autopay.orders.payments import review_reasons
+from autopay.orders.payments import attempt_states, review_reasons
+from autopay.orders.payments.attempt_states import Attempt as Attempt
+from autopay.orders.payments.attempt_states import State as State
 from autopay.orders.payments.records import Entry, Note
 from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.records import Order
-from autopay.orders.states import Outcome, Source, Status
+from autopay.orders.states import Outcome, Status
 from autopay.orders.structs import replace
 from autopay.protocol import channel_ids
 from autopay.protocol.messages import Payment
-from autopay.protocol.money import ZERO
 
 # The gateway lists no more than 50 attempts of an order.
 MAX_NOTES = 64
 
 
-class State(StrEnum):
-    """In the order in which they can follow each other."""
-
-    OPEN = "OPEN"
-    HELD = "HELD"
-    FAILED = "FAILED"
-    # Money that did not pay the order, and that the shop has refunded or dismissed.
-    STRAY = "STRAY"
-    # Money that did not pay the order, and that waits for the shop's decision.
-    UNDER_REVIEW = "UNDER_REVIEW"
-    # The payment that paid the order, or a double payment.
-    PAID = "PAID"
-
-
-_RANK = {state: rank for rank, state in enumerate(State)}
-
-
-class Attempt(NamedTuple):
-    remote_id: str
-    state: State
-    # When we learned of its current state.
-    learned_at: datetime
-    details: str | None
-    # The entry that gave it its state, or the last before it ended. None if there is only a note.
-    entry: Entry | None = None
-    # Whether the gateway has reported on it since its start.
-    reported: bool = True
-    # Why its money did not pay the order. It stays after the review has ended.
-    review_reason: ReviewReason | None = None
-    needs_review: bool = False
-
-    @property
-    def is_live(self) -> bool:
-        return self.state in (State.OPEN, State.HELD)
-
-    @property
-    def is_stray(self) -> bool:
-        return self.state in (State.STRAY, State.UNDER_REVIEW)
-
-    @property
-    def brought(self) -> Decimal:
-        """The money that it brought in. It excludes any commission that the payer paid."""
-        if self.entry is None or self.entry.status != Status.SUCCESS:
-            return ZERO
-        return self.entry.captured or min(self.entry.amount, self.entry.asked)
-
-    @property
-    def gateway_id(self) -> str | None:
-        return self.entry.gateway_id if self.entry else None
-
-    @property
-    def payment_date(self) -> str | None:
-        return self.entry.payment_date if self.entry else None
-
-    @property
-    def paid_at(self) -> datetime:
-        """The gateway's time of payment, or when we learned of it if that cannot be real."""
-        return review_reasons.gateway_time(self.payment_date) or self.learned_at
-
-
 def of(order: Order) -> list[Attempt]:
-    found: dict[str, Attempt] = {}
-    for entry in order.history:
-        state = _state_after(entry)
-        known = found.get(entry.remote_id)
-        if state and (known is None or _RANK[state] > _RANK[known.state]):
-            found[entry.remote_id] = Attempt(
-                entry.remote_id, state, entry.received_at, entry.details, entry
-            )
-        elif known and known.entry and _corrects_flag(entry, known.entry):
-            found[entry.remote_id] = known._replace(entry=entry)
-        elif known and known.entry and _shows_commission(entry, known.entry):
-            completed = replace(known.entry, start_amount=entry.start_amount)
-            found[entry.remote_id] = known._replace(entry=completed)
-    for note in order.notes:
-        found[note.remote_id] = _with_note(found.get(note.remote_id), note)
-    return [_with_review(order, attempt) for attempt in found.values()]
+    return list(_all(order))
 
 
 def find(order: Order, remote_id: str | None) -> Attempt | None:
-    return next((attempt for attempt in of(order) if attempt.remote_id == remote_id), None)
+    if remote_id is None:
+        return None
+    attempt = attempt_states.in_history(order).get(remote_id)
+    if order.notes and (noted := _notes_by_id(order.notes).get(remote_id)):
+        attempt = attempt_states.with_note(attempt, noted)
+    return attempt and _with_review(order, attempt)
 
 
 def in_state(order: Order, state: State) -> list[Attempt]:
     return [attempt for attempt in of(order) if attempt.state is state]
+
+
+def has_hold(order: Order) -> bool:
+    """Whether any attempt is on hold. It looks only at those that ever were."""
+    held = (find(order, remote_id) for remote_id in attempt_states.ever_held(order))
+    return any(attempt and attempt.state is State.HELD for attempt in held)
+
+
+def after_each_entry(order: Order) -> Iterator[tuple[Entry, Attempt]]:
+    """Each entry of the history, with its attempt as the history up to that entry shows it."""
+    found: dict[str, Attempt] = {}
+    for entry in order.history:
+        if attempt := attempt_states.with_entry(found.get(entry.remote_id), entry):
+            found[entry.remote_id] = attempt
+            yield entry, _without_commission(order, attempt)
 
 
 def paying(order: Order) -> Attempt | None:
@@ -120,6 +63,10 @@ def paying(order: Order) -> Attempt | None:
 
 def needs_review(order: Order) -> bool:
     return any(attempt.needs_review for attempt in of(order))
+
+
+def is_dismissed(order: Order, remote_id: str) -> bool:
+    return remote_id in _as_set(order.dismissed)
 
 
 def holding(order: Order, reports: Iterable[Entry | Payment]) -> set[str]:
@@ -140,7 +87,7 @@ def may_be_card_hold(order: Order, entry: Entry) -> bool:
     """Whether the entry's money was blocked on a card first, so that a part could be captured."""
     if terms.hold_under(order, entry.alias) != "card":
         return False
-    held = (earlier.remote_id for earlier in order.history if earlier.status == Status.ON_HOLD)
+    held = attempt_states.ever_held(order)
     return entry.gateway_id in channel_ids.HOLDING or entry.remote_id in held
 
 
@@ -150,48 +97,28 @@ def note(
     """Records a status that gets no history entry, if it advances its attempt's state."""
     known = find(order, remote_id)
     fresh = Note(remote_id, status, now, details)
-    if known and _with_note(known, fresh) == known:
+    if known and attempt_states.with_note(known, fresh) == known:
         return order
     others = [kept for kept in order.notes if kept.remote_id != remote_id]
     return replace(order, notes=(*others, fresh)[-MAX_NOTES:])
 
 
-def _state_after(entry: Entry) -> State | None:
-    if entry.source in (Source.IPN, Source.RPAN):
-        return None
-    if entry.outcome in (Outcome.PAID, Outcome.DUPLICATED):
-        return State.PAID
-    if entry.status == Status.SUCCESS:
-        unmatched = entry.outcome in (Outcome.FLAGGED, Outcome.REJECTED)
-        return State.UNDER_REVIEW if unmatched else State.STRAY
-    if entry.reason == ReviewReason.OLDER_THAN_ORDER:
-        return None
-    if entry.status == Status.FAILURE:
-        return State.FAILED
-    holds = entry.status == Status.ON_HOLD and entry.outcome is not Outcome.REJECTED
-    return State.HELD if holds else State.OPEN
+@memo.last_call
+def _all(order: Order) -> tuple[Attempt, ...]:
+    found = dict(attempt_states.in_history(order))
+    for noted in order.notes:
+        found[noted.remote_id] = attempt_states.with_note(found.get(noted.remote_id), noted)
+    return tuple(_with_review(order, attempt) for attempt in found.values())
 
 
-def _corrects_flag(entry: Entry, earlier: Entry) -> bool:
-    """An ITN rejected for its amount shows that the status query's higher sum was no commission."""
-    flagged = earlier.reason == ReviewReason.HIGHER_AMOUNT
-    rejected = entry.reason == ReviewReason.AMOUNT_MISMATCH
-    return flagged and rejected and (entry.source, entry.status) == (Source.ITN, Status.SUCCESS)
+@memo.last_call
+def _notes_by_id(notes: tuple[Note, ...]) -> dict[str, Note]:
+    return {noted.remote_id: noted for noted in notes}
 
 
-def _shows_commission(entry: Entry, earlier: Entry) -> bool:
-    """Only an ITN has startAmount, and it may come after the status query gave the total."""
-    same = (entry.status, entry.amount) == (earlier.status, earlier.amount)
-    return same and earlier.start_amount is None
-
-
-def _with_note(known: Attempt | None, note: Note) -> Attempt:
-    state = State.FAILED if note.status is Status.FAILURE else State.OPEN
-    reported = note.status is not Status.NEW
-    if known and (_RANK[state], reported) <= (_RANK[known.state], known.reported):
-        return known
-    entry = known.entry if known else None
-    return Attempt(note.remote_id, state, note.at, note.details, entry, reported)
+@memo.last_call
+def _as_set(remote_ids: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(remote_ids)
 
 
 def _with_review(order: Order, attempt: Attempt) -> Attempt:
@@ -199,14 +126,14 @@ def _with_review(order: Order, attempt: Attempt) -> Attempt:
     entry = attempt.entry
     if entry is None or entry.status != Status.SUCCESS:
         return attempt
-    attempt = attempt._replace(entry=_without_commission(order, entry))
+    attempt = _without_commission(order, attempt)
     if entry.outcome is Outcome.PAID or entry.outcome is Outcome.UNCHANGED:
         return attempt
     reason = review_reasons.of(order, entry)
     # The excess that we take for a commission may be the payer's money, so it needs a decision.
     in_full = entry.asked if reason is ReviewReason.HIGHER_AMOUNT else attempt.brought
     closed = (
-        attempt.remote_id in order.dismissed
+        is_dismissed(order, attempt.remote_id)
         or refund_totals.confirmed(order, attempt.remote_id) >= in_full
         or (reason is ReviewReason.DUPLICATE and terms.is_auto_refunded(order, entry.alias))
     )
@@ -214,18 +141,13 @@ def _with_review(order: Order, attempt: Attempt) -> Attempt:
     return attempt._replace(state=state, review_reason=reason, needs_review=not closed)
 
 
-def _without_commission(order: Order, entry: Entry) -> Entry:
+def _without_commission(order: Order, attempt: Attempt) -> Attempt:
     """Treats any excess in the status query's amount as a commission, until an ITN disagrees."""
-    reasons = {
-        earlier.reason
-        for earlier in order.history
-        if (earlier.remote_id, earlier.status) == (entry.remote_id, Status.SUCCESS)
-        and earlier.source in (Source.ITN, Source.STATUS_QUERY)
-    }
+    entry, reasons = attempt.entry, attempt.objections
     assumed = ReviewReason.HIGHER_AMOUNT in reasons and ReviewReason.AMOUNT_MISMATCH not in reasons
-    if entry.start_amount is not None or not assumed:
-        return entry
+    if not assumed or entry is None or entry.start_amount is not None:
+        return attempt
     asked = terms.under(order, entry.alias)
     # A free trial has no commission, and taking all of a payment for one would hide it.
     unknown = asked.recovered or not asked.amount
-    return entry if unknown else replace(entry, start_amount=asked.amount)
+    return attempt if unknown else attempt._replace(entry=replace(entry, start_amount=asked.amount))

@@ -38,9 +38,13 @@ def entry_for(payment: Payment, source: Source, now: datetime, order_id: str = "
 def record(before: Order, after: Order, entry: Entry) -> Decision[Order]:
     """Returns `after` with the entry added. If there is no room, the entry is only counted."""
     if not _has_room(before, entry):
-        counted = replace(before, omitted=before.omitted + 1)
-        return Decision(counted, Outcome.SKIPPED, entry.confirmed)
+        return omit(before, confirmed=entry.confirmed)
     return Decision(replace(after, history=(*after.history, entry)), entry.outcome, entry.confirmed)
+
+
+def omit(order: Order, *, confirmed: bool) -> Decision[Order]:
+    """Counts a notification that there is no room for, and changes nothing else."""
+    return Decision(replace(order, omitted=order.omitted + 1), Outcome.SKIPPED, confirmed)
 
 
 def _has_room(order: Order, entry: Entry) -> bool:

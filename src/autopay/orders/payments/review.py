@@ -3,7 +3,9 @@
 from datetime import datetime
 from decimal import Decimal
 
+from autopay.orders import encoding
 from autopay.orders.errors import (
+    ConflictError,
     OrderPaidError,
     PaymentInOtherCurrencyError,
     PaymentNotUnderReviewError,
@@ -11,7 +13,7 @@ from autopay.orders.errors import (
 )
 from autopay.orders.money import refund_totals
 from autopay.orders.payments import apply as payments
-from autopay.orders.payments import attempts
+from autopay.orders.payments import attempt_states, attempts
 from autopay.orders.payments.attempts import Attempt
 from autopay.orders.payments.records import Entry, Review
 from autopay.orders.payments.review_reasons import ReviewReason
@@ -32,26 +34,11 @@ def accept(
     amount: Decimal | None = None,
 ) -> Order:
     """Pays the order with a payment under review. A repeat changes nothing."""
-    for earlier in order.history:
-        if earlier.source is Source.REVIEW and earlier.remote_id == remote_id:
+    for earlier in attempt_states.entries_of(order, remote_id):
+        if earlier.source is Source.REVIEW:
             _require_same_amount(order, earlier, amount)
             return order
-    attempt, entry = _under_review(order, remote_id)
-    if order.is_paid:
-        raise OrderPaidError("The order is already paid. Refund this payment, or dismiss it.")
-    if entry.currency != order.currency:
-        raise PaymentInOtherCurrencyError(
-            f"The payment is in {entry.currency}, the order in {order.currency}."
-        )
-    stated = _stated_amount(order, attempt, entry, amount)
-    due = stated or order.amount
-    if (left := attempt.brought - refund_totals.reserved(order, remote_id)) < due:
-        raise PaymentTooSmallError(f"The payment leaves {left}, less than the order's {due}.")
-    if attempt.brought - refund_totals.possibly_refunded(order, remote_id) < due:
-        raise PaymentTooSmallError(
-            "Only a notification says that the payment's refund failed, so its money may have "
-            "left. Sync the order to ask the gateway."
-        )
+    entry, stated = _acceptable(order, remote_id, amount)
     accepted = replace(
         entry, source=Source.REVIEW, received_at=now, confirmed=True, reason=None, captured=stated
     )
@@ -68,7 +55,45 @@ def dismiss(order: Order, remote_id: str, now: datetime, by: str | None = None) 
     order = replace(
         order, dismissed=(*order.dismissed, remote_id), reviews=(*order.reviews, review)
     )
-    return payments.settle(order, now)
+    return payments.settle(encoding.require_room(order, encoding.ROOM_FOR_DISMISSALS), now)
+
+
+def may_accept(order: Order, remote_id: str) -> bool:
+    """Whether `accept`, given no amount, would pay the order. Cheap to ask of each attempt."""
+    try:
+        _acceptable(order, remote_id, None)
+    except ConflictError:
+        return False
+    return True
+
+
+def may_dismiss(order: Order, remote_id: str) -> bool:
+    """Whether `dismiss` would end a review, if there is room. Cheap to ask of each attempt."""
+    attempt = attempts.find(order, remote_id)
+    return attempt is not None and attempt.needs_review
+
+
+def _acceptable(
+    order: Order, remote_id: str, amount: Decimal | None
+) -> tuple[Entry, Decimal | None]:
+    """The payment's entry and the amount stated for it. Raises if it cannot pay the order."""
+    attempt, entry = _under_review(order, remote_id)
+    if order.is_paid:
+        raise OrderPaidError("The order is already paid. Refund this payment, or dismiss it.")
+    if entry.currency != order.currency:
+        raise PaymentInOtherCurrencyError(
+            f"The payment is in {entry.currency}, the order in {order.currency}."
+        )
+    stated = _stated_amount(order, attempt, entry, amount)
+    due = stated or order.amount
+    if (left := attempt.brought - refund_totals.reserved(order, remote_id)) < due:
+        raise PaymentTooSmallError(f"The payment leaves {left}, less than the order's {due}.")
+    if attempt.brought - refund_totals.possibly_refunded(order, remote_id) < due:
+        raise PaymentTooSmallError(
+            "Only a notification says that the payment's refund failed, so its money may have "
+            "left. Sync the order to ask the gateway."
+        )
+    return entry, stated
 
 
 def _under_review(order: Order, remote_id: str) -> tuple[Attempt, Entry]:

@@ -65,14 +65,14 @@ def predates(order: Order, moment: datetime) -> bool:
 
 def happened_at(entry: Entry) -> datetime:
     """The gateway's date if it can be real, or else the time when we received the entry."""
-    dated = gateway_time(entry.payment_date)
+    dated = gateway_time(entry.payment_date, entry.received_at)
     return min(dated, entry.received_at) if dated else entry.received_at
 
 
-def gateway_time(text: str | None) -> datetime | None:
+def gateway_time(text: str | None, received_at: datetime | None = None) -> datetime | None:
     """A date in a gateway's message, unless it is missing, unreadable or a placeholder."""
     try:
-        moment = parse_time(text or "")
+        moment = parse_time(text or "", received_at)
     except ValueError:
         return None
     return moment if moment >= EARLIEST_REAL_DATE else None

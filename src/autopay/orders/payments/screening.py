@@ -13,6 +13,7 @@ from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts, history, review_reasons
+from autopay.orders.payments.attempt_states import entries_of
 from autopay.orders.payments.attempts import Attempt, State
 from autopay.orders.payments.events import PaymentRejected, RejectionReason
 from autopay.orders.payments.records import Entry
@@ -38,7 +39,7 @@ def screen(order: Order, entry: Entry) -> Decision[Order] | None:
     A rejected entry is checked again each time, because the order may have been created since.
     """
     identity = _identity(entry)
-    same = [earlier for earlier in order.history if _identity(earlier) == identity]
+    same = [e for e in entries_of(order, entry.remote_id) if _identity(e) == identity]
     if taken := next((earlier for earlier in same if earlier.outcome not in _UNSETTLED), None):
         return Decision(order, Outcome.REPEATED, taken.confirmed)
     reason = mismatch(order, entry)
@@ -48,22 +49,15 @@ def screen(order: Order, entry: Entry) -> Decision[Order] | None:
 def mismatch(order: Order, entry: Entry) -> RejectionReason | None:
     if not order.exists:
         return "unknown_order"
-    if is_of_an_older_order(order, entry):
-        return "older_than_order"
-    if entry.currency != order.currency:
-        return "currency_mismatch"
-    if entry.asked == order.amount and entry.amount >= entry.asked:
-        return None
-    return None if _has_other_terms(order, entry) else "amount_mismatch"
+    return "older_than_order" if is_of_an_older_order(order, entry) else _difference(order, entry)
 
 
 def is_of_an_older_order(order: Order, entry: Entry) -> bool:
     """The gateway lets an OrderID be reused, and reports on every attempt that it ever had."""
     rejected_successes = (
         earlier
-        for earlier in order.history
-        if (earlier.remote_id, earlier.status) == (entry.remote_id, Status.SUCCESS)
-        and not earlier.confirmed
+        for earlier in entries_of(order, entry.remote_id)
+        if (earlier.status, earlier.outcome) == (Status.SUCCESS, Outcome.REJECTED)
     )
     if not any(review_reasons.is_older(order, dated) for dated in (entry, *rejected_successes)):
         return False
@@ -75,9 +69,11 @@ def is_of_an_older_order(order: Order, entry: Entry) -> bool:
 
 
 def reject(order: Order, entry: Entry, reason: RejectionReason) -> Decision[Order]:
-    rejections = [earlier for earlier in order.history if earlier.outcome is Outcome.REJECTED]
-    if any(_identity(earlier) == _identity(entry) for earlier in rejections):
-        return Decision(order, Outcome.REPEATED, confirmed=False)
+    rejections = [e for e in entries_of(order, entry.remote_id) if e.outcome is Outcome.REJECTED]
+    confirmed = _is_confirmed_though_rejected(order, entry, reason)
+    if same := [earlier for earlier in rejections if _identity(earlier) == _identity(entry)]:
+        # What was confirmed stays so, even if the order's terms have been replaced since.
+        return Decision(order, Outcome.REPEATED, confirmed or same[0].confirmed)
     changed = order
     # New details, or the same facts in another kind of message, are not a second rejection.
     if not any(e.reason == reason and _facts(e) == _facts(entry) for e in rejections):
@@ -90,7 +86,7 @@ def reject(order: Order, entry: Entry, reason: RejectionReason) -> Decision[Orde
             metadata=UNSET if order.exists else {},
         )
         changed = emit(order, payload, entry.received_at)
-    entry = replace(entry, outcome=Outcome.REJECTED, confirmed=False, reason=reason)
+    entry = replace(entry, outcome=Outcome.REJECTED, confirmed=confirmed, reason=reason)
     return history.record(order, changed, entry)
 
 
@@ -135,6 +131,23 @@ def facts_for_event(entry: Entry) -> AttemptFacts:
     }
 
 
+def _difference(order: Order, entry: Entry) -> RejectionReason | None:
+    if entry.currency != order.currency:
+        return "currency_mismatch"
+    if entry.asked == order.amount and entry.amount >= entry.asked:
+        return None
+    return None if _has_other_terms(order, entry) else "amount_mismatch"
+
+
+def _is_confirmed_though_rejected(order: Order, entry: Entry, reason: RejectionReason) -> bool:
+    """The specification (5) has us confirm by id, amount and currency, whatever the date.
+
+    An RPAN's confirmation would say that we have activated its mandate, which we have not.
+    """
+    is_only_older = reason == "older_than_order" and _difference(order, entry) is None
+    return is_only_older and entry.source is not Source.RPAN
+
+
 def _may_be_lost_charge(order: Order, entry: Entry) -> bool:
     """Whether a live attempt may be the order's unsent charge, sent before a restore lost it."""
     if order.charge is None or operations.may_have_arrived(order.charge.operation):
@@ -152,7 +165,7 @@ def _has_other_terms(order: Order, entry: Entry) -> bool:
         return False
     if entry.status in (Status.PENDING, Status.FAILURE):
         return entry.amount >= entry.asked == terms.under(order, entry.alias).amount
-    accepted = (earlier for earlier in order.history if earlier.source is Source.REVIEW)
+    accepted = (e for e in entries_of(order, entry.remote_id) if e.source is Source.REVIEW)
     return any(_facts(earlier) == _facts(entry) for earlier in accepted)
 
 
@@ -187,8 +200,7 @@ def _is_capture_in_doubt(order: Order, attempt: Attempt | None, entry: Entry) ->
         return False
     if entry.amount < order.amount:
         # The sum may include a commission, and we know the commission only for the full hold.
-        same = (earlier for earlier in order.history if earlier.remote_id == entry.remote_id)
-        return any(earlier.amount > earlier.asked for earlier in same)
+        return any(e.amount > e.asked for e in entries_of(order, entry.remote_id))
     if attempt and attempt.review_reason is ReviewReason.UNKNOWN_CAPTURE:
         return True
     # Without a restore, an ITN reports a capture that was just made outside this stack.

@@ -6,9 +6,9 @@ from datetime import datetime
 
 from autopay.orders import lifecycle, replacements, terms
 from autopay.orders.payments import apply as payments
-from autopay.orders.payments import attempts, history, leftovers, screening
+from autopay.orders.payments import attempt_states, attempts, history, leftovers, screening
 from autopay.orders.payments.records import Entry
-from autopay.orders.payments.review_reasons import ReviewReason
+from autopay.orders.payments.review_reasons import EARLIEST_REAL_DATE, ReviewReason, gateway_time
 from autopay.orders.reconcile import recovery, schedule
 from autopay.orders.records import Order
 from autopay.orders.states import Source, Status
@@ -19,7 +19,7 @@ from autopay.protocol.messages import Payment
 def apply_listed(order: Order, listed: Sequence[Payment], now: datetime, *, model: str) -> Order:
     """Applies each listed attempt like an ITN, or flags it if it may not match the order."""
     before = order
-    for payment in _oldest_payment_first(listed):
+    for payment in _oldest_payment_first(listed, now):
         payment = _with_start_amount(order, payment)
         entry = history.entry_for(payment, Source.STATUS_QUERY, now, order.order_id)
         attempt = attempts.find(order, payment.remote_id)
@@ -32,9 +32,7 @@ def apply_listed(order: Order, listed: Sequence[Payment], now: datetime, *, mode
                 order = payments.note_only(order, attempt, entry)
             order = screening.flag(order, entry, ReviewReason.HIGHER_AMOUNT).record
         else:
-            order = payments.apply_payment(
-                order, payment, now, model=model, source=Source.STATUS_QUERY
-            ).record
+            order = payments.apply_entry(order, entry, model=model).record
     return payments.settle(leftovers.check_soon_if_new(before, order, now), now)
 
 
@@ -58,14 +56,18 @@ def give_up(order: Order, listed: Sequence[Payment], asked_at: datetime, *, mode
     return schedule.after_check(replace(order, unlisted=True), asked_at)
 
 
-def _oldest_payment_first(listed: Sequence[Payment]) -> list[Payment]:
+def _oldest_payment_first(listed: Sequence[Payment], now: datetime) -> list[Payment]:
     """Sorts the successes by date, and leaves the other attempts in their places.
 
     After a restore, the payment that paid the order must pay it again. If the two of a double
     payment changed roles, the shop would refund both.
     """
+
+    def date_of(payment: Payment) -> tuple[datetime, str]:
+        return gateway_time(payment.payment_date, now) or EARLIEST_REAL_DATE, payment.payment_date
+
     paid = (payment for payment in listed if payment.status == Status.SUCCESS)
-    by_date = iter(sorted(paid, key=lambda payment: payment.payment_date))
+    by_date = iter(sorted(paid, key=date_of))
     return [next(by_date) if p.status == Status.SUCCESS else p for p in listed]
 
 
@@ -75,8 +77,8 @@ def _with_start_amount(order: Order, payment: Payment) -> Payment:
     any_total = screening.captured(order, payment.remote_id) is not None
     known = (
         entry.start_amount
-        for entry in order.history
-        if entry.remote_id == payment.remote_id and (any_total or entry.amount == payment.amount)
+        for entry in attempt_states.entries_of(order, payment.remote_id)
+        if any_total or entry.amount == payment.amount
     )
     return dataclasses.replace(
         payment, start_amount=payment.start_amount or next(filter(None, known), None)
