@@ -25,6 +25,7 @@ from autopay.orders.errors import (
     HoldNotReleasedError,
     OrderChangedError,
     OrderPaidError,
+    OrderRecordFullError,
     OrderUnderReviewError,
 )
 from autopay.orders.mandates.records import Charge
@@ -202,7 +203,7 @@ def get_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
     "POST /orders/{service_id}/{order_id}/sync",
     Scope.PAYMENTS,
     {200: "The order, up to date."},
-    errors=[GatewayFailedError],
+    errors=[OrderRecordFullError, GatewayFailedError],
 )
 def sync_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
     """Ask the gateway about an order and its refunds now."""
@@ -221,6 +222,7 @@ def sync_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
         OrderChangedError,
         CaptureInProgressError,
         HoldNotReleasedError,
+        OrderRecordFullError,
         GatewayFailedError,
     ],
 )

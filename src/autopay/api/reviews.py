@@ -16,6 +16,7 @@ from autopay.api.orders import OrderView
 from autopay.flows import reviews as review_flows
 from autopay.orders.errors import (
     OrderPaidError,
+    OrderRecordFullError,
     PaymentInOtherCurrencyError,
     PaymentNotUnderReviewError,
     PaymentTooSmallError,
@@ -49,6 +50,7 @@ routes = Routes()
         OrderPaidError,
         PaymentInOtherCurrencyError,
         PaymentTooSmallError,
+        OrderRecordFullError,
     ],
 )
 def review_order(caller: Caller, service_id: str, order_id: str, body: ReviewBody) -> OrderView:

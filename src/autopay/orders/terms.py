@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 
+from autopay.orders import memo
 from autopay.orders.records import Order, Terms
 from autopay.protocol.times import parse_time
 
@@ -43,6 +44,7 @@ def hold_kind(params: Mapping[str, str]) -> str | None:
     return "card" if params.get("Hold") == "true" else None
 
 
+@memo.last_call
 def current(order: Order) -> Terms:
     return Terms(
         alias=order.alias,

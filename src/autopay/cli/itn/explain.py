@@ -155,6 +155,11 @@ def _match(message: Message, service: Service, target: Target | None) -> tuple[b
     decision = _dry_run(order, message, payment, service)
     if not decision.confirmed and (reason := screening.mismatch(order, entry)):
         return False, _mismatch(order, payment, reason)
+    if screening.is_of_an_older_order(order, entry):
+        return False, (
+            f"older_than_order: it is dated over a day before order {order.order_id}, so it pays "
+            "nothing unless it is accepted in a review. The answer is CONFIRMED."
+        )
     outcomes = {e.outcome for e in decision.record.history if e.remote_id == payment.remote_id}
     if payment.status == "SUCCESS" and Outcome.DUPLICATED in outcomes:
         return False, f"A double payment: {order.remote_id} has already paid {order.order_id}."
