@@ -689,6 +689,8 @@ Resources:
         SyncV1: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: POST, Path: "/v1/orders/{service_id}/{order_id}/sync"}}
         Cancel: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: POST, Path: "/orders/{service_id}/{order_id}/cancel", Auth: {Authorizer: AWS_IAM}}}
         CancelV1: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: POST, Path: "/v1/orders/{service_id}/{order_id}/cancel"}}
+        CloseRefund: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: POST, Path: "/orders/{service_id}/{order_id}/close-refund", Auth: {Authorizer: AWS_IAM}}}
+        CloseRefundV1: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: POST, Path: "/v1/orders/{service_id}/{order_id}/close-refund"}}
         CreatePayout: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: POST, Path: "/payouts", Auth: {Authorizer: AWS_IAM}}}
         CreatePayoutV1: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: POST, Path: "/v1/payouts"}}
         GetPayout: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: GET, Path: "/payouts/{service_id}/{payout_id}", Auth: {Authorizer: AWS_IAM}}}

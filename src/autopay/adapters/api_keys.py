@@ -120,6 +120,10 @@ class ApiKeys:
         self._client.put_item(TableName=self._table, Item=item)
 
 
+def is_well_formed(key: str) -> bool:
+    return _KEY.fullmatch(key) is not None
+
+
 def _hash(key: str) -> str:
     """A key has 192 random bits, so a slow password hash would add nothing."""
     return hashlib.sha256(key.encode()).hexdigest()

@@ -56,9 +56,9 @@ class Request(msgspec.Struct, frozen=True):
         configured = Settings.current().public_url.rstrip("/")
         return configured or f"https://{self.event['requestContext'].get('domainName')}"
 
-    def header(self, name: str) -> str:
+    def header(self, name: str, default: str = "") -> str:
         headers: Mapping[str, str] = self.event.get("headers") or {}
-        return next((value for key, value in headers.items() if key.lower() == name), "")
+        return next((value for key, value in headers.items() if key.lower() == name), default)
 
     def body(self) -> bytes:
         text: str = self.event.get("body") or ""

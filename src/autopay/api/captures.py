@@ -68,11 +68,11 @@ routes = Routes()
     ],
 )
 def capture_order(
-    caller: Caller, service_id: str, order_id: str, body: CaptureBody
+    caller: Caller, service_id: str, order_id: str, body: CaptureBody, if_match: str | None = None
 ) -> Stored[CaptureView]:
     """Capture all or part of a card hold, or confirm a held payment."""
     result, is_new = capture_flows.request(
-        *open_order(service_id, order_id), body.amount, body.products or {}, caller.name
+        *open_order(service_id, order_id), body.amount, body.products or {}, caller.name, if_match
     )
     if result.record.capture is None:
         raise NothingHeldError("Nothing is held for this order.")

@@ -217,7 +217,9 @@ def charge_mandate(
     {200: "Stopped."},
     errors=[MandateNotFoundError, GatewayFailedError],
 )
-def stop_mandate(caller: Caller, service_id: str, order_id: str) -> MandateView:
+def stop_mandate(
+    caller: Caller, service_id: str, order_id: str, if_match: str | None = None
+) -> MandateView:
     """Stop a mandate for good."""
     store = Store.from_environment()
     order = find_order(store, service_id, order_id)
@@ -229,6 +231,7 @@ def stop_mandate(caller: Caller, service_id: str, order_id: str) -> MandateView:
         find_service(order.service_id),
         mandate_flows.refreshed(store, order),
         caller.name,
+        if_match,
     )
     order = find_order(store, service_id, order_id)
     return MandateView.of(order, mandate_state.current(order), clock.now())

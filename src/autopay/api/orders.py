@@ -1,4 +1,4 @@
-"""An order as the routes return it, and the routes that read, sync and cancel one."""
+"""An order as the routes return it, and the routes that answer with one."""
 
 from datetime import datetime
 from typing import Literal, Self
@@ -10,14 +10,16 @@ from autopay.adapters import telemetry
 from autopay.adapters.api_keys import Scope
 from autopay.adapters.table.store import Store
 from autopay.api.captures import CaptureView, HoldView
+from autopay.api.framework import values
 from autopay.api.framework.auth import Caller
 from autopay.api.framework.errors import GatewayFailedError
 from autopay.api.framework.lookups import find_order, open_order
-from autopay.api.framework.models import Money, View
+from autopay.api.framework.models import Input, Money, View
 from autopay.api.framework.routing import Routes
 from autopay.api.operations import operation_fields
-from autopay.api.refunds import RefundView
+from autopay.api.refunds import FailedRefundView, PanelRefundView, RefundView
 from autopay.flows import cancellations
+from autopay.flows import refunds as refund_flows
 from autopay.flows.reconcile import sync
 from autopay.orders import terms
 from autopay.orders.errors import (
@@ -29,7 +31,8 @@ from autopay.orders.errors import (
     OrderUnderReviewError,
 )
 from autopay.orders.mandates.records import Charge
-from autopay.orders.money import captures, refunds
+from autopay.orders.money import captures, failed_refunds, refund_totals, refunds, versions
+from autopay.orders.money.errors import RefundNotFailedError
 from autopay.orders.payments import attempts, verification
 from autopay.orders.payments.attempts import State
 from autopay.orders.payments.review_reasons import ReviewReason
@@ -147,6 +150,9 @@ class OrderView(View):
     verification: VerificationView | None
     charge: ChargeView | None
     payer: dict[str, str] | None = Field(description="Kept only with StorePayerData.")
+    panel_refunds: list[PanelRefundView]
+    failed_refunds: list[FailedRefundView]
+    money_version: str = Field(description="Changes with the order's money. Send it as If-Match.")
 
     @classmethod
     def of(cls, order: Order, public_url: str, **more: object) -> Self:
@@ -171,6 +177,9 @@ class OrderView(View):
             "verification": verification.shown(order),
             "charge": order.charge and ChargeView.of(order.charge),
             "payer": order.payer or None,
+            "panel_refunds": refund_totals.panel_refunds(order),
+            "failed_refunds": failed_refunds.of(order),
+            "money_version": versions.of(order),
         }
         return cls.model_validate(asdict(order) | derived | more)
 
@@ -185,6 +194,10 @@ def _attempt(order: Order, attempt: attempts.Attempt) -> AttemptView:
         needs_review=attempt.needs_review,
         review_reason=attempt.review_reason,
     )
+
+
+class CloseRefundBody(Input):
+    refund_id: values.RefundId = Field(description="One of the order's `failed_refunds`.")
 
 
 # Reading has a function of its own, whose role can change nothing.
@@ -226,7 +239,31 @@ def sync_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
         GatewayFailedError,
     ],
 )
-def cancel_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
+def cancel_order(
+    caller: Caller, service_id: str, order_id: str, if_match: str | None = None
+) -> OrderView:
     """Cancel an unpaid order, release its hold, and close its pay page."""
-    order = cancellations.cancel(*open_order(service_id, order_id), by=caller.name)
+    order = cancellations.cancel(
+        *open_order(service_id, order_id), by=caller.name, if_match=if_match
+    )
+    return OrderView.of(order, caller.public_url)
+
+
+@action_routes.add(
+    "POST /orders/{service_id}/{order_id}/close-refund",
+    Scope.REFUNDS,
+    {200: "Closed, or no longer open."},
+    errors=[RefundNotFailedError],
+)
+def close_refund(
+    caller: Caller,
+    service_id: str,
+    order_id: str,
+    body: CloseRefundBody,
+    if_match: str | None = None,
+) -> OrderView:
+    """Record that a failed refund was settled in another way. No money moves."""
+    store = Store.from_environment()
+    order = find_order(store, service_id, order_id)
+    order = refund_flows.close(store, order, body.refund_id, caller.name, if_match)
     return OrderView.of(order, caller.public_url)

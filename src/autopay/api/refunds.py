@@ -1,6 +1,7 @@
-"""POST /orders/.../refunds"""
+"""POST /orders/.../refunds, and how an order shows its refunds."""
 
-from typing import Annotated, Self
+from datetime import datetime
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, WithJsonSchema
 
@@ -10,7 +11,7 @@ from autopay.api.framework import values
 from autopay.api.framework.auth import Caller
 from autopay.api.framework.errors import OperationFailedError
 from autopay.api.framework.lookups import open_order
-from autopay.api.framework.models import Input, Positive
+from autopay.api.framework.models import Input, Money, Positive, View
 from autopay.api.framework.routing import Routes, Stored
 from autopay.api.operations import MOVES_MONEY, TransferView, operation_fields, result_of
 from autopay.flows import refunds as refund_flows
@@ -57,18 +58,48 @@ class RefundBody(Input):
     )
 
 
+class ClosureView(View):
+    closed_by: str = Field(description="The API key, IAM identity or staff member.")
+    closed_at: datetime
+
+
 class RefundView(TransferView):
     refund_id: str
     remote_id: str
     product_id: str | None
     note: str | None
     paid_late: bool = Field(description="It failed, and the gateway paid it out after all.")
+    closure: ClosureView | None = Field(description="Who last closed a failure of it, and when.")
 
     @classmethod
     def of(cls, refund: Refund) -> Self:
         operation = refund.operation
         paid_late = operation.phase is Phase.SUCCEEDED and operation.reversals > 0
         return cls.model_validate(operation_fields(refund, operation) | {"paid_late": paid_late})
+
+
+class PanelRefundView(View):
+    """A refund that was made in Autopay's panel."""
+
+    remote_id: str | None
+    amount: Money
+    currency: str
+    status: Literal["PENDING", "SUCCESS", "FAILURE"]
+    counted: bool = Field(
+        description="Whether it lowers `refundable`. One in another currency than the payment's "
+        "does not."
+    )
+
+
+class FailedRefundView(View):
+    """A refund that failed, and is neither repaid nor closed."""
+
+    refund_id: str = Field(description="It begins with panel- if it was made in Autopay's panel.")
+    remote_id: str
+    amount: Money
+    currency: str
+    failed_at: datetime
+    is_being_repaid: bool = Field(description="A refund that repays it is in progress.")
 
 
 routes = Routes()
@@ -93,11 +124,13 @@ routes = Routes()
     ],
 )
 def refund_order(
-    caller: Caller, service_id: str, order_id: str, body: RefundBody
+    caller: Caller, service_id: str, order_id: str, body: RefundBody, if_match: str | None = None
 ) -> Stored[RefundView]:
     """Refund all or part of a payment."""
     wanted = refunds.RefundRequest(**dict(body))
-    result, is_new = refund_flows.request(*open_order(service_id, order_id), wanted, caller.name)
+    result, is_new = refund_flows.request(
+        *open_order(service_id, order_id), wanted, caller.name, if_match
+    )
     view = RefundView.of(refunds.find(result.record, wanted.refund_id))
     outcome = "RefundRequested" if is_new else "RefundRepeated"
     telemetry.report_order(outcome, result.record, remote_id=view.remote_id, reason=view.reason)

@@ -53,14 +53,18 @@ routes = Routes()
         OrderRecordFullError,
     ],
 )
-def review_order(caller: Caller, service_id: str, order_id: str, body: ReviewBody) -> OrderView:
+def review_order(
+    caller: Caller, service_id: str, order_id: str, body: ReviewBody, if_match: str | None = None
+) -> OrderView:
     """Accept or dismiss a payment that is under review."""
     store = Store.from_environment()
     order, by = find_order(store, service_id, order_id), caller.name
     if body.decision == "accept":
-        order = review_flows.accept(store, order, body.remote_id, by=by, amount=body.amount)
+        order = review_flows.accept(
+            store, order, body.remote_id, by=by, amount=body.amount, if_match=if_match
+        )
     elif body.amount is None:
-        order = review_flows.dismiss(store, order, body.remote_id, by=by)
+        order = review_flows.dismiss(store, order, body.remote_id, by=by, if_match=if_match)
     else:
         raise InvalidValuesError({"amount": "can be given only with the decision accept"})
     telemetry.report_order("OrderReviewed", order, remote_id=body.remote_id, decision=body.decision)

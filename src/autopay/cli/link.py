@@ -15,6 +15,8 @@ _SHOWN = (
     *("service_id", "order_id", "reference", "amount", "currency", "status"),
     *("expires", "pay_url"),
 )
+# Of the 256 colours, these two are the same in every theme.
+_BLACK, _WHITE = 16, 231
 _MANDATE_FIELDS = ("name", "amount", "interval", "interval_count", "until")
 
 
@@ -68,7 +70,10 @@ def link(target: Target, qr: bool, as_json: bool, **terms: Any) -> None:
     if qr:
         drawing = io.StringIO()
         segno.make_qr(created.pay_url).terminal(drawing, compact=True)
-        click.echo(drawing.getvalue(), err=as_json)
+        # The blocks draw the light modules, so both colours are set: a light theme would invert it.
+        lines = drawing.getvalue().splitlines()
+        styled = (click.style(line, fg=_WHITE, bg=_BLACK) for line in lines)
+        click.echo("\n".join(styled), err=as_json)
 
 
 def _with_expiry(reply: Mapping[str, Any]) -> Mapping[str, Any]:

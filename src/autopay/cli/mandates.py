@@ -48,10 +48,11 @@ def charge(api: Client, mandate_order_id: str, as_json: bool, **terms: Any) -> N
 
 
 @mandates.command()
+@options.if_match
 @for_order()
-def stop(api: Client, order_id: str, as_json: bool) -> None:
+def stop(api: Client, order_id: str, if_match: str | None, as_json: bool) -> None:
     """Stop a mandate, for good."""
-    output.print_reply(api.stop_mandate(order_id).raw, as_json)
+    output.print_reply(api.stop_mandate(order_id, if_match=if_match).raw, as_json)
 
 
 @mandates.command("list")

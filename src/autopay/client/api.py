@@ -78,9 +78,11 @@ class Client(BaseClient):
         """Asks the gateway about the order now."""
         return results.Order(self._act("sync", service_id, order_id))
 
-    def cancel_order(self, order_id: Id, *, service_id: Id | None = None) -> results.Order:
+    def cancel_order(
+        self, order_id: Id, *, service_id: Id | None = None, if_match: str | None = None
+    ) -> results.Order:
         """Cancels an unpaid order, or releases its hold."""
-        return results.Order(self._act("cancel", service_id, order_id))
+        return results.Order(self._act("cancel", service_id, order_id, None, if_match))
 
     def capture_order(
         self,
@@ -89,11 +91,12 @@ class Client(BaseClient):
         amount: Amount | None = None,
         products: Mapping[str, Amount] | None = None,
         service_id: Id | None = None,
+        if_match: str | None = None,
     ) -> results.Capture:
         """Captures a hold: all of it, an amount, or an amount for each product id."""
         lines = None if products is None else {key: money(v) for key, v in products.items()}
         body = {"amount": money(amount), "products": lines}
-        return results.Capture(self._act("capture", service_id, order_id, body))
+        return results.Capture(self._act("capture", service_id, order_id, body, if_match))
 
     def review_order(
         self,
@@ -103,10 +106,11 @@ class Client(BaseClient):
         decision: Literal["accept", "dismiss"],
         amount: Amount | None = None,
         service_id: Id | None = None,
+        if_match: str | None = None,
     ) -> results.Order:
         """Accepts or dismisses a payment that is under review."""
         body = {"remote_id": remote_id, "decision": decision, "amount": money(amount)}
-        return results.Order(self._act("review", service_id, order_id, body))
+        return results.Order(self._act("review", service_id, order_id, body, if_match))
 
     def refund_order(
         self,
@@ -119,6 +123,7 @@ class Client(BaseClient):
         note: str | None = None,
         force: bool | None = None,
         service_id: Id | None = None,
+        if_match: str | None = None,
     ) -> results.Refund:
         """Refunds `amount`, or all that is left. The same `refund_id` never refunds twice.
 
@@ -126,7 +131,19 @@ class Client(BaseClient):
         """
         body = {"refund_id": refund_id, "amount": money(amount), "remote_id": remote_id}
         body |= {"product_id": product_id, "note": note, "force": force}
-        return results.Refund(self._act("refunds", service_id, order_id, body))
+        return results.Refund(self._act("refunds", service_id, order_id, body, if_match))
+
+    def close_refund(
+        self,
+        order_id: Id,
+        *,
+        refund_id: Reference,
+        service_id: Id | None = None,
+        if_match: str | None = None,
+    ) -> results.Order:
+        """Takes a failed refund off the order's `failed_refunds`. No money moves."""
+        body = {"refund_id": refund_id}
+        return results.Order(self._act("close-refund", service_id, order_id, body, if_match))
 
     # Mandates, each named by the order that activated it
 
@@ -162,9 +179,13 @@ class Client(BaseClient):
         repeatable = inputs.names_its_order(terms) and not terms.get("replace")
         return results.ChargedOrder(self.transport.call("POST", path, body, repeatable=repeatable))
 
-    def stop_mandate(self, order_id: Id, *, service_id: Id | None = None) -> results.Mandate:
+    def stop_mandate(
+        self, order_id: Id, *, service_id: Id | None = None, if_match: str | None = None
+    ) -> results.Mandate:
         path = self._path("mandates", service_id, order_id)
-        return results.Mandate(self.transport.call("DELETE", path, repeatable=True))
+        return results.Mandate(
+            self.transport.call("DELETE", path, repeatable=True, if_match=if_match)
+        )
 
     # The merchant's money
 

@@ -52,9 +52,16 @@ class BaseClient:
             if not (cursor := page.get("next_cursor")):
                 return
 
-    def _act(self, action: str, service_id: Id | None, order_id: Id, body: Body = None) -> Json:
+    def _act(
+        self,
+        action: str,
+        service_id: Id | None,
+        order_id: Id,
+        body: Body = None,
+        if_match: str | None = None,
+    ) -> Json:
         path = f"{self._path('orders', service_id, order_id)}/{action}"
-        return self.transport.call("POST", path, body, repeatable=True)
+        return self.transport.call("POST", path, body, repeatable=True, if_match=if_match)
 
     def _service(self, given: Id | None) -> Id | None:
         return given or self.service_id or None

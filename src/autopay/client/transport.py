@@ -42,23 +42,36 @@ class Transport:
         text = urlencode(pairs, quote_via=quote)
         return self.call("GET", f"{path}?{text}" if text else path, repeatable=True)
 
-    def call(self, method: str, target: str, body: Body = None, *, repeatable: bool) -> Json:
+    def call(
+        self,
+        method: str,
+        target: str,
+        body: Body = None,
+        *,
+        repeatable: bool,
+        if_match: str | None = None,
+    ) -> Json:
         """Sends the request, and retries it only if it is `repeatable`, that is, idempotent."""
         for tried in range(self.retries if repeatable else 0):
             try:
-                return self.send(method, target, body, repeatable=repeatable)[1]
+                return self.send(method, target, body, repeatable=repeatable, if_match=if_match)[1]
             except ApiError as error:
                 if not _is_retryable(method, error):
                     raise
             wait = min(_FIRST_WAIT_SECONDS * 2**tried, _LONGEST_WAIT_SECONDS)
             sleep(wait * random.uniform(0.5, 1))
-        return self.send(method, target, body, repeatable=repeatable)[1]
+        return self.send(method, target, body, repeatable=repeatable, if_match=if_match)[1]
 
-    def send(self, method: str, target: str, body: Body, *, repeatable: bool) -> tuple[int, Json]:
+    def send(
+        self, method: str, target: str, body: Body, *, repeatable: bool, if_match: str | None = None
+    ) -> tuple[int, Json]:
         """One try. Returns the status and the reply of a success."""
         data = None if body is None else json.dumps(_given(body), default=inputs.plain).encode()
         url = self.url + target
-        headers = self.signer.signed(method, url, {"Content-Type": "application/json"}, data)
+        headers = {"Content-Type": "application/json"}
+        if if_match is not None:
+            headers["If-Match"] = f'"{quote(if_match.strip())}"'
+        headers = self.signer.signed(method, url, headers, data)
         timeout = urllib3.Timeout(connect=min(_CONNECT_SECONDS, self.timeout), read=self.timeout)
         try:
             # This also turns redirects off, which would carry the credentials to another host.

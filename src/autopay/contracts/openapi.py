@@ -14,7 +14,7 @@ from autopay.contracts import routes
 from autopay.contracts.events import event_models
 from autopay.contracts.public_routes import PUBLIC_ROUTES
 from autopay.contracts.webhooks import WEBHOOKS, WebhookTestEvent
-from autopay.orders.errors import NamedError
+from autopay.orders.errors import NamedError, StaleVersionError
 from autopay.protocol import formats
 
 ROUTES = routes.declared()
@@ -43,6 +43,14 @@ _API_KEY = {
     "scheme": "bearer",
     "description": "A key from `autopay api-keys create`, for the routes under /v1. Each route "
     "names the one scope that it needs: read, payments, refunds or payouts.",
+}
+_IF_MATCH = {
+    "name": "If-Match",
+    "in": "header",
+    "required": False,
+    "description": "The order's `money_version` when you decided. If its money has changed since, "
+    "nothing is done. A repeat of a request that was done is still answered as a repeat.",
+    "schema": {"type": "string"},
 }
 _KEY_ERRORS = (
     errors.ApiKeyMissingError,
@@ -108,6 +116,8 @@ def _merchant_operation(key: str, route: Route) -> dict[str, Any]:
         }
     if route.query:
         operation["parameters"] = _query_parameters(route.query)
+    if route.takes_if_match:
+        operation.setdefault("parameters", []).append(_IF_MATCH)
     return operation
 
 
@@ -124,6 +134,8 @@ def errors_of(key: str, route: Route) -> list[type[NamedError]]:
         found.append(errors.InvalidRequestError)
     if calls_gateway:
         found.append(errors.GatewayTimeoutError)
+    if route.takes_if_match:
+        found.append(StaleVersionError)
     return sorted(found, key=lambda error: error.status)
 
 

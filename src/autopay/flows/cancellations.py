@@ -10,6 +10,7 @@ from autopay.flows import orders as order_flows
 from autopay.flows.reconcile import status_query
 from autopay.orders import lifecycle, terms
 from autopay.orders.errors import ConflictError, HoldNotReleasedError, OrderChangedError
+from autopay.orders.money import versions
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts, leftovers
 from autopay.orders.reconcile import apply as reconciliation
@@ -25,24 +26,41 @@ _STILL_HELD = "The gateway has not released the payer's hold yet. Try again."
 
 
 def cancel(
-    store: Store, gateway: Gateway, service: Service, order: Order, *, by: str | None = None
+    store: Store,
+    gateway: Gateway,
+    service: Service,
+    order: Order,
+    *,
+    by: str | None = None,
+    if_match: str | None = None,
 ) -> Order:
-    """Cancels at the gateway first, under every OrderID that the order has had."""
+    """Cancels at the gateway first, under every OrderID that the order has had.
+
+    A call to the gateway cannot be part of the write. So `if_match` is checked before it, and the
+    write then refuses what can have come since: new terms, a payment or another hold.
+    """
     if recovery.is_first_check(order) and not order.is_paid:
         # It may have been paid, or be payable, under an OrderID that the table has lost.
         order = status_query.check(store, gateway, service, order)
+    is_repeat = order.status is Status.CANCELLED and not attempts.needs_review(order)
+    versions.require(order, None if is_repeat else if_match)
     if refusal := lifecycle.why_not_cancellable(order):
         raise refusal
-    released, listed = _cancel_at_gateway(gateway, service, order)
+    known_holds = attempts.holding(order, order.history)
+    released, listed = _cancel_at_gateway(gateway, service, order, only_known=if_match is not None)
     now = clock.now()
 
     def obstacle(stored: Order) -> ConflictError | None:
-        if stored.replacements != order.replacements:
-            return OrderChangedError("The order has just been replaced.")
-        holds = stored.status is Status.ON_HOLD or attempts.holding(stored, listed)
-        return lifecycle.why_not_cancellable(stored) or (
-            HoldNotReleasedError(_STILL_HELD) if holds else None
+        holds = attempts.holding(stored, [*stored.history, *listed])
+        refusal = (
+            OrderChangedError("The order has just been replaced.")
+            if stored.replacements != order.replacements
+            else lifecycle.why_not_cancellable(stored)
         )
+        if if_match is not None and (refusal or holds - known_holds):
+            return versions.changed()
+        is_held = stored.status is Status.ON_HOLD or attempts.holding(stored, listed)
+        return refusal or (HoldNotReleasedError(_STILL_HELD) if is_held else None)
 
     def rule(stored: Order) -> Order:
         stored = reconciliation.apply_listed(stored, listed, now, model=service.status_model)
@@ -77,7 +95,7 @@ def cancel_leftovers(store: Store, gateway: Gateway, service: Service, order: Or
 
 
 def _cancel_at_gateway(
-    gateway: Gateway, service: Service, order: Order
+    gateway: Gateway, service: Service, order: Order, *, only_known: bool
 ) -> tuple[set[str], list[Payment]]:
     """Returns the holds that it released, and the attempts as the gateway then lists them."""
     known = attempts.holding(order, order.history)
@@ -90,7 +108,7 @@ def _cancel_at_gateway(
         return released, []
     # The answers do not say whether an attempt was paid first, so that is asked next.
     listed = status_query.attempts_of(gateway, service, order).attempts
-    if unknown_holds := attempts.holding(order, listed) - known:
+    if not only_known and (unknown_holds := attempts.holding(order, listed) - known):
         released |= _cancel_attempts(gateway, service, unknown_holds)
         listed = status_query.attempts_of(gateway, service, order).attempts
     return released - attempts.holding(order, listed), listed

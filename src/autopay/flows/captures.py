@@ -12,7 +12,7 @@ from autopay.flows import operations as operation_flows
 from autopay.flows import orders as order_flows
 from autopay.flows.operations import OperationSpec, Result
 from autopay.flows.reconcile import status_query
-from autopay.orders.money import captures, message_ids
+from autopay.orders.money import captures, message_ids, versions
 from autopay.orders.money.records import Capture
 from autopay.orders.records import Order
 from autopay.orders.states import Phase
@@ -30,6 +30,7 @@ def request(
     amount: Decimal | None,
     products: Mapping[str, Decimal],
     requested_by: str | None = None,
+    if_match: str | None = None,
 ) -> tuple[Result[Order], bool]:
     """Returns the result, and whether the capture is new."""
     fresh = operation_flows.new_operation(message_ids.for_capture(order), requested_by)
@@ -39,7 +40,8 @@ def request(
         operation = replace(fresh, message_id=message_ids.for_capture(stored))
         return captures.reserve(stored, amount, products, baskets.held_lines(stored), operation)
 
-    order, asked_at = order_flows.update(store, order, reserve), clock.now()
+    order = order_flows.update(store, order, versions.guarded(reserve, if_match))
+    asked_at = clock.now()
     is_new = order.capture is not None and order.capture.operation.nonce == fresh.nonce
     if order.capture and order.capture.operation.phase is Phase.SENT:
         try:

@@ -10,6 +10,7 @@ from autopay.flows import orders as order_flows
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.mandates.records import Mandate
+from autopay.orders.money import versions
 from autopay.orders.records import Order
 from autopay.protocol import calls
 from autopay.protocol.refusals import MANDATE_INACTIVE
@@ -17,11 +18,17 @@ from autopay.protocol.services import Service
 
 
 def stop(
-    store: Store, gateway: Gateway, service: Service, order: Order, requested_by: str | None
+    store: Store,
+    gateway: Gateway,
+    service: Service,
+    order: Order,
+    requested_by: str | None,
+    if_match: str | None = None,
 ) -> None:
-    order = order_flows.update(
-        store, order, lambda o: mandate_notifications.request_stop(o, clock.now(), requested_by)
-    )
+    def request(stored: Order) -> Order:
+        return mandate_notifications.request_stop(stored, clock.now(), requested_by)
+
+    order = order_flows.update(store, order, versions.guarded(request, if_match))
     for mandate in mandate_state.live(order):
         stop_at_gateway(store, gateway, service, mandate)
 

@@ -1,5 +1,6 @@
 """Takes a refund from the request to its final status. It is stored before any call."""
 
+from autopay.adapters import clock
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.table.store import Store
 from autopay.flows import baskets, transfers
@@ -7,7 +8,7 @@ from autopay.flows import operations as operation_flows
 from autopay.flows import orders as order_flows
 from autopay.flows.operations import OperationSpec, Result
 from autopay.flows.transfers import TransferSpec
-from autopay.orders.money import message_ids, refunds
+from autopay.orders.money import failed_refunds, message_ids, refunds, versions
 from autopay.orders.money.records import Pointer, Refund
 from autopay.orders.money.refunds import RefundRequest
 from autopay.orders.records import Order
@@ -22,16 +23,23 @@ def request(
     order: Order,
     wanted: RefundRequest,
     requested_by: str | None = None,
+    if_match: str | None = None,
 ) -> tuple[Result[Order], bool]:
     """Returns the result, and whether the refund is new."""
     message_id = message_ids.for_refund(order, wanted.refund_id)
     fresh = operation_flows.new_operation(message_id, requested_by)
-    order = order_flows.update(
-        store, order, lambda o: refunds.reserve(o, wanted, baskets.lines(o), fresh)
+    reserve = versions.guarded(
+        lambda o: refunds.reserve(o, wanted, baskets.lines(o), fresh), if_match
     )
+    order = order_flows.update(store, order, reserve)
     refund = refunds.find(order, wanted.refund_id)
     result = transfers.submit(store, gateway, order, _spec(service, order, refund))
     return result, refund.operation.nonce == fresh.nonce
+
+
+def close(store: Store, order: Order, refund_id: str, by: str, if_match: str | None) -> Order:
+    rule = versions.guarded(lambda o: failed_refunds.close(o, refund_id, clock.now(), by), if_match)
+    return order_flows.update(store, order, rule)
 
 
 def follow(store: Store, gateway: Gateway, service: Service, order: Order, refund: Refund) -> Order:

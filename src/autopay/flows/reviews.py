@@ -7,21 +7,31 @@ from autopay.adapters.table.store import Store
 from autopay.flows import mandates as mandate_flows
 from autopay.flows import orders as order_flows
 from autopay.orders.mandates import notifications as mandate_notifications
+from autopay.orders.money import versions
 from autopay.orders.payments import deferred, review
 from autopay.orders.records import Order
 
 
 def accept(
-    store: Store, order: Order, remote_id: str, *, by: str | None, amount: Decimal | None = None
+    store: Store,
+    order: Order,
+    remote_id: str,
+    *,
+    by: str | None,
+    amount: Decimal | None = None,
+    if_match: str | None = None,
 ) -> Order:
-    accepted = order_flows.update(
-        store, order, lambda o: review.accept(o, remote_id, clock.now(), by, amount)
+    rule = versions.guarded(
+        lambda o: review.accept(o, remote_id, clock.now(), by, amount), if_match
     )
-    return activate_deferred_mandate(store, accepted)
+    return activate_deferred_mandate(store, order_flows.update(store, order, rule))
 
 
-def dismiss(store: Store, order: Order, remote_id: str, *, by: str | None) -> Order:
-    return order_flows.update(store, order, lambda o: review.dismiss(o, remote_id, clock.now(), by))
+def dismiss(
+    store: Store, order: Order, remote_id: str, *, by: str | None, if_match: str | None = None
+) -> Order:
+    rule = versions.guarded(lambda o: review.dismiss(o, remote_id, clock.now(), by), if_match)
+    return order_flows.update(store, order, rule)
 
 
 def activate_deferred_mandate(store: Store, order: Order) -> Order:

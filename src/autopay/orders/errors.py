@@ -70,6 +70,13 @@ class OrderChangedError(ConflictError):
     code = "order_changed"
 
 
+class StaleVersionError(ConflictError):
+    """`If-Match` is not the order's `money_version` any more. Read the order again."""
+
+    status = 412
+    code = "stale_version"
+
+
 class OrderIsChargeError(ConflictError):
     """The order is a charge under a mandate, and the payer cannot start it."""
 

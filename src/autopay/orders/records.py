@@ -127,6 +127,8 @@ class Order(Record, frozen=True, kw_only=True):
 
     # --- Captures and refunds
     capture: Capture | None = None
+    # Every capture that has failed, for the history. A retry or a replacement drops `capture`.
+    failed_captures: tuple[Capture, ...] = ()
     refunds: tuple[Refund, ...] = ()
     outside_refunds: tuple[OutsideRefund, ...] = ()
 

@@ -38,13 +38,12 @@ from autopay.adapters.table.items import (
 )
 from autopay.adapters.table.queries import Position, position_of
 from autopay.orders.declarations import Record
-from autopay.orders.money import captures, refunds
+from autopay.orders.money import captures, failed_refunds
 from autopay.orders.money.records import Payout
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order, order_key
-from autopay.orders.states import Phase
 from autopay.protocol.times import to_iso
-from autopay.reporting import entries, search_terms, transfers
+from autopay.reporting import entries, search_terms
 
 # The read model's version, which a rebuild stores. Raise it when an item that a release has stored
 # gets other rows than that release gave it: an updated stack then refuses the ledger until `autopay
@@ -131,15 +130,8 @@ def spellings_without_a_row(order_id: str) -> set[str]:
 
 
 def failed_refund_at(order: Order) -> datetime | None:
-    """When a refund last failed, unless a later one replaced it or nothing is left to refund."""
-    last_of_each_payment = {refund.remote_id: refund for refund in order.refunds}
-    times = (
-        transfers.refund_statuses(order, refund)[-1].recorded_at
-        for refund in last_of_each_payment.values()
-        if refund.operation.phase is Phase.FAILED
-        and refunds.refundable(order, attempts.find(order, refund.remote_id))
-    )
-    return max(times, default=None)
+    """When the latest of the order's open failed refunds failed."""
+    return max((failed.failed_at for failed in failed_refunds.of(order)), default=None)
 
 
 def _ledger_row(entry: entries.LedgerEntry, source: str) -> Row:

@@ -7,7 +7,7 @@ Under /v1 API Gateway checks nothing, and the request must carry an API key.
 from typing import NamedTuple
 
 from autopay.adapters import clock
-from autopay.adapters.api_keys import PREFIXES, ApiKey, ApiKeys, Scope
+from autopay.adapters.api_keys import PREFIXES, ApiKey, ApiKeys, Scope, is_well_formed
 from autopay.adapters.http import Request
 from autopay.api.framework.errors import (
     ApiKeyInvalidError,
@@ -70,6 +70,11 @@ def _authenticate(request: Request) -> ApiKey:
             raise ApiKeyInvalidError(
                 f"This is a key for a {environment} stack. Keys here start with {keys.prefix}."
             )
+    if not is_well_formed(sent):
+        raise ApiKeyInvalidError(
+            f"That is not in the form of an API key, which is {keys.prefix} and 65 more "
+            "characters. Check that it is whole, and has no quotes or spaces."
+        )
     key = keys.find(sent)
     if key is None:
         raise ApiKeyInvalidError("The API key is not known to this stack.")

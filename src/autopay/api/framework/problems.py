@@ -1,8 +1,9 @@
 """Every error of the merchant's routes, as an RFC 9457 problem."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from http import HTTPStatus
+from itertools import islice
 
 from pydantic import Field
 
@@ -24,6 +25,8 @@ from autopay.orders.errors import NamedError
 from autopay.protocol.errors import InvalidValuesError
 
 MEDIA_TYPE = "application/problem+json"
+# A body can have so many wrong values that listing them all would pass Lambda's limit on a reply.
+MAX_FAULTS = 50
 
 
 class Fault(View):
@@ -38,7 +41,7 @@ class Problem(View):
     code: str = Field(description="Names the error, and never changes. Each route lists its codes.")
     detail: str
     errors: list[Fault] | None = Field(
-        None, description="With 422: each field that is not valid, and why."
+        None, description=f"With 422: the first {MAX_FAULTS} fields that are not valid, and why."
     )
     reason: str | None = Field(None, description="With 502 and 504: the gateway's reason.")
     retry_safe: bool | None = Field(None, description="Whether the request may be sent again.")
@@ -107,8 +110,7 @@ def _named(error: Exception) -> NamedError | None:
         case TooLargeError():
             return BodyTooLargeError(f"Refused: {error}.")
         case InvalidValuesError():
-            errors = [Fault(field=_text(name), detail=why) for name, why in error.faults.items()]
-            return InvalidRequestError(str(error), errors=errors)
+            return _invalid_request(error.faults)
         case GatewayError():
             return (GatewayTimeoutError if error.timed_out else GatewayFailedError)(
                 error.detail,
@@ -119,6 +121,13 @@ def _named(error: Exception) -> NamedError | None:
                 **error.about,
             )
     return None
+
+
+def _invalid_request(faults: Mapping[str, str]) -> InvalidRequestError:
+    first = dict(islice(faults.items(), MAX_FAULTS))
+    more = f"; and {len(faults) - len(first)} more" if len(faults) > len(first) else ""
+    errors = [Fault(field=_text(name), detail=why) for name, why in first.items()]
+    return InvalidRequestError(f"{InvalidValuesError(first)}{more}", errors=errors)
 
 
 def _problem(error: NamedError) -> Problem:

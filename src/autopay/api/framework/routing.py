@@ -1,8 +1,9 @@
 """Declares a use case as a route of the merchant's API, and serves it over HTTP.
 
 A view is a typed function. It takes a `Caller`, then its path's parameters by name, and `body` or
-`query` as a model. The back office and other packages call it as they would any function. The
-OpenAPI file and the routes in template.yaml are generated from the declarations.
+`query` as a model. With a parameter `if_match` it also gets that header. The back office and other
+packages call it as they would any function. The OpenAPI file and the routes in template.yaml are
+generated from the declarations.
 """
 
 import inspect
@@ -51,6 +52,10 @@ class Route(NamedTuple):
     repeatable: bool
     busy: bool
     refuse_first: Callable[..., object] | None
+
+    @property
+    def takes_if_match(self) -> bool:
+        return "if_match" in self.view.__annotations__
 
     @property
     def path_names(self) -> list[str]:
@@ -137,6 +142,8 @@ def _arguments(route: Route, caller: Caller, request: Request) -> dict[str, obje
         _require_single(request.event.get("rawQueryString") or "")
     service_limit.require_allowed(caller, path, [route.query, route.body])
     arguments: dict[str, object] = {**path}
+    if route.takes_if_match:
+        arguments["if_match"] = _if_match(request)
     if route.query:
         arguments["query"] = _validated(caller, route.query, request.query)
     if route.body:
@@ -147,6 +154,12 @@ def _arguments(route: Route, caller: Caller, request: Request) -> dict[str, obje
                 route.refuse_first(**path)
             raise
     return arguments
+
+
+def _if_match(request: Request) -> str | None:
+    """The version, with or without HTTP's quotes. A blank header is kept, and matches nothing."""
+    given = request.header("if-match", default="*").strip()
+    return None if given == "*" else given.removeprefix("W/").strip('"')
 
 
 def _validated(caller: Caller, model: type[V], given: Mapping[str, object]) -> V:

@@ -3,6 +3,7 @@
 They depend only on stored values, so a repeated request gets the same ones.
 """
 
+import re
 from collections.abc import Iterator
 from decimal import Decimal
 
@@ -13,10 +14,15 @@ from autopay.orders.terms import LONGEST_VALIDITY, begun_at
 from autopay.protocol import channel_ids, formats, money
 from autopay.protocol.times import parse_time
 
+_LOCAL_PART = r"[^\s@.,;:<>()]+"
+_DELIVERABLE = re.compile(rf"{_LOCAL_PART}(\.{_LOCAL_PART})*@([\w-]+\.)+[^\W\d_][\w-]+")
+
 
 def for_link(order: Order) -> Iterator[str]:
     if "/" in order.params.get("Description", ""):
         yield "description: the specification allows '/', but today's gateway may refuse it"
+    if (address := order.params.get("CustomerEmail")) and not is_deliverable(address):
+        yield "customer_email: is sent as given, but mail cannot be delivered to such an address"
     for name, field in (
         ("ValidityTime", "validity_time"),
         ("LinkValidityTime", "link_validity_time"),
@@ -42,6 +48,11 @@ def for_link(order: Order) -> Iterator[str]:
             "order_id: 32 letters and digits are also a MessageID, so the hash in the payer's "
             "return would sign other calls to the gateway; prefer another shape"
         )
+
+
+def is_deliverable(address: str) -> bool:
+    """Stricter than the gateway's format, which takes anything around an @."""
+    return _DELIVERABLE.fullmatch(address) is not None
 
 
 def _on_mandate(order: Order) -> Iterator[str]:

@@ -9,7 +9,7 @@ from autopay.cli.orders import actions, erase, listing, show
     commands=[
         *(show.show, listing.list_orders, listing.find, listing.export, erase.erase),
         *(actions.start, actions.sync, actions.cancel),
-        *(actions.capture, actions.review, actions.refund),
+        *(actions.capture, actions.review, actions.refund, actions.close_refund),
     ]
 )
 def orders() -> None:

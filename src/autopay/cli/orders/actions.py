@@ -1,4 +1,4 @@
-"""autopay orders start, sync, cancel, capture, review and refund."""
+"""autopay orders start, sync, cancel, capture, review, refund and close-refund."""
 
 from contextlib import suppress
 from typing import Any, BinaryIO
@@ -72,15 +72,17 @@ def sync(api: Client, order_id: str, as_json: bool) -> None:
 
 
 @click.command()
+@options.if_match
 @for_order()
-def cancel(api: Client, order_id: str, as_json: bool) -> None:
+def cancel(api: Client, order_id: str, if_match: str | None, as_json: bool) -> None:
     """Cancel an unpaid order, or release its hold."""
-    print_order(api.cancel_order(order_id), as_json)
+    print_order(api.cancel_order(order_id, if_match=if_match), as_json)
 
 
 @click.command()
 @click.option("--amount", help="Default: all that is held.")
 @options.pairs("--product", "products", "A product's id and its new amount; may be repeated.")
+@options.if_match
 @for_order()
 def capture(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     """Capture all or part of a held payment."""
@@ -103,6 +105,7 @@ def capture(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     help="With accept, after a restore: what was captured of a hold, or the price under "
     "unknown_terms. Default: all of the payment.",
 )
+@options.if_match
 @for_order()
 def review(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     """Accept or dismiss a payment that is under review."""
@@ -122,6 +125,7 @@ def review(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     help="Refund although the payment is older than its order, or an earlier refund's failure is "
     "not confirmed. Check in Autopay's panel first.",
 )
+@options.if_match
 @for_order()
 def refund(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     """Refund all or part of a payment."""
@@ -132,6 +136,15 @@ def refund(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
         _print_refund(api, order_id, refunded)
     if refunded.status == "FAILED":
         raise click.ClickException(output.failure_advice("refund", refunded.raw))
+
+
+@click.command("close-refund")
+@click.option("--refund-id", required=True, help="A failed refund, from `orders show`.")
+@options.if_match
+@for_order()
+def close_refund(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
+    """Record that a failed refund was settled in another way. No money moves."""
+    print_order(api.close_refund(order_id, **fields), as_json)
 
 
 def _print_refund(api: Client, order_id: str, made: Refund) -> None:

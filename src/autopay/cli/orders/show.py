@@ -21,6 +21,8 @@ _TABLES = {
         *("created_at", "refund_id", "remote_id", "amount", "status", "reason"),
         *("failure_unconfirmed", "message_id"),
     ),
+    "failed_refunds": ("failed_at", "refund_id", "amount", "currency", "is_being_repaid"),
+    "panel_refunds": ("remote_id", "amount", "currency", "status", "counted"),
     "reviews": ("decided_at", "remote_id", "decision", "decided_by"),
     "cancellations": ("cancelled_at", "cancelled_by"),
 }
@@ -76,5 +78,5 @@ def print_order(order: Order, as_json: bool) -> None:
     output.print_fields({name: v for name, v in order.raw.items() if v and name not in _TABLES})
     for name, columns in _TABLES.items():
         if rows := order.raw.get(name):
-            click.echo(f"\n{name.title()}")
+            click.echo(f"\n{name.replace('_', ' ').capitalize()}")
             output.print_table(rows, columns)

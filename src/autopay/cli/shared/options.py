@@ -18,6 +18,9 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 service = click.option(
     "--service", "service_id", metavar="ID", help="The service; optional with only one."
 )
+if_match = click.option(
+    "--if-match", metavar="VERSION", help="Act only if this is still the order's money version."
+)
 channel = click.option("--channel", "gateway_id", metavar="ID", help="See `autopay channels`.")
 
 

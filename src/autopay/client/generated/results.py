@@ -84,6 +84,12 @@ class HistoryEntry(Result):
     product: str | None
 
 
+class Closure(Result):
+    # The API key, IAM identity or staff member.
+    closed_by: str
+    closed_at: datetime
+
+
 class Refund(Result):
     amount: Decimal
     status: str
@@ -102,6 +108,8 @@ class Refund(Result):
     note: str | None
     # It failed, and the gateway paid it out after all.
     paid_late: bool
+    # Who last closed a failure of it, and when.
+    closure: Closure | None
 
 
 class Hold(Result):
@@ -136,6 +144,30 @@ class Charge(Result):
     # Where the payer must confirm it, if anywhere.
     redirect_url: str | None
     reason: str | None
+
+
+class PanelRefund(Result):
+    """A refund that was made in Autopay's panel."""
+
+    remote_id: str | None
+    amount: Decimal
+    currency: str
+    status: str
+    # Whether it lowers `refundable`. One in another currency than the payment's does not.
+    counted: bool
+
+
+class FailedRefund(Result):
+    """A refund that failed, and is neither repaid nor closed."""
+
+    # It begins with panel- if it was made in Autopay's panel.
+    refund_id: str
+    remote_id: str
+    amount: Decimal
+    currency: str
+    failed_at: datetime
+    # A refund that repays it is in progress.
+    is_being_repaid: bool
 
 
 class Order(Result):
@@ -183,6 +215,10 @@ class Order(Result):
     charge: Charge | None
     # Kept only with StorePayerData.
     payer: dict[str, str] | None
+    panel_refunds: list[PanelRefund]
+    failed_refunds: list[FailedRefund]
+    # Changes with the order's money. Send it as If-Match.
+    money_version: str
 
 
 class OrderPage(Result):
@@ -438,6 +474,10 @@ class ChargedOrder(Order):
     charge: Charge | None
     # Kept only with StorePayerData.
     payer: dict[str, str] | None
+    panel_refunds: list[PanelRefund]
+    failed_refunds: list[FailedRefund]
+    # Changes with the order's money. Send it as If-Match.
+    money_version: str
     # What was adapted or left out for the gateway.
     warnings: list[str]
 
@@ -452,6 +492,8 @@ __all__ = [
     "Channels",
     "Charge",
     "ChargedOrder",
+    "Closure",
+    "FailedRefund",
     "Form",
     "HistoryEntry",
     "Hold",
@@ -466,6 +508,7 @@ __all__ = [
     "MandateTerms",
     "Order",
     "OrderPage",
+    "PanelRefund",
     "Payment",
     "Payout",
     "PayoutPage",

@@ -30,6 +30,7 @@ _CONFIRMATION_LASTS = timedelta(minutes=120)
 _MASTERCARD_LASTS = timedelta(days=30)
 # Visa's limits are the shortest, so they are assumed for any other card too.
 _CARD_LASTS, _AUTOMATIC_CARD_LASTS = timedelta(days=10), timedelta(days=5)
+_MAX_FAILED_KEPT = 20
 
 
 class Hold(NamedTuple):
@@ -100,6 +101,11 @@ def reserve(
     return backoff.restart(reserved, operation.created_at)
 
 
+def takes_any_amount(held: Hold, lines: Mapping[str, Decimal]) -> bool:
+    """Whether `reserve` takes a part of this hold when given only an amount."""
+    return held.kind != "confirmation" and len(lines) <= 1
+
+
 def is_waiting(order: Order, capture: Capture) -> bool:
     """Whether the capture has not ended, and its money is still held."""
     held = (attempt.remote_id for attempt in attempts.in_state(order, State.HELD))
@@ -116,7 +122,8 @@ def put(order: Order, operation: Operation, now: datetime) -> Order:
     capture = order.capture
     if capture is None:
         return order
-    order = replace(order, capture=replace(capture, operation=operation))
+    changed = replace(capture, operation=operation)
+    order = replace(order, capture=changed)
     if operation.phase is not Phase.FAILED or capture.operation.phase is Phase.FAILED:
         return order
     failed = CaptureFailed(
@@ -125,7 +132,8 @@ def put(order: Order, operation: Operation, now: datetime) -> Order:
         status=operation.phase,
         reason=operation.reason,
     )
-    return emit(order, failed, now)
+    kept = (*order.failed_captures, replace(changed, products={}))[-_MAX_FAILED_KEPT:]
+    return emit(replace(order, failed_captures=kept), failed, now)
 
 
 def follow_attempt(order: Order, now: datetime) -> Order:

@@ -85,3 +85,9 @@ class PayoutExistsError(ConflictError):
     """A payout with this id exists, with another amount."""
 
     code = "payout_exists"
+
+
+class RefundNotFailedError(ConflictError):
+    """The order has no failed refund with this id."""
+
+    code = "refund_not_failed"

@@ -58,6 +58,15 @@ class TransferStatus(Struct, frozen=True, kw_only=True):
     title: str | None = None
 
 
+class Closure(Struct, frozen=True, kw_only=True):
+    """A person's word that a failed refund needs nothing more."""
+
+    closed_at: datetime
+    closed_by: str
+    # How many final statuses the refund had had. A failure after those is a new problem.
+    statuses: int
+
+
 class Refund(Struct, frozen=True, kw_only=True):
     refund_id: str
     remote_id: str
@@ -70,6 +79,9 @@ class Refund(Struct, frozen=True, kw_only=True):
     note: str | None = None
     # One for each of its newest events. Events from before stored format 3 have none.
     statuses: tuple[TransferStatus, ...] = ()
+    # How many refunds of its order had failed when it was requested. It can repay only those.
+    failures_before: int = 0
+    closure: Closure | None = None
 
 
 class OutsideRefund(Struct, frozen=True, kw_only=True):
@@ -86,6 +98,7 @@ class OutsideRefund(Struct, frozen=True, kw_only=True):
     statuses: tuple[TransferStatus, ...] = ()
     # The ISTN's orderOutID. It identifies a refund of ours that a restored backup lacks.
     message_id: str | None = None
+    closure: Closure | None = None
 
 
 class Capture(Struct, frozen=True, kw_only=True):

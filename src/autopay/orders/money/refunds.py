@@ -9,7 +9,7 @@ from msgspec import UNSET
 
 from autopay.orders import encoding
 from autopay.orders.events import emit
-from autopay.orders.money import operations, refund_totals
+from autopay.orders.money import failed_refunds, operations, refund_totals
 from autopay.orders.money.errors import (
     BasketChangedError,
     OrderNotPaidError,
@@ -135,6 +135,7 @@ def _add(
         product_id=request.product_id,
         note=request.note,
         operation=operation,
+        failures_before=failed_refunds.count(order),
     )
     reserved = encoding.require_room(replace(order, refunds=(*order.refunds, refund)))
     return backoff.restart(reserved, operation.created_at)

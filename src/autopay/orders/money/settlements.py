@@ -164,6 +164,7 @@ def _count_outside(order: Order, transfer: Transfer, now: datetime) -> Order:
         currency=transfer.currency,
         statuses=statuses,
         message_id=transfer.order_out_id,
+        closure=same[-1].closure if same else None,
     )
     others = (other for other in order.outside_refunds if other not in same)
     order = replace(order, outside_refunds=(*others, outside))
