@@ -208,3 +208,11 @@ def test_view_is_a_function_that_other_packages_can_call(world):
     assert links.create_link(staff, body) == (link, False)
     with pytest.raises(OrderNotFoundError):
         orders.get_order(staff, "1", "12")
+
+
+@pytest.mark.parametrize("written", ['"{}"', "'{}'", "{:.60}", "{};", "<{}>"])
+def test_key_in_the_wrong_form_gets_a_hint_that_does_not_quote_it(world, written):
+    key = new_key()
+    reply = world.request("GET", "/v1/orders", headers=bearer(written.format(key)))
+    assert (reply.status, reply.json["code"]) == (401, "api_key_invalid")
+    assert ("no quotes" in reply.json["detail"], key[13:40] in reply.body) == (True, False)

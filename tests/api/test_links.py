@@ -318,3 +318,11 @@ def test_date_as_a_validity_means_its_end_in_warsaw(world, field, day, expires_a
 
 def test_language_in_full_width_letters_is_read(world):
     assert signed(world.link(language="\uff25\uff2e"))["Language"] == "EN"
+
+
+@pytest.mark.parametrize(
+    ("address", "is_warned"), [("anna@example", True), ("a@example.pl", False)]
+)
+def test_address_that_mail_cannot_reach_is_signed_with_a_warning(world, address, is_warned):
+    link = world.link(customer_email=address).json
+    assert (link["form"]["fields"]["CustomerEmail"], bool(link["warnings"])) == (address, is_warned)

@@ -142,3 +142,10 @@ def test_problem_about_a_stored_request_gives_its_status(
         status_for(status, error, is_new)
     assert (raised.value.code, cause in str(raised.value)) == (code, True)
     assert raised.value.fields == {"refund_status": status, "retry_safe": True, "reason": reason}
+
+
+def test_only_the_first_faults_of_a_huge_body_are_listed(world):
+    reply = world.request("POST", "/links", b'{"amount":1,"products":[' + b"{}," * 85_000 + b"{}]}")
+    assert list(reply.faults)[:2] == ["products[0].amount", "products[1].amount"]
+    assert (len(reply.faults), len(reply.body) < 10_000) == (50, True)
+    assert reply.json["detail"].endswith("; and 84951 more")

@@ -11,6 +11,7 @@ from autopay.local import office as local_office
 from autopay.local.sample_data import Hooks, SampleData
 
 URL = "https://office.invalid"
+ORDER = "/orders/1/11"
 
 
 @dataclass
@@ -61,10 +62,11 @@ class Visitor:
     def __init__(self, office, language="en"):
         self.office, self.cookies, self.language = office, {}, language
 
-    def send(self, method, address, form=None):
+    def send(self, method, address, form=None, **more_headers):
         headers = {
             "Cookie": "; ".join(f"{name}={value}" for name, value in self.cookies.items()),
             "Accept-Language": self.language,
+            **more_headers,
         }
         event = local_office.event(method, address, urlencode(form or {}).encode(), headers)
         reply = self.office.handle(event, None)
@@ -128,3 +130,16 @@ def fill(world, webhooks, days):
 
     hooks = Hooks(lambda: deliver(world), world.pump, add_webhooks, webhooks.pump)
     SampleData("1", world.gateway.ledger, hooks).fill(days)
+
+
+def confirmation(person, amount, action="Refund"):
+    return person.submit(person.click(person.open(ORDER), action), amount=amount)
+
+
+def refunded(world):
+    """What the gateway itself was asked to pay back."""
+    return [transfer.amount for transfer in world.gateway.ledger.balances.transfers]
+
+
+def start(world):
+    return world.gateway.ledger.attempts[world.act("start").json["remote_id"]]

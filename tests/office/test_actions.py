@@ -5,25 +5,22 @@ from decimal import Decimal
 
 import pytest
 
-from tests.office.support import deliver, double_payment
+from autopay.office import actions
+from tests.office.support import ORDER, confirmation, deliver, double_payment, refunded, start
+from tests.support.messages import itn
 from tests.support.world import lost
 
-ORDER = "/orders/1/11"
 BY_MANAGER = "By manager@example.com"
 RECURRING = {"RecurringAction": "INIT_WITH_PAYMENT", "RecurringAcceptanceState": "ACCEPTED"}
 
 
-def confirmation(person, amount, action="Refund"):
-    return person.submit(person.click(person.open(ORDER), action), amount=amount)
-
-
-def refunded(world):
-    """What the gateway itself was asked to pay back."""
-    return [transfer.amount for transfer in world.gateway.ledger.balances.transfers]
-
-
-def start(world):
-    return world.gateway.ledger.attempts[world.act("start").json["remote_id"]]
+def test_refund_key_never_changes(world, manager):
+    """A form that is sent again after a restore is safe only if it gives the same key."""
+    assert actions.refund_id("1", "91", Decimal("2.50")) == "office-98b6e76a789836d7"
+    world.link()
+    world.notify(itn())
+    asked = confirmation(manager, "2,5")
+    assert asked.tree.xpath("//input[@name='refund_id']/@value") == ["office-98b6e76a789836d7"]
 
 
 def test_refund_shows_its_amount_and_asks_first(world, manager):
@@ -43,9 +40,8 @@ def test_double_click_reload_and_back_button_refund_once(world, manager):
     done, _ = manager.submit(asked), manager.submit(asked)
     manager.open(done.address)
     assert "Nothing was sent again" in manager.open(asked.address).text
-    assert (
-        "Nothing was sent again" in manager.submit(manager.open(form.address), amount="2,00").text
-    )
+    assert "Nothing was sent again" in manager.submit(form, amount="2,00").text
+    assert "Refund of 2.00 PLN requested" in manager.open(form.address).text
     assert manager.submit(asked, note="another").status == 409
     assert refunded(world) == [2]
 
@@ -210,8 +206,9 @@ def test_order_that_was_paid_meanwhile_is_not_cancelled(world, manager):
     asked = manager.click(manager.open(ORDER), "Cancel order")
     world.gateway.ledger.pay(start(world))
     world.deliver()
-    assert "The order is paid already" in manager.submit(asked).text
-    assert "no longer applies" in manager.open(asked.address).text
+    assert "nothing was done. What has happened since: Paid 11.11" in manager.submit(asked).text
+    assert "no longer applies" in manager.open(f"{ORDER}/cancel").text
+    assert world.order()["status"] == "SUCCESS"
 
 
 def test_sync_finds_a_payment_whose_notification_was_lost(world, manager):

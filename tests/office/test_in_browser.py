@@ -98,7 +98,7 @@ def test_last_month_is_downloaded(world, page):
     world.pump()
     follow(page, "Reports")
     with page.expect_download() as started:
-        follow(page, "Download spreadsheet")
+        press(page, "Download spreadsheet")
     assert started.value.suggested_filename == "autopay-2026-05.xlsx"
     with open(started.value.path(), "rb") as file:
         _, *rows = openpyxl.load_workbook(file)["Entries"].values

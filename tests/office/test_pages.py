@@ -164,7 +164,7 @@ def test_month_is_by_warsaw_days(world, visitor):
     person = visitor("viewer", "pl")
     page = person.open("/reports")
     assert (page.text.startswith("Czerwiec 2026"), figures_on(page)["Wpłaty"]) == (True, "10,00 zł")
-    text = person.click(page, "CSV").body.decode("utf-8-sig")
+    text = person.submit(page, download="csv").body.decode("utf-8-sig")
     (row,) = csv.DictReader(io.StringIO(text), delimiter=";")
     assert (row["order_id"], row["amount"], row["description"]) == ("june", "10,00", "'=1+1")
 

@@ -36,31 +36,27 @@ def cancel(
 ) -> Order:
     """Cancels at the gateway first, under every OrderID that the order has had.
 
-    A call to the gateway cannot be part of the write. So `if_match` is checked before it, and the
-    write then refuses what can have come since: new terms, a payment or another hold.
+    Those calls cannot be part of the write. So `if_match` is checked before them, against what the
+    gateway knows, and the write then refuses new terms, a payment or a hold that is left.
     """
-    if recovery.is_first_check(order) and not order.is_paid:
-        # It may have been paid, or be payable, under an OrderID that the table has lost.
+    # A repeat has changed the version itself, if it released a hold.
+    expected = None if order.status is Status.CANCELLED else if_match
+    # After a restore it may have been paid, or be payable, under an OrderID that the table lost.
+    if (recovery.is_first_check(order) or expected) and not order.is_paid:
         order = status_query.check(store, gateway, service, order)
-    is_repeat = order.status is Status.CANCELLED and not attempts.needs_review(order)
-    versions.require(order, None if is_repeat else if_match)
+    versions.require(order, expected)
     if refusal := lifecycle.why_not_cancellable(order):
         raise refusal
-    known_holds = attempts.holding(order, order.history)
-    released, listed = _cancel_at_gateway(gateway, service, order, only_known=if_match is not None)
+    released, listed = _cancel_at_gateway(gateway, service, order)
     now = clock.now()
 
     def obstacle(stored: Order) -> ConflictError | None:
-        holds = attempts.holding(stored, [*stored.history, *listed])
-        refusal = (
-            OrderChangedError("The order has just been replaced.")
-            if stored.replacements != order.replacements
-            else lifecycle.why_not_cancellable(stored)
+        if stored.replacements != order.replacements:
+            return OrderChangedError("The order has just been replaced.")
+        holds = stored.status is Status.ON_HOLD or attempts.holding(stored, listed)
+        return lifecycle.why_not_cancellable(stored) or (
+            HoldNotReleasedError(_STILL_HELD) if holds else None
         )
-        if if_match is not None and (refusal or holds - known_holds):
-            return versions.changed()
-        is_held = stored.status is Status.ON_HOLD or attempts.holding(stored, listed)
-        return refusal or (HoldNotReleasedError(_STILL_HELD) if is_held else None)
 
     def rule(stored: Order) -> Order:
         stored = reconciliation.apply_listed(stored, listed, now, model=service.status_model)
@@ -95,7 +91,7 @@ def cancel_leftovers(store: Store, gateway: Gateway, service: Service, order: Or
 
 
 def _cancel_at_gateway(
-    gateway: Gateway, service: Service, order: Order, *, only_known: bool
+    gateway: Gateway, service: Service, order: Order
 ) -> tuple[set[str], list[Payment]]:
     """Returns the holds that it released, and the attempts as the gateway then lists them."""
     known = attempts.holding(order, order.history)
@@ -108,7 +104,7 @@ def _cancel_at_gateway(
         return released, []
     # The answers do not say whether an attempt was paid first, so that is asked next.
     listed = status_query.attempts_of(gateway, service, order).attempts
-    if not only_known and (unknown_holds := attempts.holding(order, listed) - known):
+    if unknown_holds := attempts.holding(order, listed) - known:
         released |= _cancel_attempts(gateway, service, unknown_holds)
         listed = status_query.attempts_of(gateway, service, order).attempts
     return released - attempts.holding(order, listed), listed

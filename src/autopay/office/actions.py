@@ -6,41 +6,63 @@ from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
 
-from autopay.adapters import clock
 from autopay.api.captures import CaptureBody, capture_order
 from autopay.api.framework.auth import Caller
 from autopay.api.framework.validation import validate
 from autopay.api.mandates import stop_mandate
-from autopay.api.orders import cancel_order, sync_order
+from autopay.api.orders import CloseRefundBody, cancel_order, close_refund, sync_order
 from autopay.api.refunds import RefundBody, refund_order
 from autopay.api.reviews import ReviewBody, review_order
+from autopay.flows import baskets
 from autopay.office.core import OpenOrder
+from autopay.office.i18n import without_unit
 from autopay.office.staff import Role
 from autopay.orders import lifecycle
-from autopay.orders.errors import ConflictError
+from autopay.orders.money import captures
 from autopay.orders.payments import review
 
 
 class Offer(NamedTuple):
     """An action that applies to the order now."""
 
-    # The payment that it is about, if it is not about the whole order.
-    remote_id: str | None
+    # The remote id of the payment that it is about, or the id of a failed refund. None if it is
+    # about the whole order.
+    subject: str | None
+    # The money in question.
     amount: Decimal
     currency: str
+    # Whether the person may choose less than that.
+    is_divisible: bool = False
 
 
-Form = Mapping[str, str]
+class Confirmed(NamedTuple):
+    """A confirmation that a person has sent."""
+
+    caller: Caller
+    order: OpenOrder
+    form: Mapping[str, str]
+
+    @property
+    def target(self) -> tuple[Caller, str, str]:
+        return self.caller, self.order.record.service_id, self.order.record.order_id
+
+    @property
+    def version(self) -> str:
+        """Of the order that it showed. A form without one matches no order."""
+        return self.form.get("version", "")
+
+    def fields(self, *names: str) -> dict[str, str]:
+        """A missing field is blank. The API refuses a blank amount, where null would take all."""
+        return {name: self.form.get(name, "") for name in names}
 
 
 class Action(NamedTuple):
     name: str
     role: Role
     offers: Callable[[OpenOrder], Iterator[Offer]]
-    # Takes the order's service id and its own, and the confirmation's form.
-    perform: Callable[[Caller, str, str, Form], object]
-    # Whether the person may choose less than the offer's amount.
-    takes_amount: bool = False
+    perform: Callable[[Confirmed], object]
+    # The field of its addresses and its form that holds the offer's subject.
+    subject_field: str = "remote_id"
 
 
 def refund_id(position: str, remote_id: str, amount: Decimal | str) -> str:
@@ -56,66 +78,56 @@ def refund_id(position: str, remote_id: str, amount: Decimal | str) -> str:
 def _refunds(order: OpenOrder) -> Iterator[Offer]:
     for attempt in order.view.attempts:
         if attempt.refundable:
-            yield Offer(attempt.remote_id, attempt.refundable, attempt.currency)
+            yield Offer(attempt.remote_id, attempt.refundable, attempt.currency, is_divisible=True)
 
 
-def _refund(caller: Caller, service_id: str, order_id: str, form: Form) -> object:
-    # A missing amount is sent as blank, which the API refuses. Null would refund everything.
-    given = {name: form.get(name, "") for name in ("refund_id", "remote_id", "amount", "note")}
-    body = validate(RefundBody, {**given, "force": bool(form.get("force"))})
-    return refund_order(caller, service_id, order_id, body)
+def _refund(sent: Confirmed) -> object:
+    given = sent.fields("refund_id", "remote_id", "amount", "note")
+    body = validate(RefundBody, {**given, "force": "force" in sent.form})
+    return refund_order(*sent.target, body, sent.version)
 
 
-def _capture(caller: Caller, service_id: str, order_id: str, form: Form) -> object:
-    body = validate(CaptureBody, {"amount": form.get("amount", "")})
-    return capture_order(caller, service_id, order_id, body)
+def _failed_refunds(order: OpenOrder) -> Iterator[Offer]:
+    for failed in order.view.failed_refunds:
+        if not failed.is_being_repaid:
+            yield Offer(failed.refund_id, failed.amount, failed.currency)
+
+
+def _close(sent: Confirmed) -> object:
+    body = validate(CloseRefundBody, sent.fields("refund_id"))
+    return close_refund(*sent.target, body, sent.version)
 
 
 def _captures(order: OpenOrder) -> Iterator[Offer]:
-    hold, capture = order.view.hold, order.view.capture
+    hold, capture = captures.hold(order.record), order.view.capture
     if hold and (capture is None or capture.status == "FAILED"):
-        yield Offer(None, hold.amount, order.view.currency)
+        is_divisible = captures.takes_any_amount(hold, baskets.held_lines(order.record))
+        yield Offer(None, hold.amount, order.view.currency, is_divisible)
 
 
-def _reviews(decide: Callable[..., object]) -> Callable[[OpenOrder], Iterator[Offer]]:
-    """Tries the core's pure rule on each payment, and offers those that it would change."""
-
-    def offers(order: OpenOrder) -> Iterator[Offer]:
-        for attempt in order.view.attempts:
-            try:
-                decided = decide(order.record, attempt.remote_id, clock.now())
-            except ConflictError:
-                continue
-            if decided != order.record:
-                yield Offer(attempt.remote_id, attempt.amount, attempt.currency)
-
-    return offers
+def _capture(sent: Confirmed) -> object:
+    return capture_order(*sent.target, validate(CaptureBody, sent.fields("amount")), sent.version)
 
 
-def is_being_returned(order: OpenOrder, remote_id: str | None) -> bool:
-    """Whether refunds in progress cover all that is left of the payment."""
-    view = order.view
-    is_pending = any(r.remote_id == remote_id and r.status == "PENDING" for r in view.refunds)
-    return is_pending and not any(a.refundable for a in view.attempts if a.remote_id == remote_id)
+def _acceptances(order: OpenOrder) -> Iterator[Offer]:
+    for attempt in order.view.attempts:
+        if review.may_accept(order.record, attempt.remote_id):
+            yield Offer(attempt.remote_id, attempt.refundable, attempt.currency)
 
 
 def _dismissals(order: OpenOrder) -> Iterator[Offer]:
     """A payment that is being returned stays listed, in case its refund fails."""
-    for offer in _reviews(review.dismiss)(order):
-        if not is_being_returned(order, offer.remote_id):
-            yield offer
+    for attempt in order.view.attempts:
+        if attempt.needs_review and attempt.remote_id not in order.being_returned:
+            yield Offer(attempt.remote_id, attempt.refundable or attempt.amount, attempt.currency)
 
 
-def _decide(decision: str, caller: Caller, service_id: str, order_id: str, form: Form) -> object:
-    given = {"remote_id": form.get("remote_id", ""), "amount": form.get("stated_amount")}
-    body = validate(ReviewBody, {**given, "decision": decision})
-    return review_order(caller, service_id, order_id, body)
-
-
-def _without_form(
-    use_case: Callable[[Caller, str, str], object],
-) -> Callable[[Caller, str, str, Form], object]:
-    return lambda caller, service_id, order_id, _form: use_case(caller, service_id, order_id)
+def _decide(decision: str, sent: Confirmed) -> object:
+    amount = without_unit(sent.form.get("stated_amount", ""), sent.order.view.currency)
+    body = validate(
+        ReviewBody, {**sent.fields("remote_id"), "decision": decision, "amount": amount}
+    )
+    return review_order(*sent.target, body, sent.version)
 
 
 def _whole_order(applies: Callable[[OpenOrder], object]) -> Callable[[OpenOrder], Iterator[Offer]]:
@@ -131,15 +143,24 @@ def _is_cancellable(order: OpenOrder) -> bool:
     return is_open and lifecycle.why_not_cancellable(order.record) is None
 
 
-def _has_active_mandate(order: OpenOrder) -> bool:
-    return order.mandate is not None and order.mandate.status == "ACTIVE"
+def _stop(sent: Confirmed) -> object:
+    return stop_mandate(*sent.target, sent.version)
 
 
-REFUND = Action("refund", Role.MANAGER, _refunds, _refund, takes_amount=True)
-CAPTURE = Action("capture", Role.MANAGER, _captures, _capture, takes_amount=True)
-ACCEPT = Action("accept", Role.MANAGER, _reviews(review.accept), partial(_decide, "accept"))
+def _cancel(sent: Confirmed) -> object:
+    return cancel_order(*sent.target, sent.version)
+
+
+def _sync(sent: Confirmed) -> object:
+    return sync_order(*sent.target)
+
+
+REFUND = Action("refund", Role.MANAGER, _refunds, _refund)
+CLOSE = Action("close", Role.MANAGER, _failed_refunds, _close, subject_field="refund_id")
+CAPTURE = Action("capture", Role.MANAGER, _captures, _capture)
+ACCEPT = Action("accept", Role.MANAGER, _acceptances, partial(_decide, "accept"))
 DISMISS = Action("dismiss", Role.MANAGER, _dismissals, partial(_decide, "dismiss"))
-STOP = Action("stop", Role.MANAGER, _whole_order(_has_active_mandate), _without_form(stop_mandate))
-CANCEL = Action("cancel", Role.SUPPORT, _whole_order(_is_cancellable), _without_form(cancel_order))
-SYNC = Action("sync", Role.SUPPORT, _whole_order(lambda _order: True), _without_form(sync_order))
-ACTIONS = (REFUND, CAPTURE, ACCEPT, DISMISS, STOP, CANCEL, SYNC)
+STOP = Action("stop", Role.MANAGER, _whole_order(lambda o: o.mandate_state == "ACTIVE"), _stop)
+CANCEL = Action("cancel", Role.SUPPORT, _whole_order(_is_cancellable), _cancel)
+SYNC = Action("sync", Role.SUPPORT, _whole_order(lambda _order: True), _sync)
+ACTIONS = (REFUND, CLOSE, CAPTURE, ACCEPT, DISMISS, STOP, CANCEL, SYNC)

@@ -82,12 +82,15 @@ def _admit(visit: Visit, route: Route) -> Reply | None:
     """None lets the request through."""
     if not isinstance(route.access, Role):
         return None
+    is_leaving = route.view is sign_in.sign_out
     if token := visit.cookies.get(cookies.SESSION):
         # Signing out must work while the provider is down.
-        is_leaving = route.view is sign_in.sign_out
         visit.session = (
             sessions.find(token) if is_leaving else sessions.resume(token, visit.provider)
         )
+    # An older tab has an ended session's token. No other site can make a browser send this header.
+    if is_leaving and visit.request.header("sec-fetch-site") == "same-origin":
+        return None
     is_read = visit.request.method == "GET"
     if visit.session is None:
         back = {"next": visit.here()} if is_read else {"notice": "ended"}

@@ -1,10 +1,12 @@
 """How the pages reach the core: through the API's use cases, called as the signed-in person."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import NamedTuple
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 from autopay.adapters import clock, secret
+from autopay.adapters.aws import AWS_ERRORS
 from autopay.adapters.table import queries
 from autopay.adapters.table.store import Store
 from autopay.api import channels
@@ -12,23 +14,27 @@ from autopay.api.framework.auth import Caller
 from autopay.api.framework.problems import ProblemError, as_problems
 from autopay.api.framework.validation import validate
 from autopay.api.mandates import MandateView
-from autopay.api.orders import OrderView
+from autopay.api.orders import AttemptView, OrderView
+from autopay.office.timeline import Timeline
 from autopay.office.visit import PageError, Visit
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.records import Order, order_key
 from autopay.protocol import formats
+from autopay.protocol.errors import MalformedError
 from autopay.protocol.services import Service
 from autopay.reporting import indexer
 from autopay.reporting.api import orders as search
 from autopay.reporting.table import ReadModel
 
 
-class OpenOrder(NamedTuple):
+@dataclass(frozen=True)
+class OpenOrder:
     """An order as it is stored and as the API shows it, from one read."""
 
     record: Order
     view: OrderView
     mandate: MandateView | None
+    timeline: Timeline
 
     @property
     def ids(self) -> dict[str, str]:
@@ -41,6 +47,27 @@ class OpenOrder(NamedTuple):
     @property
     def name(self) -> str:
         return self.record.reference or self.record.order_id
+
+    @cached_property
+    def attempts(self) -> dict[str, AttemptView]:
+        return {attempt.remote_id: attempt for attempt in self.view.attempts}
+
+    @cached_property
+    def being_returned(self) -> set[str]:
+        """The payments of which all that is left is covered by refunds in progress."""
+        pending = {r.remote_id for r in self.view.refunds if r.status == "PENDING"}
+        return {a.remote_id for a in self.view.attempts if not a.refundable} & pending
+
+    @property
+    def mandate_state(self) -> str | None:
+        """The mandate's status, or how far a stop has got that Autopay has not confirmed."""
+        if self.mandate and self.mandate.status == "ACTIVE" and self.mandate.stop_requested_at:
+            return "STOPPING" if mandate_state.to_stop(self.record, clock.now()) else "UNCONFIRMED"
+        return self.mandate.status if self.mandate else None
+
+    def is_sale(self, remote_id: str | None) -> bool:
+        """Whether this is the payment that paid the order."""
+        return self.view.payment is not None and self.view.payment.remote_id == remote_id
 
 
 def caller_name(visit: Visit) -> str:
@@ -68,6 +95,7 @@ def open_order(visit: Visit, service_id: str, order_id: str) -> OpenOrder:
         record,
         OrderView.of(record, visit.request.public_url),
         MandateView.of(record, mandate, clock.now()) if mandate else None,
+        Timeline(record, visit.t, partial(ChannelNames(visit), service_id)),
     )
 
 
@@ -90,6 +118,13 @@ def needs_upgrade() -> bool:
 
 def services() -> list[Service]:
     return list(secret.services().values())
+
+
+def find_service(service_id: str) -> Service | None:
+    """For a page that only names it, and so can do without the secret."""
+    with suppress(*AWS_ERRORS, MalformedError):
+        return secret.services().get(service_id)
+    return None
 
 
 def chosen_service(visit: Visit) -> Service:

@@ -34,9 +34,20 @@ class Chart(NamedTuple):
 
 
 def totals(period: Period, service_id: str | None = None) -> list[Total]:
-    """Raises TooManyEntriesError."""
+    """Money in and money out are never netted in one total. Raises TooManyEntriesError."""
     entries = ledger.entries(ReadModel.from_environment(), *period, service_id)
-    return ledger.totals(ledger.at_most(entries, MAX_ENTRIES))
+    money_out, money_in = ledger.Totals(), ledger.Totals()
+    for entry in ledger.at_most(entries, MAX_ENTRIES):
+        (money_in if entry.amount > 0 else money_out).add(entry)
+    return sorted([*money_in, *money_out], key=lambda total: total.day)
+
+
+def column_of(total: Total) -> str:
+    """payment, refund or payout. A transfer that the bank sent back has a column of its own."""
+    if total.type is EntryType.PAYMENT:
+        return "payment"
+    kind = "refund" if total.type is EntryType.REFUND else "payout"
+    return f"{kind}_returned" if total.amount > 0 else kind
 
 
 def sum_by(key: Callable[[Total], K], found: Iterable[Total]) -> dict[K, Decimal]:

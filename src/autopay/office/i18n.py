@@ -10,6 +10,15 @@ from autopay.pages.i18n import Translator, preferred
 from autopay.protocol.times import WARSAW
 
 LANGUAGES = {"pl": "Polski", "en": "English"}
+_SYMBOLS = {
+    "PLN": ("zł", "zl"),
+    "EUR": ("€", "euro"),
+    "USD": ("$",),
+    "GBP": ("£",),
+    "CZK": ("Kč", "Kc"),
+    "HUF": ("Ft",),
+    "RON": ("lei",),
+}
 
 
 class OfficeTranslator(Translator):
@@ -41,5 +50,5 @@ def negotiate(accept_language: str) -> str:
 
 def without_unit(typed: str, currency: str) -> str:
     """People copy amounts as the pages show them. Another currency's unit stays, and is refused."""
-    units = "PLN|zł|zl" if currency == "PLN" else re.escape(currency)
-    return re.sub(rf"(?:{units})\Z", "", typed.strip(), flags=re.IGNORECASE).strip()
+    unit = f"(?:{'|'.join(map(re.escape, (currency, *_SYMBOLS.get(currency, ()))))})"
+    return re.sub(rf"\A{unit}|{unit}\.?\Z", "", typed.strip(), count=1, flags=re.IGNORECASE).strip()

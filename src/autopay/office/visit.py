@@ -18,6 +18,7 @@ from autopay.office.staff import Role
 
 Reply = Response[Any]
 
+_MAX_LIST_VALUE = 200
 _TEMPLATES = Environment(
     loader=PackageLoader("autopay.office"),
     autoescape=True,
@@ -60,12 +61,23 @@ class Visit:
 
     def url(self, path: str, /, **query: object) -> str:
         """The address of one of our pages. Empty parameters are left out."""
+        # An order's pages pass on the list that led to them, for the link back to it.
+        if path.startswith("/orders/"):
+            is_list = self.path == "/orders"
+            query = {
+                "list": urlencode(_of_list(self.query)) if is_list else self.query.get("list"),
+                **query,
+            }
         given = urlencode({name: value for name, value in query.items() if value})
         return f"{self.settings.office_path}{quote(path)}{'?' if given else ''}{given}"
 
     def here(self, **changes: object) -> str:
         """This page's address, with some parameters changed."""
         return self.url(self.path, **{**self.query, "lang": None, **changes})
+
+    def list_url(self) -> str:
+        """The list of orders, with the search, filters and page that led here."""
+        return self.url("/orders", **_of_list(dict(parse_qsl(self.query.get("list", "")))))
 
     def asset(self, name: str) -> str:
         return self.url(f"/static/{name}", v=assets.version(name))
@@ -80,6 +92,11 @@ class Visit:
             if chosen in i18n.LANGUAGES:
                 return chosen
         return i18n.negotiate(self.request.header("accept-language"))
+
+
+def _of_list(query: Mapping[str, str]) -> dict[str, str]:
+    names = ("q", "by", "show", "from", "to", "service", "cursor")
+    return {name: query[name][:_MAX_LIST_VALUE] for name in names if name in query}
 
 
 def redirect(address: str) -> Reply:

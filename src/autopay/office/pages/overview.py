@@ -47,7 +47,7 @@ def show_overview(visit: Visit) -> Reply:
             t for t in figures.totals(period, service.service_id) if t.currency == service.currency
         ]
         takings = {
-            "sums": figures.sum_by(lambda total: total.type, totals),
+            "sums": figures.sum_by(figures.column_of, totals),
             "payments": sum(total.entries for total in figures.payments(totals)),
             "chart": figures.chart(totals, first, last),
             "channels": figures.channel_shares(totals, lambda id: names(service.service_id, id)),

@@ -32,6 +32,9 @@ routes = Routes()
 @routes.get("/reports", Role.VIEWER)
 def show_report(visit: Visit) -> Reply:
     month = _month(visit.query.get("month"))
+    # The buttons that download are in the month's form, so that they take the month that is chosen.
+    if kind := visit.query.get("download"):
+        return download(visit, f"{month:%Y-%m}", kind)
     _require_complete()
     return _page(visit, month)
 
@@ -79,10 +82,10 @@ def _page(visit: Visit, month: date) -> Reply:
 def _summary(visit: Visit, totals: list[Total]) -> dict[str, object]:
     names, service_id = core.ChannelNames(visit), core.chosen_service(visit).service_id
     return {
-        "sums": figures.sum_by(lambda total: total.type, totals),
+        "sums": figures.sum_by(figures.column_of, totals),
         "net": sum((total.amount for total in totals), ZERO),
         "days": figures.sum_by(lambda total: total.day, totals),
-        "cells": figures.sum_by(lambda total: (total.day, total.type), totals),
+        "cells": figures.sum_by(lambda total: (total.day, figures.column_of(total)), totals),
         "channels": figures.channel_shares(totals, lambda id: names(service_id, id)),
     }
 

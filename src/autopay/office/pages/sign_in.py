@@ -65,7 +65,8 @@ def callback(visit: Visit) -> Reply:
 
 @routes.post("/sign-out", Role.VIEWER)
 def sign_out(visit: Visit) -> Reply:
-    sessions.end(visit.cookies[cookies.SESSION])
+    if token := visit.cookies.get(cookies.SESSION):
+        sessions.end(token)
     visit.session, leave = None, None
     with suppress(ProviderUnavailableError):
         leave = visit.provider.sign_out_url()

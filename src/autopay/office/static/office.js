@@ -22,6 +22,17 @@ document.addEventListener("keydown", (event) => {
   search.focus();
 });
 
+// Escape or a click elsewhere closes the account menu and the filters.
+document.addEventListener("keydown", (event) => {
+  const menu = document.querySelector("details.popover[open]");
+  if (event.key !== "Escape" || !menu) return;
+  menu.open = false;
+  menu.querySelector("summary").focus();
+});
+document.addEventListener("click", (event) => {
+  for (const menu of document.querySelectorAll("details.popover[open]")) menu.open = menu.contains(event.target);
+});
+
 // An order that waits for the gateway updates itself. The checks slow down and end after about two
 // minutes, so that an open tab does not keep its session alive.
 async function follow(delay, shown) {

@@ -43,7 +43,7 @@ def of(order: Order) -> str:
 def require(order: Order, expected: str | None) -> None:
     """None expects nothing."""
     if expected is not None and expected != of(order):
-        raise changed()
+        raise _changed()
 
 
 def guarded(rule: Rule, expected: str | None) -> Rule:
@@ -56,15 +56,15 @@ def guarded(rule: Rule, expected: str | None) -> Rule:
             result = rule(order)
         except ConflictError:
             # The change is the cause, and is what the caller has to look at.
-            raise changed() from None
+            raise _changed() from None
         if of(result) != current:
-            raise changed()
+            raise _changed()
         return result
 
     return checked
 
 
-def changed() -> StaleVersionError:
+def _changed() -> StaleVersionError:
     return StaleVersionError(
         "The order's money has changed since that version, so nothing was done. Read it again."
     )
