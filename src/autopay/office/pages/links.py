@@ -40,7 +40,11 @@ def create_link(visit: Visit) -> Reply:
     # Either one makes a second click return the order that the first one made.
     if not visit.form.get("reference", "").strip():
         body["order_id"] = visit.form.get("order_id", "")
-    if not _can_be_mailed(visit.form.get("customer_email", "")):
+    # A browser's "Copy link" on an address gives it with this prefix.
+    body["customer_email"] = address = (
+        visit.form.get("customer_email", "").strip().removeprefix("mailto:")
+    )
+    if not _can_be_mailed(address):
         return _form(visit, visit.form, {"customer_email": visit.t("link.fault.customer_email")})
     try:
         with core.as_staff(visit) as caller:
@@ -66,7 +70,7 @@ def show_link(visit: Visit, service_id: str, order_id: str) -> Reply:
 def _can_be_mailed(typed: str) -> bool:
     """The API only warns of a wrong address, so that a sale goes on. Here a person can fix it."""
     try:
-        return not typed.strip() or warnings.is_deliverable(respell(RULES["CustomerEmail"], typed))
+        return not typed or warnings.is_deliverable(respell(RULES["CustomerEmail"], typed))
     except ValueError:
         return False
 
