@@ -103,9 +103,10 @@ def dev():
 def api_of_world(world, monkeypatch):
     """Makes every `Client` call the handlers of `world`."""
 
-    def send(_self, method, path, body=None, **_options):
+    def send(_self, method, path, body=None, if_match=None, **_options):
         given = {name: value for name, value in (body or {}).items() if value is not None}
-        reply = world.request(method, path, given if body else b"")
+        headers = {} if if_match is None else {"If-Match": if_match}
+        reply = world.request(method, path, given if body else b"", headers)
         if reply.status >= 300:
             raise ApiError(reply.status, reply.json)
         return reply.status, reply.json

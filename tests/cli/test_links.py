@@ -3,7 +3,6 @@
 from decimal import Decimal
 from types import SimpleNamespace
 
-import click
 import pytest
 
 from autopay.adapters import secret
@@ -84,12 +83,8 @@ def test_doctor_and_certify_name_the_setting_for_texts_that_do_not_verify(world)
         certify()
 
 
-def test_qr_code_sets_both_its_colours_so_that_no_theme_inverts_it(cli, api_of_world, monkeypatch):
-    monkeypatch.setattr(click.utils, "should_strip_ansi", lambda *_: False)
-    drawn = [
-        line
-        for line in cli("link", "1", "--service", "1", "--qr").stdout.splitlines()
-        if "█" in line
-    ]
+def test_qr_code_sets_both_its_colours_so_that_no_theme_inverts_it(cli, api_of_world):
+    printed = cli("link", "1", "--service", "1", "--qr", color=True).stdout
+    drawn = [line for line in printed.splitlines() if "█" in line]
     assert len(drawn) > 15
     assert all(line.startswith("\x1b[38;5;231m\x1b[48;5;16m") for line in drawn)

@@ -111,3 +111,15 @@ def test_review_accepts_a_hold_at_the_amount_that_was_captured(world, cli):
     decision = ("--remote-id", sale.remote_id, "--decision", "accept", "--amount", "80")
     order = cli.json("orders", "review", "11", "--service", "1", *decision)
     assert (order["status"], order["payment"]["amount"]) == ("SUCCESS", "80.00")
+
+
+def test_failed_refund_is_shown_until_it_is_closed_on_the_version_that_was_read(
+    world, cli, api_of_world
+):
+    world.paid(amount="10000")
+    stale, order = world.order()["money_version"], ("11", "--service", "1")
+    world.act("refunds", refund_id="r", amount="9004.01")
+    assert "Failed refunds" in cli("orders", "show", *order).stdout
+    close = ("orders", "close-refund", *order, "--refund-id", "r", "--if-match")
+    assert "has changed" in cli(*close, stale, code=1).stderr
+    assert "Failed refunds" not in cli(*close, world.order()["money_version"]).stdout

@@ -194,3 +194,8 @@ def test_importing_the_client_loads_nothing_heavy():
     script = "import sys, autopay.client; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert loaded & {"autopay.client", "botocore", "pydantic", "lxml"} == {"autopay.client"}
+
+
+def test_version_is_sent_as_if_match_only_when_it_is_given(stub, client):
+    client.cancel_order("11"), client.cancel_order("11", if_match="0a1b")
+    assert [request.headers.get("If-Match") for request in stub.requests[-2:]] == [None, '"0a1b"']

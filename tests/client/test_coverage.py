@@ -92,7 +92,8 @@ def test_each_iam_route_has_one_method(stub, client):
 def test_method_takes_and_returns_the_fields_of_its_route(stub, client, name):
     key, request = call_with_everything(stub, client, name)
     operation = OPERATIONS[key]
-    assert set(request.args) == {p["name"] for p in operation.get("parameters", ())}
+    sent = {*request.args, *({"If-Match"} & set(request.headers.keys()))}
+    assert sent == {p["name"] for p in operation.get("parameters", ())}
     taken = forms(content(operation["requestBody"])) if "requestBody" in operation else []
     assert set(request.get_json(silent=True) or ()) == {n for f in taken for n in f["properties"]}
 

@@ -1,6 +1,9 @@
 """The jobs of a working day, in Chromium and under the pages' own Content-Security-Policy."""
 
 # ruff: noqa: F811 - a fixture is imported, and then named as an argument
+import os
+import time
+
 import openpyxl
 import pytest
 from axe_playwright_python.sync_playwright import Axe
@@ -9,12 +12,21 @@ from playwright.sync_api import expect
 from autopay.local import office
 from autopay.local.servers import LOOPBACK, serve
 from autopay.sandbox import web
-from tests.office.support import deliver, double_payment, fill
-from tests.support.browser import browser  # noqa: F401
+from tests.office.support import deliver, double_payment, fill, refunded, start
+from tests.support.browser import (
+    axe_violations,
+    browser,  # noqa: F401
+)
+from tests.support.messages import istn, itn, rpan
+from tests.support.scripts import STOP, gateway_time
 
 RUN_AXE = "options => axe.run(options).then(results => results.violations)"
 # The markup is the same in both schemes, so the other rules need only one run.
 ONLY_COLOURS = {"runOnly": ["color-contrast", "link-in-text-block"]}
+# The texts that are wider than the box or the screen that holds them.
+CUT_OFF = """() => [document.documentElement, ...document.querySelectorAll(".card, .figure")]
+  .filter((box) => box.scrollWidth > box.clientWidth + 1 && box.checkVisibility())
+  .map((box) => box.textContent.trim().slice(0, 60))"""
 
 
 @pytest.fixture
@@ -28,7 +40,7 @@ def url(world, monkeypatch):
 
 @pytest.fixture
 def page(browser, url):
-    page, complaints = browser.new_page(locale="en"), []
+    page, complaints = browser.new_context(locale="en").new_page(), []
     page.on("console", lambda message: complaints.append(message.text))
     page.on("pageerror", lambda error: complaints.append(f"Script: {error}"))
     page.goto(url)
@@ -143,3 +155,103 @@ def test_every_page_fits_a_phone_and_axe_finds_nothing(world, webhooks, page, ur
             if page.evaluate("document.documentElement.scrollWidth") > width:
                 found.append((address, scheme, "too wide"))
     assert found == []
+
+
+@pytest.fixture
+def colleague(browser, url):
+    other = browser.new_page(locale="en")
+    other.goto(url)
+    follow(other, "Manager")
+    return other
+
+
+def assert_clean_on_a_small_phone(page):
+    page.set_viewport_size({"width": 360, "height": 640})
+    assert (axe_violations(page), page.evaluate(CUT_OFF)) == ([], []), page.url
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=f"{folder}/{time.time_ns()}.png", full_page=True)
+
+
+def test_second_manager_sees_the_first_refund_and_is_asked_again(world, page, colleague, url):
+    world.paid(amount="100")
+    for person, amount in ((page, "25"), (colleague, "30")):
+        person.goto(f"{url}/orders/1/11")
+        follow(person, "Refund")
+        person.get_by_label("Amount in PLN").fill(amount)
+        press(person, "Continue")
+    press(colleague, "Refund 30.00 PLN")
+    expect(colleague.get_by_role("main")).to_contain_text("The refund has been requested")
+    press(page, "Refund 25.00 PLN")
+    expect(page.get_by_role("alert")).to_contain_text("Refund of 30.00 PLN requested")
+    assert refunded(world) == [30]
+    assert_clean_on_a_small_phone(page)
+    press(page, "Refund 25.00 PLN")
+    expect(page.get_by_role("main")).to_contain_text("The refund has been requested")
+    assert refunded(world) == [30, 25]
+
+
+def test_old_tab_does_not_send_back_an_accepted_sale(world, page, url):
+    world.link()
+    attempt = start(world)
+    world.link(amount="10", replace=True)
+    world.gateway.ledger.pay(attempt), deliver(world)
+    other_tab = page.context.new_page()
+    for tab, action in ((page, "Send it back"), (other_tab, "Accept")):
+        tab.goto(f"{url}/orders/1/11")
+        follow(tab, action)
+    press(other_tab, "Accept 11.11 PLN")
+    expect(other_tab.get_by_role("main")).to_contain_text("The payment has been accepted")
+    press(page, "Refund 11.11 PLN")
+    expect(page.get_by_role("alert")).to_contain_text("Payment of 11.11 PLN accepted")
+    assert refunded(world) == []
+    assert_clean_on_a_small_phone(page)
+
+
+def test_menu_closes_on_escape_and_an_older_tab_signs_out(world, page, url):
+    menu, sign_out = page.get_by_label("Your account"), page.get_by_role("button", name="Sign out")
+    menu.click()
+    page.keyboard.press("Escape")
+    expect(sign_out).to_be_hidden()
+    expect(menu).to_be_focused()
+    world.clock.advance(days=1)
+    newer = page.context.new_page()
+    newer.goto(url)
+    follow(newer, "Manager")
+    menu.click(), sign_out.click()
+    expect(page.get_by_role("main")).to_contain_text("You have signed out")
+    newer.reload()
+    expect(newer.get_by_role("link", name="Manager", exact=True)).to_be_visible()
+
+
+def test_problems_and_large_sums_fit_a_small_phone(world, page, url):
+    world.link(
+        amount="12345678.90",
+        gateway_id="1503",
+        gateway_params={"RecurringAction": "INIT_WITH_PAYMENT"},
+    )
+    paid = {"amount": "12345678.90", "gatewayID": "1503", "paymentDate": gateway_time()}
+    world.notify(itn(**paid)), world.notify(rpan(**paid)), world.notify(itn(remote="92", **paid))
+    of_the_sale = {"isRefund": "true", "orderID": "11", "remoteID": "91"}
+    for status, out_id, currency in (
+        ("SUCCESS", "A", "PLN"),
+        ("FAILURE", "A", "PLN"),
+        ("SUCCESS", "B", "EUR"),
+    ):
+        world.notify(
+            istn(status, **of_the_sale, remoteOutID=out_id, amount="2345678.90", currency=currency)
+        )
+    world.gateway.script(STOP, ConnectionError())
+    world.request("DELETE", "/mandates/1/11")
+    world.link("large", "250000", description="Żółta łódź")
+    world.pump()
+    for address in (
+        "/",
+        "/reports?month=2026-06",
+        "/orders",
+        "/orders/1/large/link",
+        "/orders/1/11",
+    ):
+        page.goto(f"{url}{address}{'&' if '?' in address else '?'}lang=pl")
+        assert_clean_on_a_small_phone(page)
+    follow(page, "Oznacz jako rozliczony")
+    assert_clean_on_a_small_phone(page)

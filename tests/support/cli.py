@@ -25,9 +25,9 @@ def cli(world, monkeypatch):
     )
     monkeypatch.setattr(target.Target, "client", lambda _self, service: aws.client(service))
 
-    def invoke(*arguments, input=None, code=0):
+    def invoke(*arguments, input=None, code=0, color=False):
         result = CliRunner().invoke(
-            main, [*arguments, "--stack", "s"], input, catch_exceptions=False
+            main, [*arguments, "--stack", "s"], input, catch_exceptions=False, color=color
         )
         assert result.exit_code == code, result.output
         return result

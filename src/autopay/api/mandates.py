@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from autopay.adapters import clock, telemetry
 from autopay.adapters.api_keys import Scope
-from autopay.adapters.gateway import Gateway
+from autopay.adapters.gateway import Gateway, GatewayError
 from autopay.adapters.table.store import Store
 from autopay.api.framework import values
 from autopay.api.framework.auth import Caller
@@ -225,14 +225,12 @@ def stop_mandate(
     order = find_order(store, service_id, order_id)
     if not (order.mandates or mandate_state.is_awaited(order)):
         raise _not_found(order)
-    mandate_stops.stop(
-        store,
-        Gateway(),
-        find_service(order.service_id),
-        mandate_flows.refreshed(store, order),
-        caller.name,
-        if_match,
-    )
+    service, refreshed = find_service(order.service_id), mandate_flows.refreshed(store, order)
+    try:
+        mandate_stops.stop(store, Gateway(), service, refreshed, caller.name, if_match)
+    except GatewayError as error:
+        error.detail += " No charge is sent any more, and Autopay will be told again."
+        raise
     order = find_order(store, service_id, order_id)
     return MandateView.of(order, mandate_state.current(order), clock.now())
 

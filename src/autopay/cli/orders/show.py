@@ -17,12 +17,12 @@ HISTORY_COLUMNS = ("received_at", "source", "remote_id", "status", "details", "o
 _TABLES = {
     "attempts": ("remote_id", "state", "amount", "currency", "refundable"),
     "history": (*HISTORY_COLUMNS, "reason"),
+    "failed_refunds": ("failed_at", "refund_id", "amount", "currency", "is_being_repaid"),
+    "panel_refunds": ("remote_id", "amount", "currency", "status", "counted"),
     "refunds": (
         *("created_at", "refund_id", "remote_id", "amount", "status", "reason"),
         *("failure_unconfirmed", "message_id"),
     ),
-    "failed_refunds": ("failed_at", "refund_id", "amount", "currency", "is_being_repaid"),
-    "panel_refunds": ("remote_id", "amount", "currency", "status", "counted"),
     "reviews": ("decided_at", "remote_id", "decision", "decided_by"),
     "cancellations": ("cancelled_at", "cancelled_by"),
 }
