@@ -24,7 +24,7 @@ RUN_AXE = "options => axe.run(options).then(results => results.violations)"
 # The markup is the same in both schemes, so the other rules need only one run.
 ONLY_COLOURS = {"runOnly": ["color-contrast", "link-in-text-block"]}
 # The texts that are wider than the box or the screen that holds them.
-CUT_OFF = """() => [document.documentElement, ...document.querySelectorAll(".card, .figure")]
+CUT_OFF = """() => [document.documentElement, ...document.querySelectorAll(".card, .figure, td")]
   .filter((box) => box.scrollWidth > box.clientWidth + 1 && box.checkVisibility())
   .map((box) => box.textContent.trim().slice(0, 60))"""
 
