@@ -20,6 +20,6 @@ done
 lambda="--python-version 3.13 --python-platform aarch64-manylinux_2_28 -c requirements/dev.txt"
 lock layers/requirements.txt $lambda pyproject.toml \
     --no-emit-package awscrt --no-emit-package click --no-emit-package segno \
-    --no-emit-package xlsxwriter "$@"
+    --no-emit-package xlsxwriter --no-emit-package openpyxl --no-emit-package et-xmlfile "$@"
 lock layers/office-requirements.txt $lambda --group office "$@"
 lock requirements/stock.txt $lambda --group stock "$@"
