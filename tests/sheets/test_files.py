@@ -41,6 +41,11 @@ def test_stray_quote_spoils_only_its_own_row():
     assert column_of(sheet, "name") == ["C2 open_quote", "Kot sp. j.", "Ola"]
 
 
+def test_quotation_cannot_run_on_past_its_limit_of_lines():
+    sheet = sheet_of('Nr;Kwota;Nabywca\nA;1;"Jan' + "\n" * files.MAX_LINES_IN_ROW + 'B;2;Ola"')
+    assert column_of(sheet, "amount") == ["C2 open_quote", 2]
+
+
 def test_unquoted_decimal_comma_is_not_read_as_a_whole_amount():
     sheet = sheet_of("Nr,Kwota,Nabywca\nA,350,50,Jan\nB,350,50,\nC,350,Ola,")
     assert column_of(sheet, "amount") == ["D2 extra_cells", "D3 extra_cells", 350]

@@ -30,6 +30,8 @@ MAX_COLUMNS = 200
 MAX_CELLS = 500_000
 MAX_CELL_LENGTH = 10_000
 MAX_SHEETS = 100
+# How far the end of a quotation is looked for in CSV.
+MAX_LINES_IN_ROW = 200
 MAX_UNPACKED_BYTES = 50 * MB
 MAX_PARTS = 2_000
 # XML elements in a workbook's sheets and texts, and in its other parts, which cost far more each.
@@ -172,7 +174,7 @@ def _csv_lines(lines: list[str], delimiter: str) -> Iterator[list[Cell]]:
     reader = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
     start = 0
     while start < len(lines):
-        record = reader((lines[n] for n in range(start, len(lines))), strict=True)
+        record = reader(lines[start : start + MAX_LINES_IN_ROW], strict=True)
         try:
             texts, length, is_open = next(record), record.line_num, False
         except csv.Error:
