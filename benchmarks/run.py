@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from functools import partial
 from statistics import median
 
-from benchmarks import events, journeys, read_model, tables
+from benchmarks import events, journeys, read_model, sheets, tables
 from benchmarks.events import CONFIRMED, itn_event, new_status, request
 from benchmarks.harness import built, contenders, seed
 
@@ -29,6 +29,7 @@ TARGETS = {
     "open_attempt_queries": ("Status queries for an attempt that is left open", 12),
     "large_vs_small": ("One ITN at 100,000 stored orders against 1,000", 1.2),
     **read_model.TARGETS,
+    **sheets.TARGETS,
 }
 HEADINGS = {
     "ours": "Ours",
@@ -161,6 +162,7 @@ def main(quick):
             tables.show(*others)
             figures |= scale(300)
     figures |= read_model.figures(quick)
+    figures |= sheets.figures()
     figures = {name: round(figures[name], 3) for name in TARGETS if name in figures}
     tables.show(("Figure", "What", "Result", "At most"), *(verdict(*f) for f in figures.items()))
     print(json.dumps(figures))

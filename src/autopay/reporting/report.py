@@ -1,7 +1,6 @@
 """The lines of a report, and the report as CSV."""
 
 import csv
-import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple, TextIO
@@ -13,6 +12,7 @@ from autopay.protocol.times import WARSAW
 from autopay.reporting import periods
 from autopay.reporting.entries import LedgerEntry
 from autopay.reporting.table import ReadModel
+from autopay.sheets.cells import text_cell
 
 # Programs read these by position, so a new one goes last.
 CSV_COLUMNS = (
@@ -58,13 +58,6 @@ def write_cells(
 
 def money_cell(amount: object, polish: bool) -> str:
     return str(amount).replace(".", ",") if polish else str(amount)
-
-
-def text_cell(text: str) -> str:
-    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
-    # Spreadsheets skip blanks before a formula, and some read the full-width signs as plain ones.
-    runs = unicodedata.normalize("NFKC", text).lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{text}" if runs or text.startswith(("\t", "\r")) else text
 
 
 def _cells(line: Line, polish: bool) -> list[str]:

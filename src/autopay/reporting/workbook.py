@@ -20,6 +20,7 @@ from autopay.reporting.entries import EntryType
 from autopay.reporting.ledger import Total, Totals
 from autopay.reporting.periods import Period
 from autopay.reporting.report import Line
+from autopay.sheets.cells import write_text
 
 # A sheet has 1,048,576 rows, and the first holds the headings.
 MAX_ENTRIES = 1_048_575
@@ -152,7 +153,7 @@ class _Writer:
                 elif name == "amount":
                     sheet.write_number(row, column, value, formats["money"])
                 elif value is not None:
-                    _write_text(sheet, row, column, value, formats["text"])
+                    write_text(sheet, row, column, value, formats["text"])
         sheet.autofilter(0, 0, row, len(_COLUMNS) - 1)
         return list(totals)
 
@@ -193,7 +194,7 @@ class _Writer:
             if isinstance(label, date):
                 sheet.write_datetime(row, 0, label, formats["day"])
             else:
-                _write_text(sheet, row, 0, label, formats["text"])
+                write_text(sheet, row, 0, label, formats["text"])
             self._sums(row, totals, formats["count"], formats["money"])
             row += 1
         sheet.write_string(row, 0, text["total"], formats["total"])
@@ -212,14 +213,6 @@ class _Writer:
             return self._text["no_channel"]
         name = self._channels.get(gateway_id)
         return f"{name} ({gateway_id})" if name else gateway_id
-
-
-def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
-    """`write_string` never makes a formula or a link, but older versions take `<r>` for XML."""
-    if text.startswith("<r>"):
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
-    else:
-        sheet.write_string(row, column, text, style)
 
 
 def _local(moment: datetime) -> datetime:

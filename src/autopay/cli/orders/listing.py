@@ -17,6 +17,7 @@ from autopay.orders.payments import attempts
 from autopay.orders.records import Order, Status
 from autopay.protocol.times import to_iso
 from autopay.reporting import report, search, search_terms
+from autopay.sheets.cells import text_cell
 
 _LISTED = ("created_at", "service_id", "order_id", "amount", "currency", "status", "remote_id")
 # Programs read these by position, so a new one goes last.
@@ -178,4 +179,4 @@ def _csv_cell(name: str, value: Any, polish: bool) -> str:
     if name in _MONEY:
         return report.money_cell(value, polish)
     text = json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else str(value)
-    return report.text_cell(text)
+    return text_cell(text)
