@@ -18,6 +18,7 @@ FIXTURES = {
     for path in sorted(stored_format.FOLDER.glob("format-*/*.json"))
 }
 TODAYS = [name for name in FIXTURES if name.startswith(f"format-{items.FORMAT}/")]
+THIRD = [name for name in FIXTURES if name.startswith("format-3/")]
 SECOND = [name for name in FIXTURES if name.startswith("format-2/")]
 FIRST = [name for name in FIXTURES if name.startswith("format-1/")]
 
@@ -51,6 +52,13 @@ def test_item_gives_the_events_it_gave_before_and_after_it_is_written_again(name
 def test_item_opens_whole(name):
     item = FIXTURES[name]["item"]
     assert items.to_item(items.from_item(item), int(item["version"]["N"])) == item
+
+
+@pytest.mark.parametrize("name", THIRD)
+def test_item_of_the_third_format_opens_whole(name):
+    item = FIXTURES[name]["item"]
+    written = items.to_item(items.from_item(item), int(item["version"]["N"]))
+    assert written | {"format": {"N": "3"}} == item
 
 
 @pytest.mark.parametrize("name", SECOND)

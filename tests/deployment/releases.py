@@ -13,7 +13,7 @@ from tests.support import messages
 from tests.support.contracts import ROOT
 
 # Each release, and the stored format that it writes.
-RELEASES = {"ea0c5de": "1", "f1e5e51": "2"}
+RELEASES = {"ea0c5de": "1", "f1e5e51": "2", "9db21a8": "3"}
 
 
 def check_out(release, folder):

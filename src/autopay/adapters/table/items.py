@@ -27,7 +27,7 @@ from autopay.orders.records import Order
 from autopay.orders.states import Status
 from autopay.protocol.times import to_iso
 
-FORMAT = 3
+FORMAT = 4
 # An index key takes 1,000 writes a second, and a payment writes an index a few times.
 SHARDS = 16
 DUE_SHARDS = tuple(f"DUE#{shard}" for shard in range(SHARDS))
@@ -49,7 +49,7 @@ _LIST_SHARDS = {
 # Before stored format 3, each status had this many. They include today's keys.
 _EARLIER_LIST_SHARDS = 16
 # The format that came with the read model and with today's index keys. It does not follow FORMAT.
-_FIRST_INDEXED_FORMAT = 3
+_FIRST_INDEXED_FORMAT = 4
 
 
 class UnreadableItemError(Exception):
