@@ -119,7 +119,10 @@ def test_refusal_says_what_is_wrong_with_the_key(world):
     record, revoked = keys.create("old", Scope)
     keys.revoke(record)
     assert detail({}) == "Send an API key in the header `Authorization: Bearer KEY`."
-    assert detail(bearer("guessed")) == "The API key is not known to this stack."
+    assert (
+        detail(bearer(f"autopay_test_{'0' * 16}_{'0' * 48}"))
+        == "The API key is not known to this stack."
+    )
     assert detail(bearer(revoked)) == "The API key is revoked."
     assert detail(bearer(new_key(expires_at=world.clock()))) == "The API key is expired."
     assert detail(bearer(new_key(Scope.PAYMENTS, Scope.READ))) == (

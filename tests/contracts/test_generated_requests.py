@@ -19,6 +19,7 @@ from autopay.protocol.json_text import read_object
 from tests.support.contracts import OPENAPI
 from tests.support.leniency import assert_taken_as_a_clean_form
 from tests.support.messages import itn, rpan
+from tests.support.scripts import REFUND, error
 
 # Signatures are checked by API Gateway, before any handler runs.
 SCHEMA = schemathesis.openapi.from_dict({**OPENAPI, "security": []})
@@ -33,6 +34,7 @@ GOOD = {
     "links": {"amount": "1"},
     "charges": {"amount": "1", "order_id": "12"},
     "refunds": {"amount": "1", "refund_id": "r"},
+    "close-refund": {"refund_id": "r"},
     "review": {"remote_id": "91", "decision": "dismiss"},
     "payouts": {"amount": "1", "payout_id": "p"},
     "legal-texts": {"gateway_id": "1500"},
@@ -63,6 +65,9 @@ def prepare(world, key):
         world.link()
     else:
         world.paid(amount="5000", hold="card" if action == "capture" else None)
+    if action == "close-refund":
+        world.gateway.script(REFUND, error("TRANSACTION_TOO_OLD_TO_REFUND"))
+        world.act("refunds", refund_id="r")
     if action == "review":
         world.notify(itn(amount="12.00"))
     if action == "{payout_id}":

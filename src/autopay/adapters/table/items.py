@@ -49,7 +49,7 @@ _LIST_SHARDS = {
 # Before stored format 3, each status had this many. They include today's keys.
 _EARLIER_LIST_SHARDS = 16
 # The format that came with the read model and with today's index keys. It does not follow FORMAT.
-_FIRST_INDEXED_FORMAT = 4
+_FIRST_INDEXED_FORMAT = 3
 
 
 class UnreadableItemError(Exception):
