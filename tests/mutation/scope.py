@@ -38,7 +38,9 @@ AREAS = (
     ),
     Area("webhooks", ("webhooks",), ("webhooks/",)),
     Area("reporting", ("reporting",), ("reporting/", "api/test_listing.py", "cli/test_report.py")),
-    Area("office-actions", ("office.actions", "office.pages.confirm"), ("office/",)),
+    Area(
+        "office-actions", ("office.actions", "office.pages.confirm", "office.notices"), ("office/",)
+    ),
     Area(
         "access",
         (

@@ -92,7 +92,13 @@ def _order_tasks(visit: Visit, model: ReadModel) -> Iterator[Task]:
                 title = t(
                     "task.duplicate" if attempt.review_reason == "duplicate" else "task.review"
                 )
-                yield task(order, "warn", "alert", title, t.money(attempt.amount, attempt.currency))
+                yield task(
+                    order,
+                    "warn",
+                    "alert",
+                    title,
+                    t.money(attempt.refundable or attempt.amount, attempt.currency),
+                )
     for order in found.lapsing_holds:
         if hold := OrderView.of(order, "").hold:
             title = t("task.hold", time=t.time(hold.lapses_at, year=False))
