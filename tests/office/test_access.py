@@ -26,7 +26,7 @@ LEAST_ROLE = {
     **{
         f"{method} {ORDER}/{action}": "manager"
         for method in ("GET", "POST")
-        for action in ("refund", "capture", "accept", "dismiss", "stop")
+        for action in ("refund", "close", "capture", "accept", "dismiss", "stop")
     },
 }
 GUARDED = [route for route, role in LEAST_ROLE.items() if role]
@@ -43,6 +43,7 @@ def attempt(world, webhooks):
     values = {"service_id": "1", "order_id": "11", "month": "2026-06", "kind": "csv"}
     values |= {"endpoint_id": receiver.id, "name": "office.css"}
     form = {"amount": "1.00", "refund_id": "r", "remote_id": remote_id, "service_id": "1"}
+    form["version"] = world.order()["money_version"]
 
     def stored():
         tables = aws.client("dynamodb").tables

@@ -253,7 +253,7 @@ def cancel_order(
     "POST /orders/{service_id}/{order_id}/close-refund",
     Scope.REFUNDS,
     {200: "Closed, or no longer open."},
-    errors=[RefundNotFailedError],
+    errors=[RefundNotFailedError, OrderRecordFullError],
 )
 def close_refund(
     caller: Caller,
