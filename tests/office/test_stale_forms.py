@@ -6,7 +6,7 @@ import pytest
 
 from tests.office.support import ORDER, confirmation, deliver, double_payment, refunded, start
 from tests.support.messages import itn, rpan
-from tests.support.scripts import CANCEL, CLEAR, STOP, not_confirmed
+from tests.support.scripts import CANCEL, CLEAR, REFUND, STOP, error, not_confirmed
 
 NOTHING_DONE = "The order has changed since you opened it, so nothing was done."
 
@@ -147,3 +147,44 @@ def test_refund_that_only_completes_does_not_get_in_the_way(world, manager):
     world.deliver(), world.act("sync")
     manager.submit(asked)
     assert refunded(world) == [Decimal(30), Decimal(25)]
+
+
+def test_failed_refund_that_a_colleague_is_repaying_is_not_closed(world, manager, colleague):
+    world.paid(amount="100")
+    world.gateway.script(REFUND, error("TRANSACTION_TOO_OLD_TO_REFUND"))
+    world.act("refunds", refund_id="r", amount="40")
+    asked = manager.click(manager.open(ORDER), "Mark as settled")
+    colleague.submit(colleague.click(colleague.open(ORDER), "Refund again"))
+    assert news(manager.submit(asked)) == ["Refund of 40.00 PLN requested"]
+    assert world.order()["refunds"][0]["closure"] is None
+
+
+def test_double_payment_is_asked_about_again_after_a_part_went_back(world, manager):
+    second = double_payment(world)
+    asked = manager.submit(manager.open(f"{ORDER}/refund?remote_id={second}"), amount="2")
+    world.act("refunds", refund_id="r", remote_id=second, amount="1")
+    manager.submit(manager.submit(asked))
+    assert [(r["remote_id"], r["amount"]) for r in world.order()["refunds"]][1:] == [
+        (second, "2.00")
+    ]
+
+
+def test_refund_that_is_asked_again_has_the_key_of_a_fresh_one(world, manager):
+    world.paid(amount="100")
+    asked = confirmation(manager, "25")
+    world.act("refunds", refund_id="r", amount="30")
+    pages = manager.submit(asked), confirmation(manager, "25")
+    again, fresh = (dict(page.tree.xpath("//main//form")[0].form_values()) for page in pages)
+    assert again == fresh
+
+
+def test_old_link_without_an_amount_only_shows_the_change(world, manager):
+    world.paid(amount="100")
+    before = manager.open(ORDER)
+    world.act("refunds", refund_id="r", amount="30")
+    page = manager.click(before, "Refund")
+    assert (page.status, news(page), asks_again(page)) == (
+        409,
+        ["Refund of 30.00 PLN requested"],
+        False,
+    )

@@ -1,14 +1,18 @@
 """The pages say what is so now, about the money in question."""
 
 from decimal import Decimal
+from unittest.mock import Mock
 
 import pytest
 
+from autopay.adapters.versioned import ContentionError
+from autopay.flows import mandate_stops
 from tests.office.support import ORDER, confirmation, deliver, double_payment, refunded, start
 from tests.support.messages import istn, itn, rpan
-from tests.support.scripts import CLEAR, REFUND, STATUS, STOP, later, not_confirmed
+from tests.support.scripts import CLEAR, REFUND, STATUS, STOP, gateway_time, later, not_confirmed
 from tests.support.world import lost
 
+RECURRING = {"RecurringAction": "INIT_WITH_PAYMENT", "RecurringAcceptanceState": "ACCEPTED"}
 BASKET = [{"amount": amount, "params": {"productID": amount}} for amount in ("60", "40")]
 
 
@@ -117,7 +121,7 @@ def test_only_payment_can_be_sent_back_after_it_is_dismissed(world, manager):
 
 
 def test_stop_that_the_gateway_misses_is_shown_as_stopped_here(world, manager):
-    world.link(gateway_id="1503", gateway_params={"RecurringAction": "INIT_WITH_PAYMENT"})
+    world.link(gateway_id="1503", gateway_params=RECURRING)
     world.notify(itn(gatewayID="1503")), world.notify(rpan())
     world.gateway.script(STOP, ConnectionError())
     page = manager.submit(manager.click(manager.open(ORDER), "Stop recurring payments"))
@@ -176,7 +180,7 @@ def test_notice_follows_a_late_reply(world, manager):
     world.paid()
     world.gateway.script(REFUND, lost)
     page = manager.submit(confirmation(manager, "2"))
-    assert "do not repeat it" in page.text
+    assert [(tone, "do not repeat it" in text) for tone, text in notices(page)] == [("info", True)]
     later(world, minutes=5), world.deliver()
     assert notices(manager.open(page.address)) == [("good", "The refund has been made.")]
 
@@ -201,7 +205,9 @@ def test_notice_of_a_sync_does_not_outlast_it(world, manager):
     world.link()
     page = manager.submit(manager.open(ORDER))
     assert notices(page) == [("good", "The order is up to date with Autopay.")]
-    world.clock.advance(seconds=61)
+    world.clock.advance(seconds=60)
+    assert notices(manager.open(page.address)) == notices(page)
+    world.clock.advance(seconds=1)
     assert notices(manager.open(page.address)) == []
 
 
@@ -341,3 +347,90 @@ def test_amount_may_have_its_currencys_symbol(world, manager, typed):
 )
 def test_language_follows_the_browsers_weights(visitor, header, language):
     assert visitor("viewer", header).open("/webhooks").tree.get("lang") == language
+
+
+def test_each_action_ends_in_its_own_notice(world, manager):
+    def after(button):
+        page = manager.submit(manager.click(manager.open(ORDER), button))
+        return notices(page)[0]
+
+    world.link(gateway_id="1503", gateway_params=RECURRING)
+    assert after("Cancel order") == ("good", "The order has been cancelled.")
+    assert notices(manager.open(f"{ORDER}/link")) == [
+        ("info", "This order cannot be paid now, so it has no link.")
+    ]
+    assert notices(manager.open(f"{ORDER}/cancel")) == [
+        ("info", "That action no longer applies to this order.")
+    ]
+    world.link(gateway_id="1503", gateway_params=RECURRING, replace=True)
+    world.notify(itn(remote="91", amount="5.00", paymentDate=gateway_time()))
+    assert after("Dismiss") == ("good", "The payment no longer needs a decision.")
+    world.gateway.ledger.pay(start(world)), deliver(world)
+    assert after("Stop recurring payments") == ("good", "Recurring payments have been stopped.")
+    asked = confirmation(manager, "1")
+    assert notices(manager.submit(asked)) == [("good", "The refund has been requested.")]
+    assert [tone for tone, _ in notices(manager.open(asked.address))] == ["info"]
+    assert notices(manager.open(f"{ORDER}?notice=refund&of=other")) == []
+
+
+def test_accepted_hold_of_unknown_capture_takes_the_amount_that_is_stated(world, manager):
+    ledger = world.gateway.ledger
+    ledger.capture(ledger.attempts[world.paid(amount="100", hold="card")], Decimal("100.00"))
+    world.act("sync")
+    asked = manager.click(manager.open(ORDER), "Accept")
+    page = manager.submit(asked, stated_amount="60,50 zł")
+    assert notices(page) == [("good", "The payment has been accepted.")]
+    assert world.order()["payment"]["amount"] == "60.50"
+
+
+def test_hold_is_offered_again_after_a_failed_capture_but_not_during_one(world, manager):
+    world.paid(amount="100", hold="card")
+    world.gateway.script(CLEAR, not_confirmed("DECLINED"))
+    assert "Capture" in manager.submit(confirmation(manager, "10", "Capture")).buttons
+    page = manager.submit(confirmation(manager, "10", "Capture"))
+    assert (notices(page)[0], "Capture" in page.buttons) == (
+        ("good", "The capture has been requested."),
+        False,
+    )
+
+
+def test_confirmation_of_a_whole_order_names_its_amount(world, manager):
+    world.link(amount="12.50")
+    asked = manager.open(f"{ORDER}/cancel")
+    assert (asked.status, lines(asked)["Amount"], notices(asked)) == (200, "12.50 PLN", [])
+    assert manager.submit(asked).status == 200
+
+
+def test_payment_in_another_currency_is_refunded_in_it(world, manager):
+    world.link()
+    world.notify(itn(amount="12.00", currency="EUR"))
+    form = manager.open(f"{ORDER}/refund?remote_id=91")
+    assert (form.status, "Amount in EUR" in form.text, "Up to 12.00 EUR" in form.text) == (
+        200,
+        True,
+        True,
+    )
+    wrong = manager.submit(form, amount="5 zł")
+    assert (wrong.status, wrong.tree.xpath("//input[@aria-invalid]/@value")) == (422, ["5 zł"])
+    asked = manager.submit(form, amount="5 €")
+    assert (lines(asked)["Amount"], lines(asked)["Left afterwards"]) == ("5.00 EUR", "7.00 EUR")
+    assert ("stays paid" in asked.text, notices(asked), "force" in asked.body) == (False, [], False)
+
+
+def test_refused_confirmation_keeps_what_it_showed(world, manager, logs):
+    world.paid(amount="100")
+    asked = confirmation(manager, "10")
+    refused = manager.submit(asked, note="x" * 256)
+    assert (refused.status, lines(refused), "force" in refused.body) == (422, lines(asked), False)
+    assert '"order_id":"11"' in logs.getvalue().splitlines()[-1]
+    manager.submit(refused, note="")
+    assert refunded(world) == [10]
+
+
+def test_stop_that_was_not_stored_is_not_shown_as_stopped(world, manager, monkeypatch):
+    world.link(gateway_id="1503", gateway_params=RECURRING)
+    world.notify(itn(gatewayID="1503")), world.notify(rpan())
+    asked = manager.click(manager.open(ORDER), "Stop recurring payments")
+    monkeypatch.setattr(mandate_stops, "stop", Mock(side_effect=ContentionError))
+    page = manager.submit(asked)
+    assert (page.status, [tone for tone, _ in notices(page)]) == (503, ["bad"])

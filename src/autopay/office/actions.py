@@ -130,17 +130,19 @@ def _decide(decision: str, sent: Confirmed) -> object:
     return review_order(*sent.target, body, sent.version)
 
 
-def _whole_order(applies: Callable[[OpenOrder], object]) -> Callable[[OpenOrder], Iterator[Offer]]:
-    def offers(order: OpenOrder) -> Iterator[Offer]:
-        if applies(order):
-            yield Offer(None, order.view.amount, order.view.currency)
-
-    return offers
+def _whole_order(order: OpenOrder) -> Iterator[Offer]:
+    yield Offer(None, order.view.amount, order.view.currency)
 
 
-def _is_cancellable(order: OpenOrder) -> bool:
+def _stops(order: OpenOrder) -> Iterator[Offer]:
+    if order.mandate_state == "ACTIVE":
+        yield from _whole_order(order)
+
+
+def _cancellations(order: OpenOrder) -> Iterator[Offer]:
     is_open = order.record.status is not order.record.closed_as
-    return is_open and lifecycle.why_not_cancellable(order.record) is None
+    if is_open and lifecycle.why_not_cancellable(order.record) is None:
+        yield from _whole_order(order)
 
 
 def _stop(sent: Confirmed) -> object:
@@ -160,7 +162,7 @@ CLOSE = Action("close", Role.MANAGER, _failed_refunds, _close, subject_field="re
 CAPTURE = Action("capture", Role.MANAGER, _captures, _capture)
 ACCEPT = Action("accept", Role.MANAGER, _acceptances, partial(_decide, "accept"))
 DISMISS = Action("dismiss", Role.MANAGER, _dismissals, partial(_decide, "dismiss"))
-STOP = Action("stop", Role.MANAGER, _whole_order(lambda o: o.mandate_state == "ACTIVE"), _stop)
-CANCEL = Action("cancel", Role.SUPPORT, _whole_order(_is_cancellable), _cancel)
-SYNC = Action("sync", Role.SUPPORT, _whole_order(lambda _order: True), _sync)
+STOP = Action("stop", Role.MANAGER, _stops, _stop)
+CANCEL = Action("cancel", Role.SUPPORT, _cancellations, _cancel)
+SYNC = Action("sync", Role.SUPPORT, _whole_order, _sync)
 ACTIONS = (REFUND, CLOSE, CAPTURE, ACCEPT, DISMISS, STOP, CANCEL, SYNC)
