@@ -16,9 +16,9 @@ from autopay.orders.payments import checkout as rules
 from autopay.orders.payments import in_progress
 from autopay.orders.payments.checkout import LimitError, Stage
 from autopay.orders.payments.records import PageStart
-from autopay.pages import form, forward, layout, progress, reasons, start_params, status, visits
-from autopay.pages.form import Step
+from autopay.pages import forward, layout, progress, reasons, start_params, status, steps, visits
 from autopay.pages.layout import ATTEMPT, CHANNEL, SEEN
+from autopay.pages.steps import Step
 from autopay.pages.submission import Submission, asks_email
 from autopay.pages.visits import OrderVisit
 from autopay.protocol import channel_ids, legal
@@ -63,7 +63,7 @@ def submit(visit: OrderVisit, store: Store) -> Response:
             return _leave_to_gateway(visit, store, step)
         return _start(visit, store, step, _attempt(visit, step, step.channel, step.texts))
     except in_progress.UnconfirmedError as error:
-        return form.show(OrderVisit(visit.request, error.order, visit.service), step)
+        return steps.show_form(OrderVisit(visit.request, error.order, visit.service), step)
     except ConflictError:
         return _reload(visit)
     except LimitError as limit:
@@ -99,7 +99,7 @@ def _needs_own_form(visit: OrderVisit, step: Step, channel: Channel) -> bool:
 def _open_channel(visit: OrderVisit, step: Step, channel: Channel) -> Response:
     # A redirect would lose the e-mail address, which must not go in a URL.
     if step.posted.typed_email:
-        return form.show(visit, step)
+        return steps.show_form(visit, step)
     seen = {SEEN: ".".join(step.posted.seen_signs)} if step.posted.seen_signs else {}
     return layout.redirect(visit.pay_link(**{CHANNEL: channel.gateway_id}, **seen))
 
@@ -180,7 +180,7 @@ def _selected(offered: Sequence[Channel], gateway_id: str | None) -> Channel | N
 def _show_form(visit: OrderVisit, step: Step) -> Response:
     # Even with no channel to offer, a payer must first be told that the payment recurs.
     if step.offered or "RecurringAction" in visit.order.params:
-        return form.show(visit, step)
+        return steps.show_form(visit, step)
     return forward.show(visit)
 
 

@@ -12,7 +12,7 @@ from urllib.parse import urlencode
 from markupsafe import Markup
 
 from autopay.adapters.http import Response, respond
-from autopay.pages import colours, i18n, subscription, templating, urls
+from autopay.pages import colours, i18n, recurring, templating, urls
 from autopay.pages.visits import Visit
 
 # The query parameters that say which step of the hosted page is meant, and count refreshes.
@@ -61,7 +61,7 @@ def render(visit: Visit, page: Page, status: int = 200) -> Response:
         t=visit.translator,
         merchant=service and service.merchant_name,
         logo=_logo(visit),
-        subscription=visit.order and subscription.describe(visit.order, visit.translator),
+        recurring=visit.order and recurring.describe(visit.order, visit.translator),
         payer_bears_fee=service
         and service.commission == "payer"
         and visit.order

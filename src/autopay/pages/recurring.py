@@ -15,7 +15,7 @@ _FIRST_PAYMENT = {
 }
 
 
-class Subscription(NamedTuple):
+class Wording(NamedTuple):
     # None if the shop set RecurringAction itself, and so gave no terms.
     name: str | None
     # Such as "PLN 29.00 every month, until you cancel".
@@ -23,14 +23,14 @@ class Subscription(NamedTuple):
     first_payment: str
 
 
-def describe(order: Order, t: Translator) -> Subscription | None:
+def describe(order: Order, t: Translator) -> Wording | None:
     """None for a single payment."""
     key = _FIRST_PAYMENT.get(order.params.get("RecurringAction", ""))
     if key is None:
         return None
     first_payment, terms = t(key, amount=t.price(order.amount, order.currency)), order.mandate_terms
     if terms is None:
-        return Subscription(None, None, first_payment)
+        return Wording(None, None, first_payment)
     schedule = t(
         "mandate.schedule",
         amount=t.price(terms.amount, order.currency) if terms.amount else t("mandate.variable"),
@@ -39,4 +39,4 @@ def describe(order: Order, t: Translator) -> Subscription | None:
         else t.plural(f"every.{terms.interval}s", terms.interval_count),
         until=t("mandate.until", date=t.date(terms.until)) if terms.until else t("mandate.open"),
     )
-    return Subscription(terms.name, schedule, first_payment)
+    return Wording(terms.name, schedule, first_payment)

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders.mandates.records import MandateTerms
-from autopay.pages import i18n, subscription
+from autopay.pages import i18n, recurring
 from tests.pages.offer import channel, label, text
 from tests.pages.payer import Tab, hosted, pay_path
 from tests.support.scripts import not_confirmed
@@ -111,7 +111,7 @@ def test_recurring_blik_has_its_prescribed_name_and_the_list_of_banks(world):
     refused = form.pay(**CODE, **ACCEPT)
     assert "listę banków" in refused.problem
     for tab in (form, refused):
-        assert subscription.BLIK_BANKS_URL in tab.all("//form[@id='pay']//a/@href")
+        assert recurring.BLIK_BANKS_URL in tab.all("//form[@id='pay']//a/@href")
 
 
 @pytest.mark.parametrize("mandate", [PLAN | {"amount": "99"}, PLAN | {"interval": "week"}, None])
@@ -197,7 +197,7 @@ def test_terms_are_stated_in_the_payer_s_language(world, language, interval, cou
     world.link(mandate=PLAN | every | {"until": "5.01.2027"})
     order = world.store.order("1", "11")
     stored = MandateTerms(name="Plan Pro", amount=Decimal(29), until=date(2027, 1, 5), **every)
-    schedule = subscription.describe(order, i18n.translator(language)).schedule
+    schedule = recurring.describe(order, i18n.translator(language)).schedule
     assert (order.mandate_terms, schedule.replace("\xa0", " ")) == (stored, expected)
 
 

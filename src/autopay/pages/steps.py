@@ -8,7 +8,7 @@ from autopay.adapters import clock
 from autopay.adapters.http import Response
 from autopay.orders.payments import checkout, in_progress
 from autopay.orders.payments.checkout import Stage
-from autopay.pages import channel_list, forward, layout, submission, subscription, summary, urls
+from autopay.pages import channel_list, forward, layout, recurring, submission, summary, urls
 from autopay.pages.layout import Page
 from autopay.pages.submission import Submission
 from autopay.pages.visits import OrderVisit
@@ -48,7 +48,7 @@ class Clause(NamedTuple):
     url: str | None
 
 
-def show(visit: OrderVisit, step: Step) -> Response:
+def show_form(visit: OrderVisit, step: Step) -> Response:
     for count in range(len(_OPTIONAL_PARTS) + 1):
         response = layout.render(visit, _page(visit, step, without=_OPTIONAL_PARTS[:count]))
         if len(response["body"].encode()) < MAX_BYTES:
@@ -84,7 +84,7 @@ def _page(visit: OrderVisit, step: Step, without: Sequence[str]) -> Page:
         "asks_first": not (step.problem or set(signs) <= _seen_signs(visit, step)),
         "started_url": _started_url(visit),
         "asks_email": submission.asks_email(order),
-        "blik_banks_url": subscription.BLIK_BANKS_URL,
+        "blik_banks_url": recurring.BLIK_BANKS_URL,
         **({"basket": summary.basket(visit, max_bytes=0)} if "basket" in without else {}),
     }
     title = t("checkout.title", amount=summary.total(visit))
