@@ -9,7 +9,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from autopay import pages
-from autopay.pages import colours, i18n, reasons
+from autopay.pages import colours, i18n, status
 from autopay.pages.layout import asset
 
 CATALOGUES = Path(pages.__file__).parent / "catalogues"
@@ -30,7 +30,7 @@ def test_each_catalogue_has_every_text_with_the_same_blanks(language):
 
 def test_every_catalogue_is_offered_and_every_reason_has_its_text():
     assert {path.stem for path in CATALOGUES.iterdir()} == set(i18n.NAMES)
-    assert set(reasons.KEYS.values()) <= blanks("en").keys()
+    assert set(status.PROBLEMS.values()) <= blanks("en").keys()
 
 
 def test_contrast_is_wcag_s():

@@ -6,7 +6,7 @@ from autopay.adapters.table.store import OUTAGES, Store
 from autopay.flows import orders as order_flows
 from autopay.flows.reconcile.returns import note_return
 from autopay.orders.records import Order, Status
-from autopay.pages import layout, returns, status, urls
+from autopay.pages import layout, status, urls
 from autopay.pages.visits import OrderVisit, Visit
 from autopay.protocol.returns import verify_return
 
@@ -28,7 +28,7 @@ def handler(request: Request) -> Response:
         _record_return(store, order)
     if address := urls.return_url(order, service):
         return layout.redirect(address)
-    return returns.show(OrderVisit(request, order, service), clock.now())
+    return status.show_return(OrderVisit(request, order, service), clock.now())
 
 
 def _record_return(store: Store, order: Order) -> None:

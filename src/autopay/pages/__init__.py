@@ -1,11 +1,9 @@
 """The payer's pages. Each is one document that loads nothing but images, under a strict policy.
 
 checkout    the hosted page: which step a request leads to
-form        its channels and its payment form; `submission` reads the form when it is posted
-progress    its steps after a start
+steps       its form, and a start's progress; `submission` reads the form when it is posted
 forward     the page that sends the payer on to the gateway's own
-status      the small pages that give an order's status
-returns     the page for a payer who is back from the gateway
+status      the small pages that give an order's status, also after a return from the gateway
 layout      what all pages share; their HTML is in templates/
 i18n        the languages; their texts are in catalogues/
 

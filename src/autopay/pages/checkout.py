@@ -16,7 +16,7 @@ from autopay.orders.payments import checkout as rules
 from autopay.orders.payments import in_progress
 from autopay.orders.payments.checkout import LimitError, Stage
 from autopay.orders.payments.records import PageStart
-from autopay.pages import forward, layout, progress, reasons, start_params, status, steps, visits
+from autopay.pages import forward, layout, start_params, status, steps, visits
 from autopay.pages.layout import ATTEMPT, CHANNEL, SEEN
 from autopay.pages.steps import Step
 from autopay.pages.submission import Submission, asks_email
@@ -37,7 +37,7 @@ def show(visit: OrderVisit) -> Response:
         stage, reason = rules.progress(order, start, now)
         if stage is not Stage.FAILED:
             return _show_progress(visit, start, stage)
-        problem = reasons.key_for(reason)
+        problem = status.problem_key(reason)
     if why := lifecycle.why_not_payable(order, now):
         return status.show(visit, why)
     if not visits.is_hosted(order, visit.service):
@@ -151,14 +151,14 @@ def _start(visit: OrderVisit, store: Store, step: Step, attempt: Mapping[str, st
     start = flow.start(store, visit.service, visit.order, posted.nonce, attempt, posted.seen_signs)
     stage, reason = rules.progress(visit.order, start, clock.now())
     if stage is Stage.FAILED:
-        return _show_form(visit, replace(step, problem=reasons.key_for(reason)))
+        return _show_form(visit, replace(step, problem=status.problem_key(reason)))
     return layout.redirect(start.redirect_url or visit.pay_link(**{ATTEMPT: start.sender}))
 
 
 def _show_progress(visit: OrderVisit, start: PageStart, stage: Stage) -> Response:
     if start.redirect_url:
         return layout.redirect(start.redirect_url)
-    return layout.render(visit, progress.page(visit, start, stage))
+    return layout.render(visit, steps.progress_page(visit, start, stage))
 
 
 def _step(visit: OrderVisit, gateway_id: str | None) -> Step:

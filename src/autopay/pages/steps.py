@@ -1,26 +1,36 @@
-"""The hosted page's first step: the channels, and the selected one's form with its legal texts."""
+"""The hosted page's steps, each beside the order's summary: the form, and a start's progress."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from typing import NamedTuple
+
+from markupsafe import escape
 
 from autopay.adapters import clock
 from autopay.adapters.http import Response
 from autopay.orders.payments import checkout, in_progress
 from autopay.orders.payments.checkout import Stage
-from autopay.pages import channel_list, forward, layout, recurring, submission, summary, urls
+from autopay.orders.payments.records import PageStart
+from autopay.pages import channel_list, forward, layout, recurring, submission, urls
+from autopay.pages.i18n import Translator
 from autopay.pages.layout import Page
 from autopay.pages.submission import Submission
 from autopay.pages.visits import OrderVisit
 from autopay.protocol import channel_ids
 from autopay.protocol.channels import Channel, Family
 from autopay.protocol.legal import Label, LegalText
+from autopay.protocol.money import ZERO
 
 MAX_BYTES = 30_000
 _MAX_SEARCH = 50
 # What to drop, in this order, until the page fits in MAX_BYTES. The cost of a credit is still shown
 # on that channel's own page, before the payer can start it.
 _OPTIONAL_PARTS = ("icons", "costs", "basket")
+# The basket's share of the page's size. Lines that do not fit are merged into one.
+_BASKET_BYTES = 5500
+_ROW_MARKUP_BYTES = len("<div><dt></dt><dd></dd></div>")
 
 
 @dataclass(frozen=True)
@@ -48,15 +58,23 @@ class Clause(NamedTuple):
     url: str | None
 
 
+class Detail(NamedTuple):
+    # A key of the catalogue.
+    label: str
+    shown: str
+    # What its button copies, if not what is shown.
+    copied: str | None = None
+
+
 def show_form(visit: OrderVisit, step: Step) -> Response:
     for count in range(len(_OPTIONAL_PARTS) + 1):
-        response = layout.render(visit, _page(visit, step, without=_OPTIONAL_PARTS[:count]))
+        response = layout.render(visit, _form_page(visit, step, without=_OPTIONAL_PARTS[:count]))
         if len(response["body"].encode()) < MAX_BYTES:
             break
     return response
 
 
-def _page(visit: OrderVisit, step: Step, without: Sequence[str]) -> Page:
+def _form_page(visit: OrderVisit, step: Step, without: Sequence[str]) -> Page:
     order, t, channel = visit.order, visit.translator, step.channel
     # BLIK's form is shown above the list. Any other channel gets a page of its own.
     alone = channel is not None and channel.family is not Family.BLIK
@@ -85,13 +103,13 @@ def _page(visit: OrderVisit, step: Step, without: Sequence[str]) -> Page:
         "started_url": _started_url(visit),
         "asks_email": submission.asks_email(order),
         "blik_banks_url": recurring.BLIK_BANKS_URL,
-        **({"basket": summary.basket(visit, max_bytes=0)} if "basket" in without else {}),
+        **({"basket": _basket(visit, max_bytes=0)} if "basket" in without else {}),
     }
-    title = t("checkout.title", amount=summary.total(visit))
+    title = t("checkout.title", amount=_total(visit))
     # The form's redirects end at the shop if the order is paid by then.
     shop = filter(None, [urls.return_url(order, visit.service)])
     return replace(
-        summary.page(visit, "channel" if alone else "checkout", title, "form.html", context),
+        _with_summary(visit, "channel" if alone else "checkout", title, "form.html", context),
         images=[shown.icon_url for shown in (*listed, channel) if shown and shown.icon_url],
         form_targets=["'self'", *forward.gateway_targets(), *map(urls.policy_source, shop)],
         query=query,
@@ -125,3 +143,72 @@ def _clauses(step: Step) -> Iterator[Clause]:
         for index, label in enumerate(text.labels):
             name, url = submission.box_name(text, index), None if linked or index else text.url
             yield Clause(label, name, step.posted.ticked(text, index), url)
+
+
+def progress_page(visit: OrderVisit, start: PageStart, stage: Stage) -> Page:
+    t, is_transfer = visit.translator, stage is Stage.TRANSFER
+    context = {
+        "transfer": _details(t, start.transfer) if is_transfer else None,
+        "bank_url": start.transfer.get("bankHref"),
+    }
+    step = _with_summary(visit, stage, t(f"{stage}.title"), "progress.html", context)
+    # A reload would disturb a payer who is copying the details.
+    return replace(step, poll=True, refresh=not is_transfer)
+
+
+def _details(t: Translator, transfer: Mapping[str, str]) -> list[Detail]:
+    # The gateway's amount and not the order's, since it includes any fee that the payer bears.
+    account, amount = "".join(transfer["receiverNRB"].split()), Decimal(transfer["amount"])
+    details = [
+        Detail("label.receiver", transfer["receiverName"]),
+        Detail("label.address", transfer.get("receiverAddress", "")),
+        Detail("label.account", _in_groups(account), account),
+        Detail(
+            "label.amount", t.price(amount, transfer["currency"]), t.number(amount, grouped=False)
+        ),
+        Detail("label.transfer_title", transfer["title"]),
+    ]
+    return [detail for detail in details if detail.shown]
+
+
+def _in_groups(account: str) -> str:
+    """A Polish number opens with two check digits, and an IBAN is in fours throughout."""
+    return " ".join(re.findall(r"^[0-9]{2}(?=[0-9]{24}$)|.{1,4}", account))
+
+
+def _with_summary(
+    visit: OrderVisit, state: str, title: str, template: str, context: Mapping[str, object]
+) -> Page:
+    """`template` extends checkout.html."""
+    cancel_url = visit.order.cancel_url
+    shared = {
+        "total": _total(visit),
+        "cancel_url": cancel_url and urls.in_ascii(cancel_url),
+        "basket": _basket(visit, _BASKET_BYTES),
+    }
+    return Page(
+        state=state,
+        title=title,
+        template=template,
+        context={**shared, **context},
+        assets=["hosted.css", "hosted.js"],
+    )
+
+
+def _total(visit: OrderVisit) -> str:
+    return visit.translator.price(visit.order.amount, visit.order.currency)
+
+
+def _basket(visit: OrderVisit, max_bytes: int) -> list[tuple[str, str]]:
+    """Each line's name and price."""
+    lines, currency, t = visit.order.lines, visit.order.currency, visit.translator
+    rows: list[tuple[str, str]] = []
+    size = 0
+    for index, line in enumerate(lines):
+        name, price = line.name or t("label.line"), t.price(line.amount, currency)
+        size += _ROW_MARKUP_BYTES + len(escape(name + price).encode())
+        if size > max_bytes:
+            others = sum((other.amount for other in lines[index:]), ZERO)
+            return [*rows, (t("label.more", count=len(lines) - index), t.price(others, currency))]
+        rows.append((name, price))
+    return rows
