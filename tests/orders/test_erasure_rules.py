@@ -2,12 +2,13 @@
 
 import pytest
 
+from autopay.flows import erasure as erasure_flows
 from autopay.orders import erasure
 from autopay.orders.mandates.records import Charge, Mandate
 from autopay.orders.payments import verification
 from autopay.orders.payments.records import Deferred, PageStart
 from autopay.orders.structs import replace
-from tests.orders.making import NOW, after, at, conflict, link, operation, replaced, said
+from tests.orders.making import INIT, NOW, after, at, conflict, link, operation, replaced, said
 
 CHARGE = Charge(mandate_order_id="10", operation=operation())
 PAID, FAILED = after(said()), after(said("FAILURE"))
@@ -57,3 +58,25 @@ def test_verdict_after_an_erasure_counts_only_if_the_same_data_was_checked(check
     verdict = said(verification_status="POSITIVE")
     order = verification.apply_verdict(erasure.erase(paid, NOW), verdict, NOW)
     assert verification.shown(order).status == shown
+
+
+def test_erased_order_that_is_replaced_keeps_its_new_payer_s_data(world, monkeypatch):
+    monkeypatch.setenv("STORE_PAYER_DATA", "true")
+    world.link(customer_email="old@example.com")
+    world.act("cancel")
+    erasure_flows.erase(world.store, world.store.order("1", "11"))
+    terms = {"customer_email": "new@example.com", "gateway_id": "1503", "gateway_params": INIT}
+    assert world.link(replace=True, **terms).status == 200
+    ledger = world.gateway.ledger
+    ledger.pay(ledger.attempts[world.act("start").json["remote_id"]])
+    world.deliver()
+    order = world.store.order("1", "11")
+    assert (order.erased_at, order.payer["city"]) == (None, "Sopot")
+    ledger.cards[order.mandates[0].client_hash].valid_until_year = 2040
+    assert (
+        world.request("POST", "/mandates/1/11/charges", {"order_id": "c1", "amount": "5"}).status
+        == 201
+    )
+    world.clock.advance(minutes=5)
+    world.deliver()
+    assert world.request("GET", "/mandates/1/11").json["expires_at"][:10] == "2041-01-01"

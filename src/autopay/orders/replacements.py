@@ -43,6 +43,8 @@ def with_new_terms(order: Order, draft: Order, alias: str) -> Order:
         capture=None,
         verification=None,
         mandate_accepted_at=None,
+        # The draft brings its own payer, who has not asked to be erased.
+        erased_at=None,
         returns=0,
         start_hold=None,
         replacements=order.replacements + 1,
