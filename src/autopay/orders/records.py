@@ -55,6 +55,8 @@ class Terms(Struct, frozen=True, kw_only=True):
     recovered: bool = False
     # The replaced `Products`, kept only for a card hold: its capture must name the held lines.
     products: str | None = None
+    # When the payer last accepted `mandate_terms`, while these terms were the order's.
+    mandate_accepted_at: datetime | None = None
 
 
 class Order(Record, frozen=True, kw_only=True):

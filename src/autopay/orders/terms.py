@@ -58,6 +58,7 @@ def current(order: Order) -> Terms:
         dead_at=dead_at(order),
         events=len(order.events),
         mandate_terms=order.mandate_terms,
+        mandate_accepted_at=order.mandate_accepted_at,
     )
 
 

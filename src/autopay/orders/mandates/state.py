@@ -6,10 +6,10 @@ from autopay.orders import terms
 from autopay.orders.mandates.errors import MandateStoppedError
 from autopay.orders.mandates.records import Mandate, MandateTerms
 from autopay.orders.payments import attempts
-from autopay.orders.records import Order
+from autopay.orders.records import Order, Terms
 
 # An RPAN follows its payment within seconds, and is retried every three minutes.
-_RPAN_OVERDUE = timedelta(hours=1)
+RPAN_OVERDUE = timedelta(hours=1)
 
 
 def current(order: Order) -> Mandate | None:
@@ -26,9 +26,18 @@ def state_of(mandate: Mandate, now: datetime) -> str:
 
 def agreed_terms(order: Order, mandate: Mandate) -> MandateTerms | None:
     """The terms of the link that activated the mandate. The order may have had others since."""
-    entries = (entry for entry in order.history if entry.remote_id == mandate.remote_id)
-    alias = next((entry.alias for entry in entries), order.alias)
-    return terms.under(order, alias).mandate_terms
+    return _activated_under(order, mandate).mandate_terms
+
+
+def accepted_at(order: Order, mandate: Mandate) -> datetime | None:
+    """When the payer accepted `agreed_terms` on our page, for the attempt that activated it."""
+    agreed = _activated_under(order, mandate)
+    if agreed.mandate_terms is None:
+        return None
+    # The page starts nothing without the payer's tick. A payer whom it sent to the gateway's own
+    # page has no start, and then the last acceptance of those terms counts.
+    starts = (s for s in order.page_starts if s.remote_id and s.remote_id == mandate.remote_id)
+    return next((start.at for start in starts), agreed.mandate_accepted_at)
 
 
 def stopped_at(order: Order) -> datetime | None:
@@ -74,5 +83,10 @@ def overdue_at(order: Order) -> datetime | None:
     """When the mandate of a paid order counts as missing, if it should have one and does not."""
     paid = None if order.mandates else attempts.paying(order)
     if paid and paid.entry and is_activating(order, paid.entry.alias):
-        return paid.learned_at + _RPAN_OVERDUE
+        return paid.learned_at + RPAN_OVERDUE
     return None
+
+
+def _activated_under(order: Order, mandate: Mandate) -> Terms:
+    entries = (entry for entry in order.history if entry.remote_id == mandate.remote_id)
+    return terms.under(order, next((entry.alias for entry in entries), order.alias))
