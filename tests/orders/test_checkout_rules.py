@@ -6,10 +6,10 @@ import pytest
 
 from autopay.orders.errors import ConflictError
 from autopay.orders.mandates.records import MandateTerms
-from autopay.orders.payments import checkout, checkout_channels, in_progress
+from autopay.orders.payments import attempts, checkout, checkout_channels, standing
 from autopay.orders.payments.records import PageStart
 from autopay.protocol.channels import Channel
-from tests.orders.making import INIT, NOW, at, link, replaced
+from tests.orders.making import INIT, NOW, after, at, link, replaced, said
 
 
 def subscription(amount=29, params=INIT):
@@ -40,7 +40,7 @@ def test_acceptance_is_stored_again_only_after_a_minute(seconds, accepted_at):
 
 def test_return_is_no_sign_once_the_terms_are_replaced():
     returned = link(returns=1, returned_at=NOW)
-    assert [len(in_progress.signs(order, NOW)) for order in (returned, replaced(returned))] == [
+    assert [len(standing.of(order, NOW).signs) for order in (returned, replaced(returned))] == [
         1,
         0,
     ]
@@ -49,4 +49,24 @@ def test_return_is_no_sign_once_the_terms_are_replaced():
 def test_refused_start_on_the_page_does_not_hide_the_shops_unanswered_one():
     refused = PageStart(at=NOW, nonce="n", sender="s", reason="WRONG_TICKET")
     order = link(page_starts=(refused,), unanswered=1, started_at=NOW)
-    assert len(in_progress.signs(order, NOW)) == 1
+    assert len(standing.of(order, NOW).signs) == 1
+
+
+def test_start_that_never_left_does_not_hide_the_shops_unanswered_one():
+    unsent = PageStart(at=NOW, nonce="n", sender="s", reason=checkout.NOT_STARTED)
+    order = link(page_starts=(unsent,), unanswered=1, started_at=NOW)
+    assert len(standing.of(order, NOW).signs) == 1
+
+
+@pytest.mark.parametrize(("days", "signs"), [(31, 1), (32, 0)])
+def test_attempt_that_the_gateway_never_ends_stops_being_a_sign(days, signs):
+    assert len(standing.of(after(said("PENDING")), at(days=days)).signs) == signs
+
+
+@pytest.mark.parametrize("status", ["PENDING", "ON_HOLD", "FAILURE", "SUCCESS"])
+def test_standing_derives_the_attempts_once(monkeypatch, status):
+    order = after(said(status), said(status, "92"), order=subscription())
+    real, calls = attempts.of, []
+    monkeypatch.setattr(attempts, "of", lambda order: calls.append(order) or real(order))
+    standing.of(order, NOW, has_returned=True)
+    assert calls == [order]

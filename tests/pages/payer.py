@@ -1,6 +1,6 @@
 """A payer with no scripts, who fills in forms and follows our redirects."""
 
-from urllib.parse import urlencode, urljoin, urlsplit
+from urllib.parse import parse_qsl, urlencode, urljoin, urlsplit
 
 from lxml import html
 
@@ -34,6 +34,25 @@ class Tab:
         return self.text("//*[@role='alert']")
 
     @property
+    def main(self):
+        return self.text("//main").replace("\xa0", " ")
+
+    @property
+    def sums(self):
+        rows = self.all("//*[@data-sum]")
+        return [(row.get("data-sum"), row.findtext("dd").replace("\xa0", " ")) for row in rows]
+
+    @property
+    def goes_on(self):
+        """Whether the page takes the payer to the gateway by itself."""
+        return "submit()" in self.reply.body
+
+    @property
+    def version(self):
+        """A page that polls is reloaded when this changes."""
+        return self.reply.headers["Page-State"], self.reply.headers["Page-Digest"]
+
+    @property
     def channels(self):
         return self.all("//*[@name='gateway_id'][not(@hidden)]/@value")
 
@@ -42,6 +61,15 @@ class Tab:
 
     def reload(self):
         return Tab(self.world, self.target)
+
+    def poll(self):
+        (address,) = self.all("//body/@data-watch")
+        return self.open(address)
+
+    def depart(self):
+        """Does what the script does before it goes to the gateway, and says whether it would."""
+        told = dict(parse_qsl(self.text("//form/@data-departure")))
+        return Tab(self.world, self.target, told).reply.headers["Page-State"] != "changed"
 
     def click(self, wording):
         (address,) = self.all(f"//a[.='{wording}']/@href")

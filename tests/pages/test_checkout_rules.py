@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders.errors import ConflictError
-from autopay.orders.payments import checkout, checkout_channels
+from autopay.orders.payments import attempts, checkout, checkout_channels
 from autopay.orders.payments.checkout import LimitError
 from autopay.orders.payments.records import Entry, PageStart
 from autopay.orders.records import Order, Status
@@ -24,6 +24,14 @@ def start(name="new", ago=0, **fields):
 
 def having(*starts):
     return replace(ORDER, page_starts=starts)
+
+
+def progress_in(order):
+    return checkout.progress(order, attempts.of(order), NOW)
+
+
+def followable(order):
+    return [made.start for made in checkout.followable(order, progress_in(order))]
 
 
 def listed(gateway_id, **fields):
@@ -96,13 +104,27 @@ def test_thirtieth_start_is_the_last_of_all():
     assert raised.value.wait is None
 
 
+def test_codes_and_other_starts_do_not_use_up_each_other_s_limit():
+    code, bank = {"gateway_id": "509"}, {"gateway_id": "106"}
+    for used, other in ((code, bank), (bank, code)):
+        order = having(*(start(n, **used) for n in range(10)))
+        assert len(checkout.claim(order, start(**other)).page_starts) == 11
+
+
+def test_twentieth_code_is_the_last_and_leaves_ten_starts_for_other_channels():
+    order = having(*(start(n, 4000, gateway_id="509") for n in range(19)))
+    order = checkout.claim(order, start("last", gateway_id="509"))
+    assert checkout.limit_on(order, NOW, by_code=True).wait is None
+    assert checkout.limit_on(order, NOW, by_code=False) is None
+
+
 def test_only_the_newest_three_keep_their_details_and_are_followed():
     details = {"redirect_url": "https://a.invalid", "transfer": {"title": "x"}}
     made = [start(n, **details) for n in range(4)]
     order = checkout.claim(having(*made), start())
     assert order.page_starts == (start(0), start(1), made[2], made[3], start())
-    assert checkout.followed(order) == [start(), made[3], made[2]]
-    assert checkout.followed(replace(order, amount=Decimal("10.01"))) == []
+    assert followable(order) == [start(), made[3], made[2]]
+    assert followable(replace(order, amount=Decimal("10.01"))) == []
 
 
 def test_answer_takes_the_place_of_its_own_claim_only():
@@ -123,12 +145,18 @@ def test_answer_takes_the_place_of_its_own_claim_only():
         (start(remote_id="OPEN", transfer={"title": "x"}), ("transfer", None)),
         (start(remote_id="DEAD", transfer={"title": "x"}), ("failed", "REJECTED")),
         (start(gateway_id="509", reason="WRONG_TICKET"), ("failed", "WRONG_TICKET")),
+        (start(gateway_id="509", reason="OTHER_ERROR", in_doubt=True), ("failed", "IN_DOUBT")),
+        (start(gateway_id="106", reason="NOT_STARTED", in_doubt=True), ("failed", "NOT_STARTED")),
+        (start(ago=7200, gateway_id="509"), ("over", None)),
+        (start(gateway_id="509", remote_id="UNNOTED"), ("confirm", None)),
     ],
 )
 def test_progress_is_that_of_the_start_s_own_attempt(made, progress):
     reported = {"amount": ORDER.amount, "payment_date": "20260620120000", "received_at": NOW}
+    reported["gateway_id"] = "106"
     history = (
         Entry(remote_id="OPEN", status="PENDING", **reported),
         Entry(remote_id="DEAD", status="FAILURE", details="REJECTED", **reported),
     )
-    assert checkout.progress(replace(ORDER, history=history), made, NOW) == progress
+    (found,) = progress_in(replace(having(made), history=history))
+    assert (found.stage, found.failure) == progress

@@ -180,5 +180,5 @@ def test_blik_field_follows_blik_s_checklist_also_after_an_error(world):
     for tab in (form, form.pay(blik_code="111121")):
         (field,) = tab.all("//input[@name='blik_code']")
         assert (field.get("inputmode"), field.get("autocomplete")) == ("numeric", "off")
-        assert (field.get("placeholder"), tab.all("//*[@autofocus]")) == (None, [])
+        assert (field.get("placeholder"), tab.all("//input[@autofocus]")) == (None, [])
         assert (tab.text("(//h2)[1]"), len(tab.all("(//h2)[1]/img"))) == ("BLIK code", 1)

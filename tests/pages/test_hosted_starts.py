@@ -329,22 +329,62 @@ def test_stored_fingerprint_of_a_code_depends_on_the_key(world):
     assert ([len(mark) for mark in set(marks)], len(starts(world)[0].sender)) == ([22, 22], 16)
 
 
-def test_concurrent_requests_get_ten_starts_and_then_429(world, logs):
+def test_concurrent_requests_get_ten_starts_of_a_kind(world):
     def insist(form):
         """A payer who is asked about another tab's start goes on all the same."""
-        while "do not pay again" in (form := form.pay(blik_code="111121")).problem:
-            pass
-        return form.reply
+        while form.all("//form[@id='pay']"):
+            form = form.pay(blik_code="111121")
 
     forms = [hosted(world) for _ in range(16)]
     with ThreadPoolExecutor(16) as pool:
-        replies = list(pool.map(insist, forms))
-    assert sorted(reply.status for reply in replies) == [200] * 10 + [429] * 6
-    assert (len(sent(world)), logs.outcomes.count("CheckoutLimited")) == (10, 6)
+        list(pool.map(insist, forms))
+    assert len(sent(world)) == 10
+
+
+def test_eleventh_start_in_an_hour_gets_429_and_says_how_long_to_wait(world, logs):
+    form = hosted(world)
+    for _ in range(10):
+        form.reload().choose("106")
     world.clock.advance(minutes=30, seconds=30)
-    limited = forms[0].choose("106")
-    assert limited.reply.headers["Retry-After"] == "1770"
+    limited = form.choose("106")
+    assert (limited.reply.status, limited.reply.headers["Retry-After"]) == (429, "1770")
     assert "Try again in 30 min." in limited.text("//main")
+    assert (len(sent(world)), logs.outcomes.count("CheckoutLimited")) == (10, 1)
+
+
+def test_ten_wrong_codes_pause_blik_and_say_so_while_banks_still_work(world):
+    old = form = hosted(world)
+    for _ in range(10):
+        assert "509" in form.channels
+        form = form.pay(blik_code="111121")
+    refused = old.pay(blik_code=CODE)
+    for tab in (form, old.reload(), refused):
+        assert "Try BLIK again in 60 min, or pay another way" in tab.problem
+        assert ("509" in tab.channels, tab.all("//*[@name='blik_code']")) == (False, [])
+    assert (refused.reply.status, refused.reply.headers["Retry-After"]) == (429, "3600")
+    assert refused.choose("106").location.startswith("https://gateway.invalid/")
+    world.clock.advance(hours=1)
+    assert old.reload().pay(blik_code=CODE).state == "confirm"
+
+
+@pytest.mark.parametrize("fault", [{"email": "jan"}, {"shown_total": "5.00"}, {"accept_7_0": None}])
+def test_what_was_typed_outlives_an_error_and_is_in_no_url_record_or_log(world, offer, logs, fault):
+    offer.texts[509] = [text(7, label())]
+    typed = {"blik_code": "777 123", "email": "jan@shop.invalid", "accept_7_0": "yes"} | fault
+    again = hosted(world).pay(**typed)
+    kept = [again.text(f"//input[@name='{name}']/@value") for name in ("blik_code", "email")]
+    assert (bool(again.problem), kept) == (True, [typed["blik_code"], typed["email"]])
+    addresses = again.all("//@href | //@action | //@data-watch")
+    elsewhere = json.dumps([again.target, addresses, world.items()]) + logs.getvalue()
+    assert ("777 123" in elsewhere, "jan@" in elsewhere) == (False, False)
+
+
+def test_refused_code_keeps_the_address_or_else_leaves_no_form_to_send_again(world):
+    form = hosted(world)
+    kept = form.pay(blik_code="111121", email="jan@shop.invalid")
+    assert kept.all("//input[@id='email' or @id='blik_code']/@value") == ["", "jan@shop.invalid"]
+    redirected = form.pay(blik_code="111122")
+    assert "has expired" in redirected.reload().problem
 
 
 def test_order_gets_thirty_starts_in_all(world):

@@ -1,5 +1,6 @@
 import json
 import os
+import string
 import subprocess
 import sys
 
@@ -7,6 +8,9 @@ import pytest
 from lxml import html
 
 from autopay.adapters import aws, secret
+from autopay.flows import orders as order_flows
+from autopay.orders import tokens
+from autopay.orders.structs import replace
 from tests.pages.payer import RETURN, Tab, pay_path
 from tests.support.memory import aws_error
 from tests.support.messages import digest, itn
@@ -70,6 +74,30 @@ def test_page_closes_with_the_validity(world, terms, hours):
 def test_wrong_token_is_not_found(world, path):
     world.link()
     assert world.request("GET", path).status == 404
+
+
+@pytest.mark.parametrize("checkout", ["hosted", "redirect"])
+@pytest.mark.parametrize("token", [None, "PmQ2w2mwSPU95edvTRr2e_", "-mQ2w2mw_PU95edvTRr2e-"])
+def test_what_a_sentence_leaves_after_the_link_is_ignored(world, checkout, token):
+    world.link(checkout=checkout)
+    order = world.store.order("1", "11")
+    path = order_flows.update(
+        world.store, order, lambda o: replace(o, token=token or o.token)
+    ).pay_path
+    for rest in (*").,;:!*_-'>]", "%20", "%C2%A0", "%E2%80%9D", "%0A", "%2529", "%2F", ").Thanks"):
+        assert world.request("GET", path + rest).status == 200, rest
+    for wrong in (path[:-1], path[:-1] + ")", path + "x", path + "0"):
+        assert world.request("GET", wrong).status == 404
+
+
+def test_new_tokens_are_22_letters_and_digits():
+    made = {tokens.new() for _ in range(200)}
+    assert (len(made), {len(token) for token in made}) == (200, {22})
+    assert set("".join(made)) == set(string.ascii_letters + string.digits)
+
+
+def test_order_without_a_token_matches_none():
+    assert not tokens.matches("", ")")
 
 
 def test_link_outlives_a_change_of_key(world):

@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.orders.mandates.records import MandateTerms
+from autopay.orders.payments import standing
 from autopay.pages import i18n, recurring
 from tests.pages.offer import channel, label, text
 from tests.pages.payer import Tab, hosted, pay_path
@@ -197,7 +198,8 @@ def test_terms_are_stated_in_the_payer_s_language(world, language, interval, cou
     world.link(mandate=PLAN | every | {"until": "5.01.2027"})
     order = world.store.order("1", "11")
     stored = MandateTerms(name="Plan Pro", amount=Decimal(29), until=date(2027, 1, 5), **every)
-    schedule = recurring.describe(order, i18n.translator(language)).schedule
+    offered = standing.of(order, world.clock()).recurrence
+    schedule = recurring.describe(order, offered, i18n.translator(language)).schedule
     assert (order.mandate_terms, schedule.replace("\xa0", " ")) == (stored, expected)
 
 

@@ -23,14 +23,23 @@ def test_return_waits_for_the_itn_and_its_refreshes_write_nothing(world, logs):
     world.link()
     waiting = Tab(world, RETURN)
     stored = world.items()
-    world.clock.advance(minutes=5)
+    world.clock.advance(seconds=20)
     later = refreshed(waiting), waiting.open(waiting.text("//body/@data-watch"))
     assert [tab.state for tab in (waiting, *later)] == ["waiting"] * 3
     assert (world.items(), logs.outcomes.count("ReturnBeforeItn")) == (stored, 1)
     assert Tab(world, RETURN + "&n=40").all("//meta[@http-equiv]") == []
     world.notify(itn())
     assert refreshed(waiting).state == "paid"
-    assert refreshed(waiting).all("//meta[@http-equiv] | //script") == []
+
+
+def test_page_that_expects_no_news_refreshes_seldom_and_not_for_long(world):
+    world.link()
+    world.notify(itn())
+    tab, waits = Tab(world, RETURN), []
+    while refresh := tab.text("//meta[@http-equiv]/@content"):
+        waits.append(int(refresh.partition(";")[0]))
+        tab = refreshed(tab)
+    assert waits == [2, 4, 8, 16, 32, 64, 128, 256, 512]
 
 
 def test_return_brings_the_check_forward_and_outlives_a_failure_to(world, monkeypatch, logs):
@@ -112,10 +121,11 @@ def test_return_says_that_a_payment_is_under_review(world):
 
 def test_failure_page_explains_and_leads_to_another_try_for_an_hour(world):
     path = pay_path(world.link(language="EN"))
-    assert path not in Tab(world, RETURN).reply.body
+    waiting = Tab(world, RETURN)
+    assert path not in waiting.reply.body
     world.notify(itn("FAILURE", paymentStatusDetails="CARD_EXPIRED"))
     world.clock.advance(minutes=59, seconds=59)
-    failed = Tab(world, RETURN)
+    failed = waiting.poll()
     assert (failed.state, failed.click("Try again").state) == ("failed", "pay")
     assert "The card was not accepted" in failed.text("//main")
     world.clock.advance(seconds=1)
@@ -126,4 +136,5 @@ def test_failure_page_has_no_button_once_the_order_cannot_be_paid(world):
     path = pay_path(world.link(link_validity_time="2026-06-20T10:01Z"))
     world.notify(itn("FAILURE"))
     world.clock.advance(minutes=1)
-    assert (Tab(world, RETURN).state, path in Tab(world, RETURN).reply.body) == ("failed", False)
+    back = Tab(world, RETURN)
+    assert (back.state, path in back.reply.body) == ("failed", False)

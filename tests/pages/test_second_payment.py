@@ -26,7 +26,7 @@ def warns(tab):
 def asks_first(tab):
     """The hosted page folds its form away, and the plain page does not submit itself."""
     if tab.state == "pay":
-        return warns(tab) and "submit()" not in tab.reply.body
+        return warns(tab) and not tab.goes_on
     return warns(tab) and bool(tab.all("//details[not(@open)]//form"))
 
 

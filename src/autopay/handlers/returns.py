@@ -4,10 +4,10 @@ from autopay.adapters import aws, clock, secret, telemetry
 from autopay.adapters.http import Request, Response
 from autopay.adapters.table.store import OUTAGES, Store
 from autopay.flows import orders as order_flows
-from autopay.flows.reconcile.returns import note_return
+from autopay.orders.payments import in_progress
 from autopay.orders.records import Order, Status
 from autopay.pages import layout, status, urls
-from autopay.pages.visits import OrderVisit, Visit
+from autopay.pages.visits import Visit
 from autopay.protocol.returns import verify_return
 
 aws.prepare("secretsmanager", "dynamodb")
@@ -25,18 +25,27 @@ def handler(request: Request) -> Response:
     if order is None:
         return status.show(Visit(request), "not_found", 404)
     if request.method == "GET" and layout.REFRESHES not in request.query:
-        _record_return(store, order)
-    if address := urls.return_url(order, service):
+        order = _record_return(store, order)
+    visit = Visit(request, order, service, has_returned=True)
+    # A payer who has paid twice must read that first.
+    if (address := urls.return_url(order, service)) and not visit.standing.has_paid_twice:
         return layout.redirect(address)
-    return status.show_return(OrderVisit(request, order, service), clock.now())
+    return status.show_standing(visit)
 
 
-def _record_return(store: Store, order: Order) -> None:
+def _record_return(store: Store, order: Order) -> Order:
+    """A return is a sign of an attempt, whose ITN may have been lost."""
     # An alarm compares this count with the ITNs, so a page's own refreshes stay out of it.
     if order.status is Status.NEW:
         telemetry.report_order("ReturnBeforeItn", order)
+    now = clock.now()
+    noted = in_progress.note_return(order, now)
+    # A repeated return that changes nothing makes no further call to AWS.
+    if noted == order:
+        return order
     try:
-        note_return(store, order)
+        return order_flows.update(store, order, lambda o: in_progress.note_return(o, now))
     except OUTAGES as error:
         # It only brings a check forward, and the payer must get to the shop all the same.
         telemetry.report_order("ReturnNotNoted", order, error=aws.error_code(error))
+        return noted

@@ -1,6 +1,6 @@
 """Opening an order, and closing it unpaid."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
 from autopay.orders import replacements, terms
@@ -21,6 +21,7 @@ from autopay.orders.mandates import charge_state
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.money import operations
 from autopay.orders.payments import attempts
+from autopay.orders.payments.attempts import Attempt
 from autopay.orders.payments.events import OrderCancelled, OrderExpired
 from autopay.orders.payments.records import Cancellation
 from autopay.orders.reconcile import schedule
@@ -86,11 +87,16 @@ def must_replace(stored: Order, draft: Order) -> bool:
     return True
 
 
-def why_not_payable(order: Order, now: datetime) -> str | None:
-    """One of paid, on_hold, in_review, cancelled and expired; None if a payment may start."""
+def why_not_payable(
+    order: Order, now: datetime, known: Sequence[Attempt] | None = None
+) -> str | None:
+    """One of paid, on_hold, in_review, cancelled and expired; None if a payment may start.
+
+    `known` is the order's attempts, if the caller already has them.
+    """
     if order.is_paid:
         return "paid"
-    if attempts.needs_review(order):
+    if any(attempt.needs_review for attempt in (attempts.of(order) if known is None else known)):
         return "in_review"
     if order.status is Status.ON_HOLD:
         return "on_hold"

@@ -19,6 +19,7 @@ from autopay.orders.money.records import (
 from autopay.orders.payments.records import (
     Cancellation,
     Deferred,
+    Departure,
     Entry,
     Line,
     Note,
@@ -162,6 +163,11 @@ class Order(Record, frozen=True, kw_only=True):
 
     # --- Outbox
     events: tuple[Event, ...] = ()
+
+    # --- The payer's browser
+    departure: Departure | None = None
+    # The language that the payer had chosen when they last went on to pay.
+    chosen_language: str | None = None
 
     @property
     def key(self) -> str:

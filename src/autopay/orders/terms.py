@@ -38,6 +38,11 @@ def dead_at(order: Order) -> datetime:
     return end if "ValidityTime" in order.params else max(end, _last_start_expires(order))
 
 
+def last_dead_at(order: Order) -> datetime:
+    """After this, no payment can be made under any OrderID that the order has had."""
+    return max([dead_at(order), *(earlier.dead_at for earlier in order.earlier)])
+
+
 def hold_kind(params: Mapping[str, str]) -> str | None:
     if params.get("MerchantConfirmationRequired") == "true":
         return "confirmation"
@@ -65,6 +70,13 @@ def current(order: Order) -> Terms:
 def under(order: Order, alias: str | None) -> Terms:
     """The terms that the gateway was given with an OrderID. None is the order's own id."""
     return next((terms for terms in order.earlier if terms.alias == alias), None) or current(order)
+
+
+def under_id(order: Order, gateway_order_id: str | None) -> Terms:
+    """As `under`, by the OrderID itself. None gives the current terms."""
+    if gateway_order_id is None:
+        return current(order)
+    return under(order, None if gateway_order_id == order.order_id else gateway_order_id)
 
 
 def recurring_action(order: Order, alias: str | None) -> str | None:

@@ -10,17 +10,15 @@ from autopay.adapters.gateway import Gateway
 from autopay.adapters.http import Response
 from autopay.adapters.table.store import Store
 from autopay.flows import checkout as flow
-from autopay.orders import lifecycle
 from autopay.orders.errors import ConflictError
 from autopay.orders.payments import checkout as rules
-from autopay.orders.payments import in_progress
-from autopay.orders.payments.checkout import LimitError, Stage
-from autopay.orders.payments.records import PageStart
+from autopay.orders.payments.checkout import LimitError, Progress
+from autopay.orders.records import Order
 from autopay.pages import forward, layout, start_params, status, steps, visits
-from autopay.pages.layout import ATTEMPT, CHANNEL, SEEN
+from autopay.pages.layout import CHANNEL, SEEN
 from autopay.pages.steps import Step
 from autopay.pages.submission import Submission, asks_email
-from autopay.pages.visits import OrderVisit
+from autopay.pages.visits import ATTEMPT, OrderVisit, Visit
 from autopay.protocol import channel_ids, legal
 from autopay.protocol.channels import Channel, Family
 
@@ -30,26 +28,22 @@ _LIST_SECONDS = 4
 
 def show(visit: OrderVisit) -> Response:
     """Shows the progress of the attempt in the URL, or the form if none is in progress."""
-    order, query, now = visit.order, visit.request.query, clock.now()
-    start = next((s for s in rules.followed(order) if s.sender == query.get(ATTEMPT)), None)
-    problem = None
-    if start:
-        stage, reason = rules.progress(order, start, now)
-        if stage is not Stage.FAILED:
-            return _show_progress(visit, start, stage)
-        problem = status.problem_key(reason)
-    if why := lifecycle.why_not_payable(order, now):
-        return status.show(visit, why)
-    if not visits.is_hosted(order, visit.service):
+    standing = visit.standing
+    followed = standing.followed
+    if followed and followed.is_under_way:
+        return _show_progress(visit, followed)
+    if not standing.may_pay:
+        return status.show_standing(visit)
+    if not visits.is_hosted(visit.order, visit.service):
         return forward.show(visit)
     # After a failure, a BLIK form stays on the recurring channel that the payer chose.
-    retried = start.gateway_id if start and start.gateway_id in channel_ids.BLIK else None
-    return _show_form(visit, replace(_step(visit, query.get(CHANNEL, retried)), problem=problem))
+    tried = followed.start.gateway_id if followed else None
+    channel = visit.request.query.get(CHANNEL, tried if tried in channel_ids.BLIK else None)
+    return _show_form(visit, replace(_step(visit, channel), problem=_failure(visit)))
 
 
-def submit(visit: OrderVisit, store: Store) -> Response:
-    order, posted = visit.order, Submission.read(visit.request)
-    if lifecycle.why_not_payable(order, clock.now()):
+def submit(visit: OrderVisit, store: Store, posted: Submission) -> Response:
+    if not visit.standing.may_pay:
         return _reload(visit)
     step = replace(_step(visit, posted.gateway_id), posted=posted)
     if problem := _outdated(visit, step):
@@ -62,12 +56,31 @@ def submit(visit: OrderVisit, store: Store) -> Response:
         if step.channel is None or step.texts is None:
             return _leave_to_gateway(visit, store, step)
         return _start(visit, store, step, _attempt(visit, step, step.channel, step.texts))
-    except in_progress.UnconfirmedError as error:
-        return steps.show_form(OrderVisit(visit.request, error.order, visit.service), step)
+    except flow.UnconfirmedError as error:
+        return _show_form(visit.changed(error.order), step)
     except ConflictError:
         return _reload(visit)
     except LimitError as limit:
-        return _limited(visit, limit.wait)
+        return _limited(visit, step, limit.wait)
+
+
+def depart(visit: Visit, store: Store, order: Order, posted: Submission) -> Response:
+    """Answers the script that is about to take the payer to the gateway's own page."""
+    signed_for = posted.fields[forward.DEPARTING]
+    may_go_on = flow.depart(store, order, _submitted(visit, posted), signed_for)
+    return forward.answer_departure(may_go_on=may_go_on)
+
+
+def _submitted(visit: Visit, posted: Submission) -> flow.Submitted:
+    return flow.Submitted(posted.nonce, posted.seen_signs, visit.language_query.get("lang"))
+
+
+def _failure(visit: OrderVisit) -> str | None:
+    """Why the start that the payer follows has failed, as a key of the catalogue."""
+    followed = visit.standing.followed
+    return (
+        None if not followed or followed.failure is None else status.problem_key(followed.failure)
+    )
 
 
 def _outdated(visit: OrderVisit, step: Step) -> str | None:
@@ -99,7 +112,7 @@ def _needs_own_form(visit: OrderVisit, step: Step, channel: Channel) -> bool:
 def _open_channel(visit: OrderVisit, step: Step, channel: Channel) -> Response:
     # A redirect would lose the e-mail address, which must not go in a URL.
     if step.posted.typed_email:
-        return steps.show_form(visit, step)
+        return _show_form(visit, step)
     seen = {SEEN: ".".join(step.posted.seen_signs)} if step.posted.seen_signs else {}
     return layout.redirect(visit.pay_link(**{CHANNEL: channel.gateway_id}, **seen))
 
@@ -148,17 +161,21 @@ def _leave_to_gateway(visit: OrderVisit, store: Store, step: Step) -> Response:
 
 def _start(visit: OrderVisit, store: Store, step: Step, attempt: Mapping[str, str]) -> Response:
     posted = step.posted
-    start = flow.start(store, visit.service, visit.order, posted.nonce, attempt, posted.seen_signs)
-    stage, reason = rules.progress(visit.order, start, clock.now())
-    if stage is Stage.FAILED:
-        return _show_form(visit, replace(step, problem=status.problem_key(reason)))
+    order, start = flow.start(store, visit.service, visit.order, _submitted(visit, posted), attempt)
+    # A redirect spares the payer the browser's question about sending the form again, but it would
+    # lose what they have entered. The code is not kept, since the gateway has had it.
+    if start.reason and posted.has_more_than_a_code:
+        after = visit.changed(order, following=start.sender)
+        return _show_form(
+            after, replace(step, posted=posted.without_code(), problem=_failure(after))
+        )
     return layout.redirect(start.redirect_url or visit.pay_link(**{ATTEMPT: start.sender}))
 
 
-def _show_progress(visit: OrderVisit, start: PageStart, stage: Stage) -> Response:
-    if start.redirect_url:
-        return layout.redirect(start.redirect_url)
-    return layout.render(visit, steps.progress_page(visit, start, stage))
+def _show_progress(visit: OrderVisit, progress: Progress) -> Response:
+    if progress.start.redirect_url:
+        return layout.redirect(progress.start.redirect_url)
+    return layout.render(visit, steps.progress_page(visit, progress))
 
 
 def _step(visit: OrderVisit, gateway_id: str | None) -> Step:
@@ -180,8 +197,23 @@ def _selected(offered: Sequence[Channel], gateway_id: str | None) -> Channel | N
 def _show_form(visit: OrderVisit, step: Step) -> Response:
     # Even with no channel to offer, a payer must first be told that the payment recurs.
     if step.offered or "RecurringAction" in visit.order.params:
-        return steps.show_form(visit, step)
+        return steps.show_form(visit, _without_blik_if_limited(visit, step) or step)
     return forward.show(visit)
+
+
+def _without_blik_if_limited(visit: OrderVisit, step: Step) -> Step | None:
+    """The form with the other channels only, if BLIK takes no code now and they can be used."""
+    order, now, t = visit.order, clock.now(), visit.translator
+    limit = rules.limit_on(order, now, by_code=True)
+    others = [channel for channel in step.offered if channel.gateway_id not in channel_ids.BLIK]
+    if not (limit and others) or rules.limit_on(order, now, by_code=False):
+        return None
+    text = t("blik.paused", minutes=_minutes(limit.wait)) if limit.wait else t("blik.exhausted")
+    if step.channel in others:
+        return replace(step, offered=others)
+    # The advice to enter another code no longer holds.
+    problem = None if (step.problem or "").startswith("problem.code") else step.problem
+    return Step(others, posted=step.posted, problem=problem, code_limit=text)
 
 
 def _reload(visit: OrderVisit) -> Response:
@@ -192,12 +224,20 @@ def _reload(visit: OrderVisit) -> Response:
     return layout.redirect(visit.pay_link(**{ATTEMPT: "last"}))
 
 
-def _limited(visit: OrderVisit, wait: timedelta | None) -> Response:
+def _limited(visit: OrderVisit, step: Step, wait: timedelta | None) -> Response:
     telemetry.report_order("CheckoutLimited", visit.order)
-    if wait is None:
-        return status.show(visit, "exhausted", 429)
-    text = visit.translator("limited.text", minutes=math.ceil(wait / timedelta(minutes=1)))
-    buttons = status.Button("action.retry", visit.pay_link()), status.shop_button(visit, "limited")
-    response = layout.render(visit, status.page(visit, "limited", *buttons, text=text), 429)
-    response["headers"]["Retry-After"] = str(int(wait.total_seconds()))
+    if other_ways := _without_blik_if_limited(visit, step):
+        response = steps.show_form(visit, other_ways, 429)
+    elif wait is None:
+        response = status.show(visit, "exhausted", 429)
+    else:
+        text = visit.translator("limited.text", minutes=_minutes(wait))
+        buttons = status.Button("action.retry", visit.pay_link()), status.shop_button(visit)
+        response = layout.render(visit, status.page(visit, "limited", *buttons, text=text), 429)
+    if wait:
+        response["headers"]["Retry-After"] = str(int(wait.total_seconds()))
     return response
+
+
+def _minutes(wait: timedelta) -> int:
+    return math.ceil(wait / timedelta(minutes=1))

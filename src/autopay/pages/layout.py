@@ -13,15 +13,15 @@ from markupsafe import Markup
 
 from autopay.adapters.http import Response, respond
 from autopay.pages import colours, i18n, recurring, templating, urls
-from autopay.pages.visits import Visit
+from autopay.pages.visits import ATTEMPT, Visit
 
-# The query parameters that say which step of the hosted page is meant, and count refreshes.
-ATTEMPT, CHANNEL, REFRESHES = "attempt", "channel", "n"
+# The query parameters that say which channel's form is meant, and count refreshes.
+CHANNEL, REFRESHES = "channel", "n"
 # In a query or a form: the signs of a payment in progress that the payer was warned of.
 SEEN = "seen"
 
 _PAGE_PARAMS = ("ServiceID", "OrderID", "Hash", ATTEMPT, CHANNEL)
-_MAX_REFRESHES = 40
+_MAX_REFRESHES, _MAX_SLOW_REFRESHES = 40, 9
 _STATIC = Path(__file__).parent / "static"
 _NO_REFERRER = {"Referrer-Policy": "no-referrer"}
 
@@ -43,11 +43,24 @@ class Page:
     # Whether a script polls for a change of state, and whether the page reloads without scripts.
     poll: bool = False
     refresh: bool = False
+    # Whether a change is unlikely, so that it asks seldom.
+    slowly: bool = False
+    # What else, besides the state, calls for a reload when it changes.
+    facts: object = None
+    # Whether a script calls the page's own address, other than to poll.
+    connects: bool = False
 
 
 def render(visit: Visit, page: Page, status: int = 200) -> Response:
     service = visit.service
-    names = ("page.css", *page.assets, *(["watch.js"] if page.poll else []))
+    names = ["page.css", *page.assets]
+    if visit.request.method == "POST":
+        names.append("posted.js")
+    if page.poll:
+        names.append("watch.js")
+    digest = hashlib.sha256(repr(page.facts).encode()).hexdigest()[:8]
+    # Changing the language is not a new return from the gateway.
+    staying = {**page.query, **({REFRESHES: "1"} if visit.has_returned else {})}
     style = "".join(asset(name) for name in names if name.endswith(".css"))
     script = "".join(asset(name) for name in names if name.endswith(".js"))
     if service and service.accent_color:
@@ -61,7 +74,10 @@ def render(visit: Visit, page: Page, status: int = 200) -> Response:
         t=visit.translator,
         merchant=service and service.merchant_name,
         logo=_logo(visit),
-        recurring=visit.order and recurring.describe(visit.order, visit.translator),
+        recurring=visit.order
+        and recurring.describe(visit.order, visit.standing.recurrence, visit.translator),
+        standing=visit.order and visit.standing,
+        digest=digest,
         payer_bears_fee=service
         and service.commission == "payer"
         and visit.order
@@ -69,16 +85,16 @@ def render(visit: Visit, page: Page, status: int = 200) -> Response:
         style=Markup(style),
         script=Markup(script),
         poll_url=poll_url(visit, **page.query),
-        refresh=page.refresh and _refresh(visit),
+        refresh=page.refresh and _refresh(visit, slowly=page.slowly),
         languages=[
-            (code, name, _own_url(visit, **page.query, lang=code))
-            for code, name in i18n.NAMES.items()
+            (code, name, _own_url(visit, **staying, lang=code)) for code, name in i18n.NAMES.items()
         ],
     )
     headers = {
         "Content-Security-Policy": _policy(visit, page, style, script),
         "Content-Language": visit.translator.language,
         "Page-State": page.state,
+        "Page-Digest": digest,
     }
     # The gateway's JSON can hold a lone surrogate, which UTF-8 cannot encode.
     body = html.encode(errors="replace").decode()
@@ -92,6 +108,16 @@ def redirect(url: str) -> Response:
 def poll_url(visit: Visit, refreshes: int = 1, /, **query: str) -> str:
     """This page's URL, marked so that loading it does not count as a new return by the payer."""
     return _own_url(visit, **query, **visit.language_query, **{REFRESHES: str(refreshes)})
+
+
+def seen_query(visit: Visit) -> dict[str, str]:
+    """For a form or a link on a page that has warned of every sign of a payment in progress."""
+    signs = visit.standing.signs
+    return {SEEN: ".".join(signs)} if signs else {}
+
+
+def seen_in_query(visit: Visit) -> list[str]:
+    return visit.request.query.get(SEEN, "").split(".")
 
 
 def loadable(visit: Visit, image_url: str | None) -> str | None:
@@ -116,11 +142,13 @@ def _own_url(visit: Visit, **query: str) -> str:
     return "?" + urlencode(kept | query)
 
 
-def _refresh(visit: Visit) -> str | None:
+def _refresh(visit: Visit, *, slowly: bool) -> str | None:
     """The content of a refresh tag. It slows down and ends, so a forgotten tab costs nothing."""
     text = visit.request.query.get(REFRESHES, "")
     done = int(text) if re.fullmatch("[0-9]{1,3}", text) else 0
-    return f"{2 + done}; url={poll_url(visit, done + 1)}" if done < _MAX_REFRESHES else None
+    if done >= (_MAX_SLOW_REFRESHES if slowly else _MAX_REFRESHES):
+        return None
+    return f"{2 << done if slowly else 2 + done}; url={poll_url(visit, done + 1)}"
 
 
 def _logo(visit: Visit) -> str | None:
@@ -134,7 +162,7 @@ def _policy(visit: Visit, page: Page, style: str, script: str) -> str:
         "style-src": _digest(style),
         "script-src": script and _digest(script),
         "img-src": " ".join(sorted(set(map(urls.policy_source, images)))),
-        "connect-src": "'self'" if page.poll else "",
+        "connect-src": "'self'" if page.poll or page.connects else "",
         "form-action": " ".join(dict.fromkeys(page.form_targets)) or "'none'",
         "base-uri": "'none'",
         "frame-ancestors": "'none'",

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from autopay.orders.payments.standing import MandateStatus, Recurrence
 from autopay.orders.records import Order
 from autopay.pages.i18n import Translator
 
@@ -21,16 +22,19 @@ class Wording(NamedTuple):
     # Such as "PLN 29.00 every month, until you cancel".
     schedule: str | None
     first_payment: str
+    # Takes the schedule's place once the payments have ended, or were never set up.
+    outcome: str | None
 
 
-def describe(order: Order, t: Translator) -> Wording | None:
+def describe(order: Order, recurrence: Recurrence | None, t: Translator) -> Wording | None:
     """None for a single payment."""
-    key = _FIRST_PAYMENT.get(order.params.get("RecurringAction", ""))
-    if key is None:
+    if recurrence is None:
         return None
-    first_payment, terms = t(key, amount=t.price(order.amount, order.currency)), order.mandate_terms
+    action, terms, status = recurrence
+    first_payment = t(_FIRST_PAYMENT[action], amount=t.price(order.amount, order.currency))
+    outcome = None if status is MandateStatus.OPEN else t(f"mandate.{status}")
     if terms is None:
-        return Wording(None, None, first_payment)
+        return Wording(None, None, first_payment, outcome)
     schedule = t(
         "mandate.schedule",
         amount=t.price(terms.amount, order.currency) if terms.amount else t("mandate.variable"),
@@ -39,4 +43,4 @@ def describe(order: Order, t: Translator) -> Wording | None:
         else t.plural(f"every.{terms.interval}s", terms.interval_count),
         until=t("mandate.until", date=t.date(terms.until)) if terms.until else t("mandate.open"),
     )
-    return Wording(terms.name, schedule, first_payment)
+    return Wording(terms.name, schedule, first_payment, outcome)

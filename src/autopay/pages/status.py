@@ -1,27 +1,23 @@
 """The small pages that give an order's status, or why there is none to show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import datetime, timedelta
-from decimal import Decimal
 from typing import NamedTuple
 
 from autopay.adapters import telemetry
 from autopay.adapters.http import LambdaEvent, Request, Response
-from autopay.orders import lifecycle
-from autopay.orders.payments import attempts, in_progress
-from autopay.orders.records import Order, Status
+from autopay.orders.payments import checkout
+from autopay.orders.payments.standing import Situation
 from autopay.pages import layout, urls
 from autopay.pages.layout import Page
-from autopay.pages.visits import OrderVisit, Visit
+from autopay.pages.visits import ATTEMPT, Visit
 
 _TONES = {
     "busy": ("pay", "waiting"),
-    "good": ("paid",),
+    "good": ("paid", "trial", "verified"),
     "bad": ("failed", "not_found", "bad_return", "unavailable"),
 }
-# The payer has nothing left to do, so "Back to the shop" leads to the return URL.
-DONE = ("paid", "on_hold", "in_review")
+_SUMS = ("received", "returned", "returning", "held")
 # The gateway's reasons for a refusal or a failure, by the text that explains each to a payer.
 _REASONS = {
     "code_wrong": ("WRONG_TICKET",),
@@ -37,13 +33,10 @@ _REASONS = {
     "no_recurring": ("RECURRENCY_NOT_SUPPORTED",),
     "email": ("INVALID_EMAIL",),
     "already_paid": ("BLOCK_PAID_TRANSACTIONS", "MULTIPLY_PAID_TRANSACTION"),
-    "not_started": ("NOT_STARTED",),
+    "not_started": (checkout.NOT_STARTED,),
+    "in_doubt": (checkout.IN_DOUBT,),
 }
 PROBLEMS = {reason: f"problem.{key}" for key, reasons in _REASONS.items() for reason in reasons}
-_STATES = {Status.FAILURE: "failed", Status.EXPIRED: "expired", Status.CANCELLED: "cancelled"}
-# This page's URL never expires and stays in browsers' histories, and the pay link opens a form
-# with the payer's data. So this page shows the pay link only just after a failure.
-_RETRY_WITHIN = timedelta(hours=1)
 
 
 class Button(NamedTuple):
@@ -51,6 +44,12 @@ class Button(NamedTuple):
     label: str
     url: str
     quiet: bool = False
+
+
+class Sum(NamedTuple):
+    # A key of the catalogue, after "label.".
+    kind: str
+    price: str
 
 
 def payer_handler(view: Callable[[Request], Response]) -> Callable[[LambdaEvent, object], Response]:
@@ -70,65 +69,119 @@ def payer_handler(view: Callable[[Request], Response]) -> Callable[[LambdaEvent,
 
 
 def show(visit: Visit, state: str, http_status: int = 200) -> Response:
-    return layout.render(visit, page(visit, state, shop_button(visit, state)), http_status)
+    """A page about the request, such as one that is refused, and not about the payment."""
+    return layout.render(visit, page(visit, state, shop_button(visit)), http_status)
 
 
-def page(visit: Visit, state: str, *buttons: Button | None, text: str | None = None) -> Page:
-    order, t = visit.order, visit.translator
+def show_standing(visit: Visit) -> Response:
+    """Where the payer stands, on a page that has no payment form."""
+    standing = visit.standing
+    text, hint = _advice(visit)
+    shown = page(visit, standing.situation, *_buttons(visit), text=text, hint=hint)
+    # A payer who has just tried to pay may have more to learn whatever the page says: a failure can
+    # be an earlier attempt's, and a payment can be followed by a second one.
+    awaits_result = visit.has_returned or visit.following is not None
+    is_expected = bool(standing.signs) and not standing.is_done
+    watches = awaits_result or is_expected
+    facts = text, hint, standing.money, standing.remark, standing.recurrence
+    return layout.render(
+        visit, replace(shown, poll=watches, refresh=watches, slowly=not is_expected, facts=facts)
+    )
+
+
+def page(
+    visit: Visit,
+    state: str,
+    *buttons: Button | None,
+    text: str | None = None,
+    hint: str | None = None,
+) -> Page:
+    t = visit.translator
     context = {
         "tone": next((tone for tone, states in _TONES.items() if state in states), "notice"),
         "text": text or t(f"{state}.text"),
-        "amount": order and t.price(_amount(order), order.currency),
-        "paid_twice": order and in_progress.paid_twice(order),
+        "hint": hint,
+        "sums": sums(visit),
         "buttons": list(filter(None, buttons)),
     }
     return Page(state=state, title=t(f"{state}.title"), template="status.html", context=context)
 
 
-def shop_button(visit: Visit, state: str) -> Button | None:
+def shop_button(visit: Visit) -> Button | None:
+    """It leads to the return URL once the payer has nothing left to do."""
     if visit.order is None:
         return None
-    done = state in DONE
+    done = visit.standing.is_done
     url = urls.return_url(visit.order, visit.service) if done else visit.order.cancel_url
     return Button("action.back_to_shop", urls.in_ascii(url), quiet=not done) if url else None
 
 
-def _amount(order: Order) -> Decimal:
-    """What was taken, once the order is paid: a capture may take less than was held."""
-    paying = attempts.paying(order)
-    return (paying and paying.brought) or order.amount
+def sums(visit: Visit) -> list[Sum]:
+    """The money that has moved, after what the order asks, unless that is all one sum."""
+    if visit.order is None:
+        return []
+    standing, t = visit.standing, visit.translator
+    asked = t.price(standing.asked, visit.order.currency)
+    moved = [
+        Sum(kind, t.price(amount, money.currency))
+        for money in standing.money
+        for kind in _SUMS
+        if (amount := getattr(money, kind))
+    ]
+    if not moved:
+        return [Sum("amount", asked)] if standing.asked else []
+    is_as_asked = standing.is_done and not standing.remark and moved[0].price == asked
+    return moved if is_as_asked else [Sum("asked", asked), *moved]
 
 
-def problem_key(reason: str | None, otherwise: str = "problem.failed") -> str:
+def problem_key(reason: str, otherwise: str = "problem.failed") -> str:
     """The gateway may add reasons at any time. A payer never sees its raw codes."""
-    return PROBLEMS.get(reason or "", otherwise)
+    return PROBLEMS.get(reason, otherwise)
 
 
-def show_return(visit: OrderVisit, now: datetime) -> Response:
-    state = _state(visit.order, now)
-    text, buttons = _advice(visit, state, now)
-    shown = page(visit, state, *buttons, text=text)
-    # A failure is not final: it may be an earlier attempt's, with the SUCCESS still on its way.
-    may_change = state not in ("paid", "cancelled")
-    return layout.render(visit, replace(shown, poll=may_change, refresh=may_change))
+def _advice(visit: Visit) -> tuple[str | None, str | None]:
+    """The page's text, if it is not the situation's usual one, and a hint to go below it."""
+    standing, t = visit.standing, visit.translator
+    match standing.situation:
+        case Situation.EXPIRED | Situation.CANCELLED if standing.signs:
+            return t(f"{standing.situation}.started"), None
+        case Situation.PAID if standing.remark:
+            return t("paid.thanks"), None
+        case Situation.IN_PROGRESS:
+            lacks_link = standing.may_pay and not _links_to_form(visit)
+            return t("in_progress.unconfirmed"), t("in_progress.link") if lacks_link else None
+        case Situation.FAILED | Situation.UNPAID:
+            # The gateway does not say which attempt a payer has returned from.
+            return _how_to_retry(visit), t("failed.since")
+    return None, None
 
 
-def _state(order: Order, now: datetime) -> str:
-    why = lifecycle.why_not_payable(order, now)
-    # Expiry follows the status and not the clock, since a payment can outlast its link.
-    return str(why) if why in DONE else _STATES.get(order.status, "waiting")
+def _how_to_retry(visit: Visit) -> str:
+    standing, t = visit.standing, visit.translator
+    if not standing.may_pay:
+        return t("failed.closed")
+    if not _links_to_form(visit):
+        return t("failed.text")
+    return t(problem_key(standing.failure or "", "failed.retry"))
 
 
-def _advice(visit: OrderVisit, state: str, now: datetime) -> tuple[str | None, list[Button | None]]:
-    order, t = visit.order, visit.translator
-    if state == "waiting":
-        return None, [Button("action.check", layout.poll_url(visit), quiet=True)]
-    failures = [entry for entry in order.history if entry.status == Status.FAILURE]
-    if state != "failed" or not failures:
-        return None, []
-    if not order.token or lifecycle.why_not_payable(order, now):
-        return t("failed.closed"), []
-    if now >= failures[-1].received_at + _RETRY_WITHIN:
-        return None, []
-    buttons = [Button("action.retry", visit.pay_link()), shop_button(visit, state)]
-    return t(problem_key(failures[-1].details, "failed.retry")), buttons
+def _buttons(visit: Visit) -> Iterator[Button | None]:
+    standing = visit.standing
+    if standing.signs and not standing.is_done:
+        if standing.resumable and not visit.has_returned:
+            yield Button(
+                "action.show", visit.pay_link(**{ATTEMPT: standing.resumable.start.sender})
+            )
+        else:
+            yield Button("action.check", layout.poll_url(visit), quiet=True)
+    if _links_to_form(visit) and standing.situation is not Situation.WAITING:
+        label = "action.pay_anyway" if standing.signs else "action.retry"
+        yield Button(label, visit.pay_link(**layout.seen_query(visit)), quiet=bool(standing.signs))
+    yield shop_button(visit)
+
+
+def _links_to_form(visit: Visit) -> bool:
+    """A return address never expires and stays in browsers' histories, and the pay link opens a
+    form with the payer's data. So the link is shown only to a payer who has just been paying.
+    """
+    return visit.standing.may_pay and visit.standing.is_active

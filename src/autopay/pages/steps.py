@@ -8,16 +8,14 @@ from typing import NamedTuple
 
 from markupsafe import escape
 
-from autopay.adapters import clock
 from autopay.adapters.http import Response
-from autopay.orders.payments import checkout, in_progress
-from autopay.orders.payments.checkout import Stage
-from autopay.orders.payments.records import PageStart
-from autopay.pages import channel_list, forward, layout, recurring, submission, urls
+from autopay.orders.payments.checkout import Progress, Stage
+from autopay.orders.payments.standing import Situation
+from autopay.pages import channel_list, forward, layout, recurring, status, submission, urls
 from autopay.pages.i18n import Translator
 from autopay.pages.layout import Page
 from autopay.pages.submission import Submission
-from autopay.pages.visits import OrderVisit
+from autopay.pages.visits import ATTEMPT, OrderVisit
 from autopay.protocol import channel_ids
 from autopay.protocol.channels import Channel, Family
 from autopay.protocol.legal import Label, LegalText
@@ -42,6 +40,8 @@ class Step:
     posted: Submission = field(default_factory=Submission)
     # A key of the catalogue.
     problem: str | None = None
+    # Why no BLIK code is taken now, in the payer's language.
+    code_limit: str | None = None
 
     @property
     def takes_code(self) -> bool:
@@ -66,9 +66,10 @@ class Detail(NamedTuple):
     copied: str | None = None
 
 
-def show_form(visit: OrderVisit, step: Step) -> Response:
+def show_form(visit: OrderVisit, step: Step, http_status: int = 200) -> Response:
     for count in range(len(_OPTIONAL_PARTS) + 1):
-        response = layout.render(visit, _form_page(visit, step, without=_OPTIONAL_PARTS[:count]))
+        page = _form_page(visit, step, without=_OPTIONAL_PARTS[:count])
+        response = layout.render(visit, page, http_status)
         if len(response["body"].encode()) < MAX_BYTES:
             break
     return response
@@ -83,8 +84,9 @@ def _form_page(visit: OrderVisit, step: Step, without: Sequence[str]) -> Page:
     listed = [_trimmed(visit, other, without) for other in others]
     channel = channel and _trimmed(visit, channel, ())
     search = visit.request.query.get("q", "")[:_MAX_SEARCH].strip()
-    signs = in_progress.signs(order, clock.now())
-    seen = {layout.SEEN: ".".join(signs)} if signs else {}
+    standing, seen = visit.standing, layout.seen_query(visit)
+    is_warned = standing.is_confirmed({*step.posted.seen_signs, *layout.seen_in_query(visit)})
+    started = standing.resumable and {ATTEMPT: standing.resumable.start.sender}
     query = {} if selected in ("", channel_ids.PLAIN_BLIK) else {layout.CHANNEL: selected}
     context = {
         "step": step,
@@ -99,8 +101,9 @@ def _form_page(visit: OrderVisit, step: Step, without: Sequence[str]) -> Page:
         "sections": channel_list.sections(listed, t, search),
         "search": search,
         "seen": seen,
-        "asks_first": not (step.problem or set(signs) <= _seen_signs(visit, step)),
-        "started_url": _started_url(visit),
+        "asks_first": not (step.problem or is_warned),
+        "started_url": started and visit.pay_link(**started),
+        "warning": "opened" if standing.situation is Situation.OPENED else "in_progress",
         "asks_email": submission.asks_email(order),
         "blik_banks_url": recurring.BLIK_BANKS_URL,
         **({"basket": _basket(visit, max_bytes=0)} if "basket" in without else {}),
@@ -113,7 +116,7 @@ def _form_page(visit: OrderVisit, step: Step, without: Sequence[str]) -> Page:
         images=[shown.icon_url for shown in (*listed, channel) if shown and shown.icon_url],
         form_targets=["'self'", *forward.gateway_targets(), *map(urls.policy_source, shop)],
         query=query,
-        poll=bool(signs),
+        poll=bool(seen),
     )
 
 
@@ -124,19 +127,6 @@ def _trimmed(visit: OrderVisit, channel: Channel, without: Sequence[str]) -> Cha
     return replace(channel, icon_url=icon_url)
 
 
-def _seen_signs(visit: OrderVisit, step: Step) -> set[str]:
-    """The signs of a payment in progress that the payer was warned of, by form or by link."""
-    return {*step.posted.seen_signs, *visit.request.query.get(layout.SEEN, "").split(".")}
-
-
-def _started_url(visit: OrderVisit) -> str | None:
-    """The newest start from this page that has not failed."""
-    for start in checkout.followed(visit.order):
-        if checkout.progress(visit.order, start, clock.now()).stage is not Stage.FAILED:
-            return visit.pay_link(**{layout.ATTEMPT: start.sender})
-    return None
-
-
 def _clauses(step: Step) -> Iterator[Clause]:
     for text in step.texts or ():
         linked = any("href=" in label.html for label in text.labels)
@@ -145,7 +135,8 @@ def _clauses(step: Step) -> Iterator[Clause]:
             yield Clause(label, name, step.posted.ticked(text, index), url)
 
 
-def progress_page(visit: OrderVisit, start: PageStart, stage: Stage) -> Page:
+def progress_page(visit: OrderVisit, progress: Progress) -> Page:
+    start, stage = progress.start, progress.stage
     t, is_transfer = visit.translator, stage is Stage.TRANSFER
     context = {
         "transfer": _details(t, start.transfer) if is_transfer else None,
@@ -183,6 +174,7 @@ def _with_summary(
     cancel_url = visit.order.cancel_url
     shared = {
         "total": _total(visit),
+        "moved": [line for line in status.sums(visit) if line.kind not in ("amount", "asked")],
         "cancel_url": cancel_url and urls.in_ascii(cancel_url),
         "basket": _basket(visit, _BASKET_BYTES),
     }

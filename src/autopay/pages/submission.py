@@ -20,6 +20,7 @@ from autopay.protocol.spelling import respell
 _MAX_FIELDS = 200
 # Longer than any valid address, so that cutting one never makes it valid.
 _MAX_TYPED_EMAIL = 300
+_MAX_TYPED_CODE = 100
 
 
 def hidden_fields(
@@ -74,9 +75,13 @@ class Submission:
         return self.fields.get("gateway_id")
 
     @property
+    def typed_code(self) -> str:
+        return self.fields.get("blik_code", "")[:_MAX_TYPED_CODE]
+
+    @property
     def blik_code(self) -> str | None:
         """Six digits, however they were typed or pasted."""
-        typed = unicodedata.normalize("NFKC", self.fields.get("blik_code", "")[:100])
+        typed = unicodedata.normalize("NFKC", self.typed_code)
         spacing = ("Zs", "Cc", "Cf", "Pd")
         code = "".join(sign for sign in typed if unicodedata.category(sign) not in spacing)
         return code if re.fullmatch("[0-9]{6}", code) else None
@@ -106,6 +111,14 @@ class Submission:
     def seen_signs(self) -> list[str]:
         """The signs of a payment in progress that the form's page warned of."""
         return re.findall("[0-9a-f]{6}", self.fields.get(SEEN, "")[:100])
+
+    @property
+    def has_more_than_a_code(self) -> bool:
+        """Whether the payer typed an address or ticked a box. Neither may go in a URL."""
+        return bool(self.typed_email) or any(name.startswith("accept_") for name in self.fields)
+
+    def without_code(self) -> "Submission":
+        return Submission({name: text for name, text in self.fields.items() if name != "blik_code"})
 
     def saw_terms(self, order: Order) -> bool:
         """False once the shop has changed whether, or on what terms, the payment recurs."""

@@ -1,93 +1,144 @@
 """Signs that a payment may be in progress, so that the payer is asked before starting another.
 
-A false alarm costs the payer one click, and a missed sign can cost them a second payment.
+A false alarm costs the payer one click, and a missed sign can cost them a second payment. In this
+module, `known` is always the order's attempts.
 """
 
 import hashlib
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
+from enum import Enum, auto
+from typing import NamedTuple
 
-from autopay.orders.money import refund_totals
+from autopay.orders import encoding, terms
 from autopay.orders.payments import attempts, checkout
-from autopay.orders.payments.attempts import State
-from autopay.orders.payments.checkout import Stage
-from autopay.orders.payments.review_reasons import ReviewReason
+from autopay.orders.payments.attempts import Attempt, State
+from autopay.orders.payments.checkout import Progress
+from autopay.orders.payments.records import Departure
+from autopay.orders.reconcile import schedule
 from autopay.orders.records import Order
+from autopay.orders.structs import replace
 
+# Anyone with the link can cause a departure to be written, so an order takes only so many.
+MAX_DEPARTURES = 30
+# Most people who open a link again have not paid, and one who has chosen a bank causes an ITN.
+DEPARTURE_LASTS = timedelta(minutes=5)
+
+# One for each of two tabs. A third tab is asked all the same, so it needs no write.
+_MAX_AWAITED_ATTEMPTS = 2
 # A form carries the signs that its payer was told of. The newest are enough to detect a new one.
 _MAX_SIGNS = 5
-# How long a return or an unanswered start counts as a sign. By then the reconciler has asked the
-# gateway, and has found any real attempt.
-_INDIRECT_SIGNS_LAST = timedelta(hours=2)
 # How long a payer may stay on the gateway's failure page before they return.
-_RETURN_FOLLOWS_FAILURE = timedelta(minutes=10)
+_RETURN_FOLLOWS_END = timedelta(minutes=10)
 
 
-class UnconfirmedError(Exception):
-    """A payment may be in progress that the payer's form did not mention."""
-
-    def __init__(self, order: Order) -> None:
-        # As it was just read, which may be newer than the copy that the request began with.
-        self.order = order
+class Kind(Enum):
+    START = auto()
+    DEPARTURE = auto()
+    RETURN = auto()
 
 
-def signs(order: Order, now: datetime) -> list[str]:
-    """A short, stable id for each sign. Empty if nothing suggests a payment in progress."""
-    newest = sorted(_dated_signs(order, now))[-_MAX_SIGNS:]
-    return [hashlib.sha256(name.encode()).hexdigest()[:6] for _, name in newest]
+class Sign(NamedTuple):
+    kind: Kind
+    at: datetime
+    name: str
+
+    @property
+    def id(self) -> str:
+        """Short and stable, for a form to carry."""
+        return hashlib.sha256(self.name.encode()).hexdigest()[:6]
 
 
-def is_confirmed(order: Order, seen: Collection[str], now: datetime) -> bool:
-    """Whether the payer has chosen to go on after being told of every sign."""
-    return all(sign in seen for sign in signs(order, now))
+def signs(
+    order: Order, known: Sequence[Attempt], starts: Sequence[Progress], now: datetime
+) -> list[Sign]:
+    """The newest signs. Empty if nothing suggests a payment in progress."""
+    found = [*_of_starts(order, known, starts, now), *_of_the_browser(order, known, now)]
+    return sorted(found, key=lambda sign: (sign.at, sign.name))[-_MAX_SIGNS:]
 
 
-def paid_twice(order: Order) -> bool:
-    """Whether a second payment arrived for a paid order, and has not been refunded."""
-    return order.is_paid and any(
-        attempt.remote_id != order.remote_id
-        and attempt.state in (State.PAID, State.UNDER_REVIEW)
-        and attempt.review_reason is not ReviewReason.OLDER_THAN_ORDER
-        and refund_totals.confirmed(order, attempt.remote_id) < attempt.brought
-        for attempt in attempts.of(order)
+def note_departure(order: Order, sender: str, now: datetime) -> Order:
+    """Notes that a browser is taking the signed form to the gateway. It plans no check."""
+    known = attempts.of(order)
+    awaited = _awaited_attempts(order, known, now)
+    count = order.departure.count if order.departure else 0
+    if awaited >= _MAX_AWAITED_ATTEMPTS or count >= MAX_DEPARTURES:
+        return order
+    departure = Departure(
+        at=now, sender=sender, count=count + 1, expected_attempts=len(known) + awaited + 1
     )
+    noted = replace(order, departure=departure)
+    return noted if encoding.fits(noted, encoding.ROOM_FOR_STATUSES) else order
 
 
-def _dated_signs(order: Order, now: datetime) -> Iterator[tuple[datetime, str]]:
-    from_page = {start.remote_id for start in order.page_starts}
-    for start in order.page_starts:
-        if checkout.progress(order, start, now).stage is not Stage.FAILED:
-            yield start.at, f"page {start.sender}"
-    for attempt in attempts.of(order):
-        if attempt.is_live and attempt.remote_id not in from_page:
-            yield attempt.learned_at, f"attempt {attempt.remote_id}"
-    if _is_recent(order.started_at, now) and _has_unanswered_start(order):
-        yield now, f"unanswered {order.unanswered}"
-    if order.returned_at and _is_recent(order.returned_at, now) and _is_return_unexplained(order):
-        yield order.returned_at, f"return {order.returns}"
+def note_return(order: Order, now: datetime) -> Order:
+    """Notes the first return after each try, even if it does not bring a check forward."""
+    noted = schedule.after_return(order, now)
+    if noted != order or order.is_paid:
+        return noted
+    tries = [attempt.learned_at for attempt in attempts.of(order) if not attempt.is_live]
+    if order.departure:
+        tries.append(order.departure.at)
+    if order.returns and order.returned_at and all(at <= order.returned_at for at in tries):
+        return order
+    return replace(order, returns=order.returns + 1, returned_at=max([now, *tries]))
+
+
+def is_first_return_of_a_try(order: Order, known: Sequence[Attempt]) -> bool:
+    """False once the payer has returned more often than they can have been at the gateway."""
+    failures = sum(attempt.state is State.FAILED for attempt in known)
+    return order.returns <= failures + (order.departure.count if order.departure else 1)
+
+
+def ended_since_replacement(order: Order, known: Sequence[Attempt]) -> list[Attempt]:
+    begun_at = terms.begun_at(order)
+    return [attempt for attempt in known if not attempt.is_live and attempt.learned_at >= begun_at]
+
+
+def _of_starts(
+    order: Order, known: Sequence[Attempt], starts: Sequence[Progress], now: datetime
+) -> Iterator[Sign]:
+    for progress in starts:
+        if progress.may_succeed:
+            yield Sign(Kind.START, progress.start.at, f"page {progress.start.sender}")
+    from_page = {progress.remote_id for progress in starts}
+    last_chance = terms.last_dead_at(order)
+    for attempt in known:
+        if attempt.remote_id not in from_page and checkout.may_succeed(attempt, last_chance, now):
+            yield Sign(Kind.START, attempt.learned_at, f"attempt {attempt.remote_id}")
+    # The rest were made by the shop's server.
+    unanswered_on_page = sum(progress.start.has_unknown_outcome for progress in starts)
+    if _is_recent(order.started_at, now) and order.unanswered > unanswered_on_page:
+        yield Sign(Kind.START, now, f"unanswered {order.unanswered}")
+
+
+def _of_the_browser(order: Order, known: Sequence[Attempt], now: datetime) -> Iterator[Sign]:
+    if order.departure and _awaited_attempts(order, known, now):
+        yield Sign(Kind.DEPARTURE, order.departure.at, f"departure {order.departure.count}")
+    returned_at = order.returned_at
+    if not (order.returns and returned_at and _is_recent(returned_at, now)):
+        return
+    if returned_at < terms.last_dead_at(order) and not _is_explained(order, known, returned_at):
+        yield Sign(Kind.RETURN, returned_at, f"return {order.returns}")
+
+
+def _awaited_attempts(order: Order, known: Sequence[Attempt], now: datetime) -> int:
+    """How many recent departures the gateway has yet to report an attempt for."""
+    departure = order.departure
+    if departure is None or now >= departure.at + DEPARTURE_LASTS:
+        return 0
+    return max(departure.expected_attempts - len(known), 0)
+
+
+def _is_explained(order: Order, known: Sequence[Attempt], returned_at: datetime) -> bool:
+    """Whether the attempt that the payer came back from has ended."""
+    ended_at = [attempt.learned_at for attempt in ended_since_replacement(order, known)]
+    if not ended_at:
+        return False
+    if max(ended_at) > returned_at:
+        return True
+    return returned_at - max(ended_at) <= _RETURN_FOLLOWS_END and order.returns <= len(ended_at)
 
 
 def _is_recent(moment: datetime | None, now: datetime) -> bool:
-    return moment is not None and now < moment + _INDIRECT_SIGNS_LAST
-
-
-def _has_unanswered_start(order: Order) -> bool:
-    """A start by the shop's server whose reply is missing. The page's own are judged above."""
-    unanswered_on_page = sum(
-        start.remote_id is None and start.reason in (None, checkout.NOT_STARTED)
-        for start in order.page_starts
-    )
-    return order.unanswered > unanswered_on_page
-
-
-def _is_return_unexplained(order: Order) -> bool:
-    """The payer is back from the gateway, and no failure accounts for that."""
-    if not (order.returns and order.returned_at):
-        return False
-    failed_at = [attempt.learned_at for attempt in attempts.in_state(order, State.FAILED)]
-    if not failed_at:
-        return True
-    if max(failed_at) > order.returned_at:
-        return False
-    just_failed = order.returned_at - max(failed_at) <= _RETURN_FOLLOWS_FAILURE
-    return not just_failed or order.returns > len(failed_at)
+    return moment is not None and now < moment + checkout.DOUBT_LASTS

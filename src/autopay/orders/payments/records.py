@@ -103,3 +103,23 @@ class PageStart(Struct, frozen=True, kw_only=True):
     redirect_url: str | None = None
     transfer: Mapping[str, str] = {}
     reason: str | None = None
+    # The reason does not rule out that the gateway made an attempt.
+    in_doubt: bool = False
+    # The order's OrderID at the time, which tells the terms that the payer was shown.
+    gateway_order_id: str | None = None
+
+    @property
+    def has_unknown_outcome(self) -> bool:
+        return self.remote_id is None and (self.reason is None or self.in_doubt)
+
+
+class Departure(Struct, frozen=True, kw_only=True):
+    """The last time that a payer's browser took the signed form to the gateway."""
+
+    at: datetime
+    # Identifies the request that recorded it.
+    sender: str
+    # How many departures the order has recorded.
+    count: int
+    # How many attempts the order will have once the gateway has reported this one.
+    expected_attempts: int

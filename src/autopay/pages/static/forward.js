@@ -1,2 +1,2 @@
 // Not after "back", which would otherwise bounce the payer forward again.
-if (performance.getEntriesByType("navigation")[0]?.type !== "back_forward") document.forms[0].submit();
+if (performance.getEntriesByType("navigation")[0]?.type !== "back_forward") submit();

@@ -25,6 +25,12 @@
     if (event.persisted) for (const nonce of all("[name=nonce]")) nonce.value = Math.random();
   });
 
+  // The address outlasts a trip to the bank or a change of language, in this tab's memory only.
+  for (const email of all("#email")) try {
+    email.value ||= sessionStorage.getItem(location.pathname) ?? "";
+    email.oninput = () => sessionStorage.setItem(location.pathname, email.value);
+  } catch {}
+
   for (const code of all("#blik_code")) code.oninput = () => {
     // Not while the payer edits the middle, since the caret would jump.
     if (code.selectionStart < code.value.length) return;
