@@ -1,4 +1,4 @@
-"""A payer's browser without scripts. It knows only what the pages show."""
+"""A payer's browser. It knows only what the pages show, and may report a departure."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -18,6 +18,8 @@ class Form(NamedTuple):
 
     action: str
     fields: dict
+    # For a signed start: where the page's script reports that it is going on, and what it posts.
+    departure: tuple | None = None
 
     @property
     def is_signed_start(self):
@@ -34,6 +36,9 @@ def click_through(stage, sale, form):
         if form is None:
             return
         if form.is_signed_start:
+            if stage.chance(0.8) and not depart(stage, form):
+                form = open_page(stage, form.departure[0])
+                continue
             sale.forms.append(form.fields)
             start_at_gateway(stage, form.fields, hosted="checkout" in sale.terms)
             return
@@ -42,10 +47,18 @@ def click_through(stage, sale, form):
         for _ in range(stage.pick([1, 1, 2])):
             reply = stage.invoke("POST", form.action, urlencode(form.fields).encode())
         stage.monitor.log(f"page {sale.order_id} {form.fields} -> {reply['statusCode']}")
-        if reply["statusCode"] == 303 and "/pay/" in str(reply["headers"]) and stage.chance(0.8):
-            return  # The payer waits for the result.
+        if (location := reply["headers"].get("Location", "")).startswith("/pay/"):
+            sale.waiting_pages.append(location)
+            if stage.chance(0.8):
+                return  # The payer waits for the result.
         if reply["statusCode"] != 503:
             form = _next_form(stage, form.action, reply)
+
+
+def depart(stage, form):
+    """Says whether the script would go on to the gateway."""
+    address, told = form.departure
+    return stage.invoke("POST", address, told.encode())["headers"].get("Page-State") != "changed"
 
 
 def start_at_gateway(stage, fields, *, hosted=False):
@@ -74,8 +87,9 @@ def _next_form(stage, address, reply):
     payment_forms = [form for form in forms if form.get("id") == "pay"]
     form = stage.pick(payment_forms if payment_forms and stage.chance(0.6) else forms)
     action = urljoin(address, form.get("action") or "")
-    action = action if action.startswith(GATEWAY_URL) else _on_our_api(action)
-    return Form(action, _filled_in(stage, page, form))
+    if action.startswith(GATEWAY_URL):
+        return Form(action, _filled_in(stage, page, form), (address, form.get("data-departure")))
+    return Form(_on_our_api(action), _filled_in(stage, page, form))
 
 
 def _filled_in(stage, page, form):

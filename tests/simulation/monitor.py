@@ -10,6 +10,9 @@ from urllib.parse import parse_qsl
 
 # A reason that ends in _ERROR may hide a failure after the work was done.
 _DECLINED = re.compile(rb">NOTCONFIRMED</confirmation><reason>(\w+)(?<!_ERROR)<")
+_PAYERS_ACTS = re.compile(
+    r"POST /pay/\w+/([^/]+)/|POST /orders/\w+/([^/]+)/start|GET /return\?.*OrderID=([^&]+)(?!.*&n=)"
+)
 _CAPTURES = ("/transactionClear", "/transactionConfirm")
 
 
@@ -56,6 +59,8 @@ class Monitor:
         self.message_ids, self.failed_for_good = defaultdict(set), set()
         # After a restore: the operations that the shop has not repeated, by MessageID.
         self.not_repeated = {}
+        # By order id: the last start, departure for the gateway or return from it.
+        self.payer_acted_at = {}
 
     def log(self, text):
         if self._trace is not None and self._trace in text:
@@ -69,6 +74,9 @@ class Monitor:
             self.log(f"{method} {target} {body.decode()}")
         if self.not_repeated and (repeated := request.operation):
             self.not_repeated = {m: o for m, o in self.not_repeated.items() if o != repeated}
+        if acted := _PAYERS_ACTS.match(f"{method} {target}"):
+            sale = self._stage.sale_with(acted[acted.lastindex])
+            self.payer_acted_at[sale.order_id] = self._stage.clock()
         self._running.append(request)
         try:
             yield request

@@ -31,6 +31,8 @@ class Sale:
     pay_path: str | None = None
     forms: list = field(default_factory=list)
     tabs: list = field(default_factory=list)
+    # The pages on which they wait for a start's result.
+    waiting_pages: list = field(default_factory=list)
 
     # Remote ids: started by another system, named in the shop's decisions, refunded with `force`.
     foreign: set = field(default_factory=set)
