@@ -69,7 +69,10 @@ class Tab:
     def depart(self):
         """Does what the script does before it goes to the gateway, and says whether it would."""
         told = dict(parse_qsl(self.text("//form/@data-departure")))
-        return Tab(self.world, self.target, told).reply.headers["Page-State"] != "changed"
+        return (
+            Tab(self.world, self.text("//form/@data-link"), told).reply.headers["Page-State"]
+            != "changed"
+        )
 
     def click(self, wording):
         (address,) = self.all(f"//a[.='{wording}']/@href")

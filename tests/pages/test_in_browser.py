@@ -1,11 +1,14 @@
 """The payer's pages in real Chromium, under their own Content-Security-Policy."""
 
+from datetime import timedelta
 from urllib.parse import urljoin
 
 import pytest
 from playwright.sync_api import expect
 from werkzeug import Request, Response
 
+from autopay.adapters import aws
+from autopay.flows import orders as order_flows
 from autopay.local.servers import serve
 from autopay.orders import structs
 from tests.pages.offer import channel, label, notice, text
@@ -13,7 +16,7 @@ from tests.pages.payer import RETURN, hosted, pay_path
 from tests.support.browser import axe_violations, browser  # noqa: F401
 from tests.support.messages import itn
 
-PHONE, DESK = {"width": 360, "height": 740}, {"width": 1280, "height": 800}
+PHONE, DESK = {"width": 360, "height": 640}, {"width": 1280, "height": 800}
 PICTURE = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 9 9"><circle r="9"/></svg>'
 
 
@@ -160,6 +163,86 @@ def test_link_opened_before_a_late_itn_warns_and_then_shows_paid(world, site, wi
     expect(page.get_by_role("heading", name="This order is paid")).to_be_visible()
 
 
+@pytest.mark.parametrize("scripts", [True, False])
+@pytest.mark.parametrize("code", ["111121", "12"])
+def test_error_is_in_view_on_a_small_phone(world, site, window, scripts, code):
+    page = window(java_script_enabled=scripts, viewport=PHONE)
+    lines = [{"amount": "1.00", "params": {"productName": "Kawa ziarnista " * 3}}] * 4
+    page.goto(site + hosted(world, amount="4", products=lines, description="Kawa").target)
+    enter_code(page, code)
+    expect(page.get_by_role("alert")).to_be_in_viewport(ratio=1)
+    expect(page.get_by_label("BLIK code")).to_be_in_viewport(ratio=1)
+
+
+def test_back_from_the_bank_after_an_error_gives_the_form_with_the_address(world, site, window):
+    page = window()
+    page.goto(site + hosted(world).target)
+    page.get_by_label("E-mail").fill("jan@shop.invalid")
+    page.get_by_role("link", name="English").click()
+    enter_code(page, "111121")
+    expect(page.get_by_role("alert")).to_contain_text("is not right")
+    page.get_by_role("button", name="Bank Żubr").click()
+    page.wait_for_url(f"{site}/attempts/*")
+    page.go_back()
+    start_again(page)
+    expect(page.get_by_label("E-mail")).to_have_value("jan@shop.invalid")
+    assert len(world.gateway.sent("/payment")) == 2
+
+
+def test_link_paid_in_two_tabs_asks_first_and_then_tells_of_both(world, site, window):
+    first, second = window(viewport=PHONE), window(viewport=PHONE)
+    path = hosted(world, checkout="redirect").target
+    first.goto(site + path)
+    first.wait_for_url(f"{site}/payment")
+    second.goto(site + path)
+    expect(second.get_by_role("heading", name="This payment was just opened")).to_be_visible()
+    second.get_by_role("button", name="I have not paid").click()
+    second.wait_for_url(f"{site}/payment")
+    world.notify(itn())
+    second.goto(site + RETURN)
+    expect(second.get_by_role("heading", name="This order is paid")).to_be_visible()
+    world.notify(itn(remote="92"))
+    expect(second.get_by_text("A second payment arrived")).to_be_visible()
+
+
+def test_tab_left_open_does_not_go_to_the_gateway_once_the_order_is_paid(world, site, window):
+    page = window()
+    page.goto(site + hosted(world, checkout="redirect").target + "?n=1")
+    world.notify(itn())
+    page.get_by_role("button", name="Continue to payment").click()
+    expect(page.get_by_role("heading", name="This order is paid")).to_be_visible()
+
+
+@pytest.mark.parametrize("fault", ["abort", "throttle", "hang"])
+def test_payer_goes_on_though_the_departure_cannot_be_reported(world, site, window, fault):
+    def intercept(route):
+        if route.request.method == "GET":
+            route.continue_()
+        elif fault == "abort":
+            route.abort()
+        elif fault == "throttle":
+            route.fulfill(status=429)
+        else:
+            hanging.append(route)
+
+    page, hanging = window(), []
+    page.route("**/pay/**", intercept)
+    page.goto(site + hosted(world, checkout="redirect").target)
+    page.wait_for_url(f"{site}/payment")
+    assert world.store.order("1", "11").departure is None
+    for route in hanging:
+        route.abort()
+
+
+def test_reloading_the_return_page_is_not_another_return(world, site, window):
+    page = window()
+    hosted(world)
+    world.notify(itn("FAILURE"))
+    page.goto(site + RETURN)
+    page.reload()
+    expect(page.get_by_role("heading", name="The payment failed")).to_be_visible()
+
+
 def test_apple_pay_shows_only_in_a_browser_that_has_it(world, site, window):
     page = window()
     page.goto(site + hosted(world).target)
@@ -176,8 +259,10 @@ def every_state(world, page, site, monkeypatch):
         page.goto(urljoin(site, target))
 
     def change(**fields):
-        world.store.update(
-            world.store.order("1", "11"), lambda order: structs.replace(order, **fields)
+        order_flows.update(
+            world.store,
+            world.store.order("1", "11"),
+            lambda order: structs.replace(order, **fields),
         )
 
     def press(name):
@@ -219,10 +304,14 @@ def every_state(world, page, site, monkeypatch):
         start_again(page)
         press(name)
         yield "channel"
+    started(10, gateway_id="509", remote_id=None, reason="WRONG_TICKET")
+    change(notes=())
+    at(path)
+    expect(page.get_by_role("alert")).to_contain_text("Too many BLIK codes")
+    yield "checkout"
     for count, state in ((10, "limited"), (30, "exhausted")):
-        started(count)
+        started(count, gateway_id="106")
         at(path)
-        start_again(page)
         press("Bank Żubr")
         yield state
     at(pay_path(world.link("12")))
@@ -237,8 +326,12 @@ def every_state(world, page, site, monkeypatch):
     world.act("start", "12")
     at(pay_path(world.link("12")))
     yield "pay"
+    change(page_starts=(), notes=(), unanswered=0)
     at(RETURN)
     yield "waiting"
+    world.clock.advance(minutes=1)
+    page.reload()
+    yield "in_progress"
     for state, status, amount in (
         ("failed", "FAILURE", "5.00"),
         ("on_hold", "ON_HOLD", "5.00"),
@@ -246,7 +339,7 @@ def every_state(world, page, site, monkeypatch):
         ("paid", "SUCCESS", "5.00"),
     ):
         world.notify(itn(status, state.replace("_", ""), amount=amount))
-        at(RETURN)
+        at(RETURN + "&n=1")
         yield state
     world.notify(itn("SUCCESS", "twice", amount="5.00"))
     at(RETURN)
@@ -258,16 +351,80 @@ def every_state(world, page, site, monkeypatch):
     for state, target in {**ends, "bad_return": "/return"}.items():
         at(target)
         yield state
-    monkeypatch.delenv("TABLE_NAME")
+    monkeypatch.setattr(aws.client("dynamodb"), "get_item", None)
     at(path)
     yield "unavailable"
 
 
-def test_every_state_fits_and_axe_finds_nothing(world, site, window, monkeypatch):
+def states_of_the_money(world, page, site, _monkeypatch):
+    """The same for what can become of a payment, each on an order of its own."""
+
+    def opened(order_id, **terms):
+        tab = hosted(world, order_id, cancel_url=f"{site}/cart", **terms)
+        page.goto(site + tab.target)
+        return tab
+
+    def settle():
+        world.clock.advance(hours=1)
+        world.deliver()
+
+    def shown(state):
+        page.reload()
+        return state
+
+    opened("tabs", checkout="redirect").depart()
+    yield shown("pay")
+    for checkout, form in (("redirect", "pay"), ("hosted", "checkout")):
+        opened(checkout, amount="149.99", checkout=checkout)
+        world.notify(itn("SUCCESS", checkout, checkout, amount="129.99"))
+        yield shown("in_review")
+        world.act("review", checkout, remote_id=checkout, decision="dismiss")
+        yield shown(form)
+        world.act("refunds", checkout, refund_id="r", remote_id=checkout)
+        yield shown(form)
+        settle()
+        yield shown(form)
+    opened("error").pay(blik_code="111120", accept_7_0="yes")
+    page.goto(f"{page.url}?attempt={world.store.order('1', 'error').page_starts[0].sender}")
+    yield "checkout"
+    opened("late", link_validity_time=(world.clock() + timedelta(minutes=5)).isoformat()).choose(
+        "9"
+    )
+    settle()
+    yield shown("expired")
+    opened("released", checkout="redirect", hold="card")
+    for status in ("ON_HOLD", "FAILURE"):
+        world.notify(itn(status, "released", "released"))
+    yield shown("pay")
+    world.paid("part", "95", hold="card", language="EN")
+    world.act("capture", "part", amount="60")
+    settle()
+    page.goto(world.order("part")["pay_url"])
+    yield "paid"
+    world.act("refunds", "part", refund_id="r")
+    yield shown("refunding")
+    settle()
+    yield shown("refunded")
+    plan = {"name": "Plan Pro", "amount": "29.00", "interval": "month"}
+    check = {"amount": "1.00", "gateway_params": {"RecurringAction": "INIT_WITH_REFUND"}}
+    for state, terms, stopped in (
+        ("trial", {"amount": "0.00"}, "stopped"),
+        ("verified", check, "stopped"),
+        ("paid", {}, "paid"),
+    ):
+        opened(state, mandate=plan, **terms).pay(blik_code="123456", accept_mandate="yes")
+        world.deliver()
+        yield shown(state)
+        world.request("DELETE", f"/mandates/1/{state}")
+        yield shown(stopped)
+
+
+@pytest.mark.parametrize("states", [every_state, states_of_the_money])
+def test_every_state_fits_and_axe_finds_nothing(world, site, window, monkeypatch, states):
     page = window()
     # A page that polls or sends its own form would move on under the test.
     page.add_init_script("fetch = HTMLFormElement.prototype.submit = () => new Promise(() => {})")
-    for state in every_state(world, page, site, monkeypatch):
+    for state in states(world, page, site, monkeypatch):
         assert page.evaluate("document.querySelector('main').dataset.state") == state
         for scheme, viewport in (("dark", DESK), ("light", PHONE)):
             page.emulate_media(color_scheme=scheme)

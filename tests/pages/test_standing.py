@@ -296,6 +296,13 @@ def test_released_hold_is_not_called_a_failure(world):
         assert ("failed" in tab.main, tab.goes_on) == (False, False)
 
 
+def test_hold_for_an_earlier_amount_is_named_on_the_form(world):
+    link = hosted(world, hold="card")
+    hosted(world, amount="20", hold="card", replace=True)
+    world.notify(itn("ON_HOLD"))
+    assert (link.reload().state, link.reload().sums) == ("checkout", [("held", "PLN 11.11")])
+
+
 def test_payer_who_paid_twice_is_told_by_a_page_that_was_showing_paid(world):
     hosted(world)
     world.notify(itn())
@@ -359,6 +366,7 @@ def test_recurring_payments_are_shown_until_they_stop(world, amount, terms, acti
     ended = link.reload()
     assert (ended.state, "every month" in ended.main) == (stopped, False)
     assert "Recurring payments have ended" in ended.main
+    assert ("Autopay returns it" in ended.main) == (active == "verified")
 
 
 def test_recurring_payments_end_with_their_last_day(world):

@@ -147,6 +147,8 @@ def _advice(visit: Visit) -> tuple[str | None, str | None]:
             return t(f"{standing.situation}.started"), None
         case Situation.PAID if standing.remark:
             return t("paid.thanks"), None
+        case Situation.STOPPED if standing.asked:
+            return None, t("verified.text")
         case Situation.IN_PROGRESS:
             lacks_link = standing.may_pay and not _links_to_form(visit)
             return t("in_progress.unconfirmed"), t("in_progress.link") if lacks_link else None
@@ -181,7 +183,9 @@ def _buttons(visit: Visit) -> Iterator[Button | None]:
 
 
 def _links_to_form(visit: Visit) -> bool:
-    """A return address never expires and stays in browsers' histories, and the pay link opens a
-    form with the payer's data. So the link is shown only to a payer who has just been paying.
+    """Whether to show the pay link, which opens a form with the payer's data.
+
+    A return address never expires and stays in browsers' histories. So only a payer who has just
+    been paying gets the link.
     """
     return visit.standing.may_pay and visit.standing.is_active

@@ -291,7 +291,8 @@ def _remark_when_paid(order: Order, moved: Sequence[_Moved]) -> Remark | None:
         return Remark.PAID_TWICE
     if any(money.returning for _, money in others):
         return Remark.SECOND_RETURNING
-    return Remark.PART_CAPTURED if sale and sale.money.received < order.amount else None
+    entry = sale.attempt.entry if sale and sale.money.received < order.amount else None
+    return Remark.PART_CAPTURED if entry and attempts.may_be_card_hold(order, entry) else None
 
 
 def _remark(order: Order, moved: Sequence[_Moved]) -> Remark | None:

@@ -6,7 +6,7 @@ const submit = async () => {
   isLeaving = true;
   let reply;
   try {
-    const told = fetch(location.href, { method: "POST", body: form.dataset.departure, redirect: "manual", keepalive: true });
+    const told = fetch(form.dataset.link, { method: "POST", body: form.dataset.departure, redirect: "manual", keepalive: true });
     reply = await Promise.race([told, new Promise((done) => setTimeout(done, 1500))]);
   } catch {}
   // The payer goes on unless the server says in time that the order has changed.

@@ -27,8 +27,9 @@
 
   // The address outlasts a trip to the bank or a change of language, in this tab's memory only.
   for (const email of all("#email")) try {
-    email.value ||= sessionStorage.getItem(location.pathname) ?? "";
-    email.oninput = () => sessionStorage.setItem(location.pathname, email.value);
+    const link = new URL(email.form.action).pathname;
+    email.value ||= sessionStorage.getItem(link) ?? "";
+    email.oninput = () => sessionStorage.setItem(link, email.value);
   } catch {}
 
   for (const code of all("#blik_code")) code.oninput = () => {
