@@ -2,6 +2,7 @@
 
 import secrets
 from datetime import timedelta
+from decimal import Decimal
 from itertools import count
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from autopay.orders import aliases
 from autopay.orders.mandates import charges
 from autopay.orders.money import captures, message_ids, operations, refund_totals, refunds
 from autopay.orders.money import restore as restore_rules
-from autopay.orders.payments import attempts, leftovers, screening
+from autopay.orders.payments import attempts, in_progress, leftovers, screening, standing
 from autopay.orders.reconcile import schedule
 from autopay.protocol import calls, replies
 from autopay.protocol.refusals import Effect
@@ -24,7 +25,7 @@ from autopay.sandbox.temperament import Trait
 from autopay.webhooks import retries
 from tests.simulation.moves import gateway, jobs, mandates, payer, races, shop
 from tests.simulation.run import simulate
-from tests.simulation.themes import RECURRING
+from tests.simulation.themes import RECURRING, SUBSCRIPTIONS
 
 
 def forgetful(real):
@@ -90,6 +91,17 @@ def skipping_half(real):
     return lambda model, changes: real(model, changes[: len(changes) // 2])
 
 
+def failure_is_final(real):
+    def planted(order, known, signs, last_failure, now):
+        return real(order, known, () if last_failure is not None else signs, last_failure, now)
+
+    return planted
+
+
+def mandate_never_ends(real):
+    return lambda *args: (found := real(*args)) and found._replace(status="open")
+
+
 class Fault(NamedTuple):
     owner: object
     name: str
@@ -134,7 +146,60 @@ RETURNS = REVERSALS | {
 }
 RESTORED = {"restore": True, "traits": {Trait.PASSING_REFUSALS: 0.6}, "weights": {shop.pay_out: 9}}
 
+READ_OFTEN = {payer.read_page: 40}
+PAGES = {"old_sale": 0, "weights": READ_OFTEN}
+
 FAULTS = {
+    "page names the order's amount": Fault(
+        standing,
+        "_received",
+        lambda _real: lambda *_: Decimal(100),
+        "as received",
+        PAGES | {"weights": READ_OFTEN | {gateway.pay_elsewhere: 5}},
+    ),
+    "page hides refunds": Fault(
+        standing,
+        "_totals",
+        lambda real: lambda moved: [money._replace(returned=0) for money in real(moved)],
+        "as returned",
+        PAGES | {"weights": READ_OFTEN | REFUNDS["weights"], "waits": [20, 600]},
+    ),
+    "page hides a second payment": Fault(
+        standing,
+        "_remark_when_paid",
+        returning(None),
+        "does not tell of a second",
+        PAGES | {"weights": READ_OFTEN | {payer.open_old_link: 8, payer.end_attempt: 15}},
+    ),
+    "page takes a failure as final": Fault(
+        standing,
+        "_after_return",
+        failure_is_final,
+        "says failed",
+        PAGES | {"weights": READ_OFTEN | {payer.open_old_link: 8}},
+    ),
+    "page gives no warning": Fault(in_progress, "signs", returning([]), "does not warn", PAGES),
+    "page waits for ever": Fault(
+        standing,
+        "_after_return",
+        returning(standing.Situation.WAITING),
+        "nothing can come",
+        PAGES | {"waits": [20, 600]},
+    ),
+    "page ignores a stop": Fault(
+        standing,
+        "_agreed_recurrence",
+        mandate_never_ends,
+        "promises recurring payments",
+        STOPS | {"terms": [SUBSCRIPTIONS[2]], "weights": STOPS["weights"] | READ_OFTEN},
+    ),
+    "departure leaves no sign": Fault(
+        in_progress,
+        "note_departure",
+        returning_its_first_argument,
+        "second tab does not ask",
+        PAGES | {"weights": {payer.open_two_tabs: 15}},
+    ),
     "no write condition": Fault(
         store.Store,
         "put_if",

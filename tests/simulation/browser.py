@@ -88,7 +88,8 @@ def _next_form(stage, address, reply):
     form = stage.pick(payment_forms if payment_forms and stage.chance(0.6) else forms)
     action = urljoin(address, form.get("action") or "")
     if action.startswith(GATEWAY_URL):
-        return Form(action, _filled_in(stage, page, form), (address, form.get("data-departure")))
+        departure = form.get("data-link"), form.get("data-departure")
+        return Form(action, _filled_in(stage, page, form), departure)
     return Form(_on_our_api(action), _filled_in(stage, page, form))
 
 

@@ -28,7 +28,9 @@ def _capture(audit, capture):
     ends = {"FAILED": "capture.failed", "SUCCEEDED": "payment."}.get(capture["status"])
     if ends and not audit.events(ends, remote_id=attempt.remote_id):
         yield f"a capture {capture['status']} with no event"
-    if attempt is audit.paying and said and said < attempt.amount and not sale.restored:
+    # The page adds up what it has received, if there were several payments.
+    is_only_payment = attempt is audit.paying and len(audit.paid) == 1
+    if is_only_payment and said and said < attempt.amount and not sale.restored:
         _, page = audit.stage.request("GET", audit.order["pay_url"].partition(".invalid")[2])
         audit.stage.counts["pay pages opened after a partial capture"] += 1
         if capture["amount"] not in page.replace(",", "."):
