@@ -78,9 +78,8 @@ def _submitted(visit: Visit, posted: Submission) -> flow.Submitted:
 def _failure(visit: OrderVisit) -> str | None:
     """Why the start that the payer follows has failed, as a key of the catalogue."""
     followed = visit.standing.followed
-    return (
-        None if not followed or followed.failure is None else status.problem_key(followed.failure)
-    )
+    reason = followed.failure if followed else None
+    return None if reason is None else status.problem_key(reason)
 
 
 def _outdated(visit: OrderVisit, step: Step) -> str | None:
@@ -166,9 +165,8 @@ def _start(visit: OrderVisit, store: Store, step: Step, attempt: Mapping[str, st
     # lose what they have entered. The code is not kept, since the gateway has had it.
     if start.reason and posted.has_more_than_a_code:
         after = visit.changed(order, following=start.sender)
-        return _show_form(
-            after, replace(step, posted=posted.without_code(), problem=_failure(after))
-        )
+        again = replace(step, posted=posted.without_code(), problem=_failure(after))
+        return _show_form(after, again)
     return layout.redirect(start.redirect_url or visit.pay_link(**{ATTEMPT: start.sender}))
 
 

@@ -17,6 +17,7 @@ from autopay.orders.payments.checkout import Progress
 from autopay.orders.payments.records import Departure
 from autopay.orders.reconcile import schedule
 from autopay.orders.records import Order
+from autopay.orders.states import Status
 from autopay.orders.structs import replace
 
 # Anyone with the link can cause a departure to be written, so an order takes only so many.
@@ -74,7 +75,7 @@ def note_departure(order: Order, sender: str, now: datetime) -> Order:
 def note_return(order: Order, now: datetime) -> Order:
     """Notes the first return after each try, even if it does not bring a check forward."""
     noted = schedule.after_return(order, now)
-    if noted != order or order.is_paid:
+    if noted != order or order.is_paid or order.status is Status.ON_HOLD:
         return noted
     tries = [attempt.learned_at for attempt in attempts.of(order) if not attempt.is_live]
     if order.departure:

@@ -121,7 +121,7 @@ class Standing(NamedTuple):
     # The start that the page follows, and the newest start that a page could follow.
     followed: Progress | None
     resumable: Progress | None
-    # The reason for the followed start's failure, or else the last attempt's. Empty if unknown.
+    # Why the attempt that ended last has failed, if it has. Empty if the gateway gave no reason.
     failure: str | None
     # Whether the payer was paying within the hour, by evidence that a return alone cannot make.
     is_active: bool
@@ -180,7 +180,7 @@ def of(
         signs=[sign.id for sign in signs],
         followed=followed,
         resumable=next((made for made in followable if made.is_under_way), None),
-        failure=followed.failure if followed else last_failure,
+        failure=last_failure,
         is_active=now < _last_activity(order, known) + _ACTIVE_WITHIN,
     )
 
