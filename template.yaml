@@ -495,6 +495,9 @@ Resources:
         Pay: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: GET, Path: "/pay/{service_id}/{order_id}/{token}",
           RouteSettings: &busy {ThrottlingRateLimit: !Ref RouteRateLimit, ThrottlingBurstLimit: !Ref RouteRateLimit}}}
         PayHead: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: HEAD, Path: "/pay/{service_id}/{order_id}/{token}"}}
+        # A link with a slash after it. A route cannot end in one, but a greedy variable may be empty.
+        PaySlash: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: GET, Path: "/pay/{service_id}/{order_id}/{token}/{rest+}"}}
+        PaySlashHead: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: HEAD, Path: "/pay/{service_id}/{order_id}/{token}/{rest+}"}}
   PayRole:
     Type: AWS::IAM::Role
     Properties:

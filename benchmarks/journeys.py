@@ -20,8 +20,7 @@ PAYER = {"fName": "Łucja", "lName": "Żak", "streetName": "Długa", "city": "So
 
 def paid(world):
     """Link, pay page, PENDING, SUCCESS and return."""
-    page = urlsplit(world.link(ORDER, **LINK).json["pay_url"]).path
-    assert world.request("GET", page).status == 200
+    _go_to_gateway(world, world.link(ORDER, **LINK).json)
     for status in ("PENDING", "SUCCESS"):
         xml = messages.itn(status, "A1B2C3D4E5", ORDER, customerData=PAYER)
         assert world.notify(xml) == "CONFIRMED"
@@ -54,7 +53,7 @@ def unopened(world):
 def left_open(world):
     """The payer picks a bank and goes away. The gateway fails the attempt after six days."""
     link = world.link(ORDER, **LINK).json
-    assert world.request("GET", urlsplit(link["pay_url"]).path).status == 200
+    _go_to_gateway(world, link)
     ledger = world.gateway.ledger
     attempt = ledger.start(link["form"]["fields"])
     ledger.move(attempt, "PENDING")
@@ -76,6 +75,13 @@ def idle(world):
     """One run each of the reconciler and the webhooks' schedule, with nothing due."""
     world.reconcile()
     world.schedule()
+
+
+def _go_to_gateway(world, link):
+    """The pay page, and its script's word that the payer is going on."""
+    path = urlsplit(link["pay_url"]).path
+    (form,) = html.fromstring(world.request("GET", path).body).forms
+    assert world.request("POST", path, form.get("data-departure").encode()).status == 200
 
 
 def measure(journey, *, webhook=False):

@@ -15,7 +15,7 @@ def test_link_that_nobody_opens_costs_five_status_queries():
 
 def test_link_that_is_paid_costs_none():
     used, _ = journeys.measure(journeys.paid)
-    assert (used["gateway_calls"], used["requests"], used["publishes"]) == (0, 5, 2)
+    assert (used["gateway_calls"], used["requests"], used["publishes"]) == (0, 6, 2)
 
 
 def test_write_is_billed_by_the_larger_item_and_a_moved_index_entry_twice():

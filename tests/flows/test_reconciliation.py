@@ -3,8 +3,8 @@ from urllib.parse import urlsplit
 import pytest
 
 from autopay.adapters import aws, secret
-from autopay.flows.reconcile import returns
 from autopay.handlers import reconciler
+from tests.pages.payer import RETURN
 from tests.support.messages import document, itn, transaction_list
 from tests.support.messages import payment as attempt
 from tests.support.scripts import (
@@ -70,7 +70,7 @@ def test_return_with_no_itn_leads_to_a_check_in_two_minutes(world, logs):
     form = world.link().json["form"]["fields"]
     later(world, hours=13)
     world.gateway.ledger.pay(world.gateway.ledger.start(form))
-    returns.note_return(world.store, world.store.order("1", "11"))
+    world.request("GET", RETURN)
     assert (run_all_checks(world), world.types()) == ([2], ["payment.succeeded"])
     assert logs.outcomes.count("PaymentRecovered") == 1
 
@@ -80,7 +80,7 @@ def test_repeated_returns_do_not_multiply_calls(world):
     later(world, hours=13)
     minutes, writes = [], int(world.items()[0]["version"]["N"])
     for minute in range(1, 121):
-        returns.note_return(world.store, world.store.order("1", "11"))
+        world.request("GET", RETURN)
         minutes += [minute] * sum(later(world, minutes=1).values())
     assert minutes == [2, 4, 6, 12, 22, 44, 86]
     assert int(world.items()[0]["version"]["N"]) - writes == 15
@@ -90,7 +90,7 @@ def test_every_return_after_a_pause_is_checked_in_two_minutes(world):
     world.link()
     for _ in range(5):
         later(world, minutes=40)
-        returns.note_return(world.store, world.store.order("1", "11"))
+        world.request("GET", RETURN)
         assert later(world, minutes=2) == {"checked": 1}
 
 
@@ -100,7 +100,7 @@ def test_return_after_the_itn_writes_nothing(world, status):
     world.notify(itn(status))
     later(world, hours=1)
     stored = world.items()
-    returns.note_return(world.store, world.store.order("1", "11"))
+    world.request("GET", RETURN)
     assert world.items() == stored
 
 

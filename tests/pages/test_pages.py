@@ -90,6 +90,18 @@ def test_what_a_sentence_leaves_after_the_link_is_ignored(world, checkout, token
         assert world.request("GET", wrong).status == 404
 
 
+@pytest.mark.parametrize("rest", ["/", "/)", "//", ")./"])
+def test_link_with_a_slash_after_it_gives_a_page_that_works(world, rest):
+    path = pay_path(world.link()) + rest
+    assert (Tab(world, path).depart(), world.request("HEAD", path).status) == (True, 200)
+    assert Tab(world, path).poll().state == "pay"
+    assert world.request("GET", "/pay/1/11/wrong" + rest).status == 404
+
+
+def test_link_gets_a_token_of_letters_and_digits(world):
+    assert all(pay_path(world.link(str(n))).rpartition("/")[2].isalnum() for n in range(20))
+
+
 def test_new_tokens_are_22_letters_and_digits():
     made = {tokens.new() for _ in range(200)}
     assert (len(made), {len(token) for token in made}) == (200, {22})

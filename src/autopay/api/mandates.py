@@ -118,7 +118,7 @@ class MandateView(View):
             "stop_requested_at": order.stop_requested_at,
             "stop_requested_by": order.stop_requested_by,
             "terms": mandate_state.agreed_terms(order, mandate),
-            "accepted_at": order.mandate_accepted_at,
+            "accepted_at": mandate_state.accepted_at(order, mandate),
         }
         return cls.model_validate(asdict(mandate) | derived)
 

@@ -72,7 +72,7 @@ def openapi() -> dict[str, Any]:
     paths: dict[str, Any] = {}
     for key, operation in operations.items():
         method, path = key.split()
-        in_path = [_path_parameter(name) for name in re.findall(r"\{(\w+)\}", path)]
+        in_path = [_path_parameter(name) for name in re.findall(r"\{(\w+\+?)\}", path)]
         paths.setdefault(path, {"parameters": in_path})[method.lower()] = operation
     return {
         "openapi": "3.1.0",

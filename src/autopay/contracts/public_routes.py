@@ -25,11 +25,13 @@ PUBLIC_ROUTES = {
         _PAY_PAGE,
     ),
     f"HEAD {_PAY}": ("The status of the GET.", "text/html", _PAY_PAGE),
+    f"GET {_PAY}/{{rest+}}": ("The same page, with a slash after it.", "text/html", _PAY_PAGE),
+    f"HEAD {_PAY}/{{rest+}}": ("The status of the GET.", "text/html", _PAY_PAGE),
     f"POST {_PAY}": (
-        "The hosted page's form, which starts a payment.",
+        "The hosted page's form, which starts a payment, or word that the payer goes to Autopay.",
         "text/html",
         {
-            200: "The form again with what went wrong, or why the order cannot be paid.",
+            200: "The form again with what went wrong, or an empty answer to the page's script.",
             303: "To the gateway, or to the page that follows the attempt.",
             404: "A wrong token, or the order has no hosted page.",
             413: "Over 256 KiB.",

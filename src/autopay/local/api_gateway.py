@@ -63,4 +63,5 @@ def match(
 
 @cache
 def _pattern(route_path: str) -> re.Pattern[str]:
-    return re.compile(re.sub(r"\{(\w+)\}", r"(?P<\1>[^/]+)", route_path))
+    greedy = re.sub(r"\{(\w+)\+\}", r"(?P<\1>.*)", route_path)
+    return re.compile(re.sub(r"\{(\w+)\}", r"(?P<\1>[^/]+)", greedy))

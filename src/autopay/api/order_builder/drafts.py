@@ -1,6 +1,5 @@
 """Turns the API's fields into the gateway's start parameters, and maps errors back to fields."""
 
-import secrets
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from autopay.api.order_builder import baskets
 from autopay.api.order_builder.order_terms import OWN_FIELDS, OrderTerms
 from autopay.api.order_builder.references import order_id_for
 from autopay.api.order_builder.start_params import StartParamsBuilder
+from autopay.orders import tokens
 from autopay.orders.records import Order, Status
 from autopay.protocol import money
 from autopay.protocol.errors import InvalidValuesError
@@ -64,7 +64,7 @@ def draft_order(
         params=params,
         status=Status.NEW,
         created_at=now,
-        token=secrets.token_urlsafe(16),
+        token=tokens.new(),
         return_url=terms.return_url,
         metadata=terms.metadata,
         reference=terms.reference,
