@@ -119,3 +119,31 @@ def test_local_stack_takes_http_on_this_machine(host):
 )
 def test_stack_is_local_only_when_aws_is_emulated_on_this_machine(aws, local):
     assert WebhookSettings(aws_endpoint_url=aws).allow_loopback == local
+
+
+@pytest.mark.parametrize(
+    "login",
+    [
+        *("anna.nowak:2024/Zima", "anna.nowak:2024?Zima", "anna.nowak:2024#Zima", "anna:Zima/24"),
+        *("anna.nowak:/Zima", "anna@example.com:1/Zima", "anna:a@b.pl/Zima", "anna.pl/x:Zima"),
+        *("anna:[Zima", "anna:Zima]"),
+    ],
+)
+def test_password_that_is_not_escaped_is_refused_and_not_shown(login):
+    with pytest.raises(InvalidUrlError, match="write / as %2F") as refusal:
+        check_url(f" HTTPS://{login}@shop.example.com/hook", allow_loopback=False)
+    assert "Zima" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "https://anna.nowak:2024%2FZima@shop.example.com/hook",
+        "https://anna@example.com:Zi@ma.pl@shop.example.com/hook",
+        "https://shop.example.com/hooks/anna@example.com",
+        "https://shop.example.com/hook?reply=mailto:anna@example.com",
+        "https://anna:Zima@shop.example.com:8443/@anna/hook",
+    ],
+)
+def test_at_sign_that_leaves_no_doubt_about_the_host_is_taken(url):
+    assert check_url(url, allow_loopback=False).host == "shop.example.com"

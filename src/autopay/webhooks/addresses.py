@@ -25,7 +25,17 @@ _SPECIAL = tuple(
 _LOOPBACK_NAMES = ("localhost", "test")
 _PRIVATE_NAMES = ("internal", "local", "localdomain", "arpa")
 _KEPT_IN_URL = "%/:=&?~+!$,;'@()*[]"
+_BAD_HOST = "The URL's host or port is not valid."
 _NOT_PUBLIC = "The URL must have a public address."
+# What reads as user:password@host, though a /, ? or # ends the host before that @.
+_UNESCAPED_LOGIN = re.compile(
+    r"https?://(?:[^/?#]*[@:][^/?#]*[/?#].*|[^/?#]*/[^?#]*:.*)@(?:[\w-]+\.|localhost|\[)",
+    re.IGNORECASE,
+)
+_ESCAPE_IT = (
+    "Escape the user name and the password: write / as %2F, ? as %3F, # as %23, [ as %5B and ] as "
+    "%5D. Write an @ in the path or the query as %40."
+)
 
 
 class Url(NamedTuple):
@@ -60,6 +70,8 @@ def is_allowed(address: Address, scheme: str, *, allow_loopback: bool) -> bool:
 
 def check_url(text: str, *, allow_loopback: bool) -> Url:
     """Refuses early what could never be delivered. The transport checks each connection."""
+    if _UNESCAPED_LOGIN.match(text.strip()[:MAX_URL_LENGTH]):
+        raise InvalidUrlError(f"It is not clear which part of the URL is the host. {_ESCAPE_IT}")
     url = parse_url(text)
     if url.scheme == "http" and not allow_loopback:
         raise InvalidUrlError("The URL must begin with https://.")
@@ -92,9 +104,10 @@ def parse_url(text: str) -> Url:
         parts = urlsplit(text)
         host, port = _ascii_host(parts.hostname or ""), parts.port
     except ValueError:
-        raise InvalidUrlError("The URL's host or port is not valid.") from None
+        hint = f" {_ESCAPE_IT}" if "@" in text else ""
+        raise InvalidUrlError(_BAD_HOST + hint) from None
     if port == 0:
-        raise InvalidUrlError("The URL's host or port is not valid.")
+        raise InvalidUrlError(_BAD_HOST)
     login = unquote_to_bytes(f"{parts.username or ''}:{parts.password or ''}")
     return Url(
         scheme=parts.scheme,
