@@ -138,3 +138,28 @@ def test_certificate_must_be_trusted_and_be_for_the_host(post, certificate, monk
     context.load_verify_locations(certificate)
     assert post([OK], "https://other.test:{}/", server).error == "tls_failed"
     assert post([OK], "https://shop.test:{}/", server) == Reply(204)
+
+
+@pytest.mark.parametrize("interim", [[103], [102, 102], [100, 103, 100], [199], [103] * 20])
+def test_interim_replies_are_passed_over(post, interim):
+    hints = [b"HTTP/1.1 %d Wait\r\nRetry-After: 9\r\n\r\n" % status for status in interim]
+    assert post([*hints, b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"]) == Reply(200)
+
+
+def test_interim_replies_are_no_answer(post):
+    hint = b"HTTP/1.1 103 Early Hints\r\n\r\n"
+    assert post([hint]).error == "connection_failed"
+    assert post([hint * 21 + OK]).error == "invalid_reply"
+    assert post([b"HTTP/1.1 101 Switching Protocols\r\n\r\n" + OK]).status == 101
+
+
+def test_reply_counts_when_it_comes_before_the_request_is_read():
+    def refuse_at_once(listener):
+        with listener.accept()[0] as stream:
+            stream.recv(1)
+            stream.sendall(b"HTTP/1.1 413 Too Large\r\n\r\n")
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        Thread(target=refuse_at_once, args=(listener,), daemon=True).start()
+        url = parse_url(f"http://127.0.0.1:{listener.getsockname()[1]}/")
+        assert transport.post(url, {}, b"x" * 2**24, allow_loopback=True).status == 413

@@ -12,7 +12,8 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
-from http.client import HTTPConnection, HTTPException
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException, HTTPResponse
 from ipaddress import ip_address
 from threading import Thread, Timer
 from typing import NamedTuple
@@ -26,6 +27,7 @@ MAX_BODY_BYTES = 64 * 1024
 
 # While a host has further addresses to try, one that does not answer gets only this long.
 _CONNECT_SECONDS = 4.0
+_MAX_INTERIM_REPLIES = 20
 
 
 class Reply(NamedTuple):
@@ -55,7 +57,21 @@ class _Deadline:
         return seconds
 
 
+class _FinalResponse(HTTPResponse):
+    """Of the interim replies, `http.client` skips only 100. A server may also send 102 or 103."""
+
+    def begin(self) -> None:
+        for _ in range(_MAX_INTERIM_REPLIES + 1):
+            super().begin()
+            if not HTTPStatus.PROCESSING <= self.status < HTTPStatus.OK:
+                return
+            self.headers = None  # type: ignore[assignment]  # or `begin` would not read again
+        raise HTTPException
+
+
 class _Connection(HTTPConnection):
+    response_class = _FinalResponse
+
     def __init__(self, url: Url, connected: socket.socket) -> None:
         super().__init__(url.host, url.port)
         self._connected = connected
@@ -152,7 +168,9 @@ def _exchange(
     own = {"Host": url.authority, "Connection": "close"}
     if url.authorization:
         own["Authorization"] = url.authorization
-    connection.request("POST", url.request_target, body, {**headers, **own})
+    # A server may answer and close before it has read the whole request.
+    with suppress(BrokenPipeError, ConnectionResetError):
+        connection.request("POST", url.request_target, body, {**headers, **own})
     with connection.getresponse() as response:
         if deadline.passed:
             raise TimeoutError  # the headers were cut short, which reads like their end
