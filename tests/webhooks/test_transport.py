@@ -1,5 +1,6 @@
 """The request itself, against servers that each test starts on loopback."""
 
+import re
 import socket
 import ssl
 from contextlib import ExitStack, suppress
@@ -13,6 +14,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from autopay.webhooks import transport
 from autopay.webhooks.addresses import parse_url
+from autopay.webhooks.records import Cause
 from autopay.webhooks.transport import Reply
 
 BODY = b'{"the":"end"}'
@@ -51,20 +53,40 @@ def ended():
 
 
 @pytest.fixture
-def certificate(tmp_path):
-    """A file with a key and a self-signed certificate for shop.test."""
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-    name, day = x509.Name.from_rfc4514_string("CN=shop.test"), timedelta(days=1)
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
-    builder = builder.add_extension(x509.SubjectAlternativeName([x509.DNSName("shop.test")]), False)
-    pem = serialization.Encoding.PEM
-    private = key.private_bytes(
-        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
-    (path := tmp_path / "shop.pem").write_bytes(
-        private + builder.sign(key, hashes.SHA256()).public_bytes(pem)
-    )
-    return path
+def tls(tmp_path, monkeypatch):
+    """Makes a server's context. Its certificate is from an issuer that we trust, by default."""
+    now, pem = datetime.now(UTC), serialization.Encoding.PEM
+    keys = {name: ec.generate_private_key(ec.SECP256R1()) for name in ("shop", "trusted", "other")}
+
+    def certificate(subject, issuer, extension, days=(-1, 1)):
+        names = (x509.Name.from_rfc4514_string(f"CN={name}") for name in (issuer, subject))
+        start, end = (now + timedelta(days=day) for day in days)
+        builder = x509.CertificateBuilder(*names, keys[subject].public_key(), 1, start, end)
+        signed = builder.add_extension(extension, False).sign(keys[issuer], hashes.SHA256())
+        return signed.public_bytes(pem)
+
+    def authority(name):
+        return certificate(name, name, x509.BasicConstraints(ca=True, path_length=None))
+
+    client = transport._tls_context.__wrapped__()
+    client.verify_flags &= ~ssl.VERIFY_X509_STRICT  # these certificates have few extensions
+    client.load_verify_locations(cadata=authority("trusted").decode())
+    monkeypatch.setattr(transport, "_tls_context", lambda: client)
+
+    def server(issuer="trusted", days=(-1, 1), with_chain=False):
+        host = x509.SubjectAlternativeName([x509.DNSName("shop.test")])
+        key = keys["shop"].private_bytes(
+            pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        )
+        chain = authority(issuer) if with_chain else b""
+        (path := tmp_path / "shop.pem").write_bytes(
+            key + certificate("shop", issuer, host, days) + chain
+        )
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(path)
+        return context
+
+    return server
 
 
 def test_request_has_the_host_the_query_and_the_password_and_uses_no_proxy(post, monkeypatch):
@@ -78,9 +100,49 @@ def test_request_has_the_host_the_query_and_the_password_and_uses_no_proxy(post,
 
 
 def test_redirect_is_not_followed(post):
-    assert post([b"HTTP/1.1 307 Moved\r\nLocation: /other\r\nRetry-After: 5\r\n\r\n"]) == Reply(
-        307, "5"
-    )
+    reply = post([b"HTTP/1.1 307 Moved\r\nLocation: /other\r\nRetry-After: 5\r\n\r\n"])
+    assert (reply.status, reply.retry_after) == (307, "5")
+
+
+@pytest.mark.parametrize(
+    ("location", "shown"),
+    [
+        ("https://www.shop.test/hook/", "https://www.shop.test/hook/"),
+        ("/hook/?token=letmein", "http://shop.test/hook/"),
+        ("https://me:hunter2@id.test/in;jsessionid=1?next=x#y", "https://id.test/in"),
+        ("https://id.test/in/%252Fhook%253Ftoken%253DLETMEIN", "https://id.test"),
+        ("https://id.test/hunter2", "https://id.test"),
+        ("https://id.test/bWU6aHVudGVyMg==", "https://id.test"),
+        ("https://id.test/a%20b+c", "https://id.test"),
+        ("https://id.test/bare", "https://id.test"),
+        ("https://id.test/v/123", "https://id.test/v/123"),
+        ('https://id.test/<b>"', "https://id.test/%3Cb%3E%22"),
+        ("https://id.test/" + "x" * 1000, "https://id.test/" + "x" * 184),
+        *((unsafe, None) for unsafe in ("javascript:x()", "https://letmein.test", "//[", "")),
+        ("https://id.test/\x1b[2J", None),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_redirect_says_where_to_and_repeats_no_secret(post, location, shown):
+    url = "http://me:hunter2@shop.test:{}/hook?token=letmein&v=123&to=hook&of=shop&q=a+b%2Bc&bare"
+    cause = post([f"HTTP/1.1 308 Moved\r\nLocation: {location}\r\n\r\n".encode()], url).cause
+    assert (cause and re.sub(r":\d+", "", cause.redirect_to)) == shown
+
+
+@pytest.mark.parametrize(
+    ("status", "content_type", "server", "cause"),
+    [
+        (403, "text/html; charset=UTF-8", "cloudflare", ("text/html", "cloudflare")),
+        (300, "<b>", "Apache/2.4 (Debian) <b>\x1b[2J", (None, "Apache/2.4 (Debian)")),
+        (500, "a/" + "b" * 99, "c" * 99, ("a/" + "b" * 50, "c" * 60)),
+        (500, "text/letmein", "x" * 55 + "token-as-user", None),
+        (200, "text/html", "nginx", None),
+    ],
+)
+def test_refusal_keeps_the_replys_type_and_server_only(post, status, content_type, server, cause):
+    head = f"HTTP/1.1 {status} No\r\nContent-Type: {content_type}\r\nServer: {server}\r\n\r\n"
+    reply = post([head.encode(), b"Blocked"], "http://token-as-user@shop.test:{}/?key=letmein")
+    assert reply == Reply(status, cause=cause and Cause(content_type=cause[0], server=cause[1]))
 
 
 def test_endless_body_is_read_only_up_to_the_limit(post, ended):
@@ -129,15 +191,31 @@ def test_lookup_that_fails_or_never_ends_is_named(ended, monkeypatch):
     assert error_with(lambda *_: ended.wait() and []) == "timed_out"
 
 
-def test_certificate_must_be_trusted_and_be_for_the_host(post, certificate, monkeypatch):
-    server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    server.load_cert_chain(certificate)
-    context = transport._tls_context.__wrapped__()
-    monkeypatch.setattr(transport, "_tls_context", lambda: context)
-    assert post([OK], "https://shop.test:{}/", server).error == "tls_failed"
-    context.load_verify_locations(certificate)
-    assert post([OK], "https://other.test:{}/", server).error == "tls_failed"
-    assert post([OK], "https://shop.test:{}/", server) == Reply(204)
+@pytest.mark.parametrize("host", ["shop.test", "shop.test."])
+def test_trusted_certificate_for_the_host_is_accepted(post, tls, host):
+    assert post([OK], f"https://{host}:{{}}/", tls()) == Reply(204)
+
+
+@pytest.mark.parametrize(
+    ("host", "certificate", "problem"),
+    [
+        ("other.test", {}, "certificate_for_another_host"),
+        ("127.0.0.1", {}, "certificate_for_another_host"),
+        ("shop.test", {"days": (-2, -1)}, "certificate_expired"),
+        ("shop.test", {"days": (1, 2)}, "certificate_not_yet_valid"),
+        ("shop.test", {"issuer": "shop"}, "certificate_self_signed"),
+        ("shop.test", {"issuer": "other"}, "certificate_issuer_unknown"),
+        ("shop.test", {"issuer": "other", "with_chain": True}, "certificate_issuer_unknown"),
+    ],
+)
+def test_what_is_wrong_with_a_certificate_is_named(post, tls, host, certificate, problem):
+    reply = post([OK], f"https://{host}:{{}}/", tls(**certificate))
+    assert (reply.error, reply.cause.tls_problem) == ("tls_failed", problem)
+
+
+def test_server_that_cannot_do_tls_is_not_blamed_on_a_certificate(post):
+    reply = post([OK], "https://shop.test:{}/", ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
+    assert (reply.error, reply.cause.tls_problem) == ("tls_failed", "handshake_failed")
 
 
 @pytest.mark.parametrize("interim", [[103], [102, 102], [100, 103, 100], [199], [103] * 20])

@@ -1,10 +1,10 @@
 """Where a webhook may go: over https to a public address, or on a local stack also to loopback."""
 
 import re
-from base64 import b64encode
+from base64 import b64decode, b64encode
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from typing import NamedTuple
-from urllib.parse import quote, unquote_to_bytes, urlsplit
+from urllib.parse import quote, unquote, unquote_plus, unquote_to_bytes, urlsplit
 
 import idna
 
@@ -24,6 +24,8 @@ _SPECIAL = tuple(
 # Top-level names that a developer points at their own machine, and others that are never public.
 _LOOPBACK_NAMES = ("localhost", "test")
 _PRIVATE_NAMES = ("internal", "local", "localdomain", "arpa")
+# A shorter value, such as the 1 of ?v=1, would be found in any text.
+_SHORTEST_SECRET = 4
 _KEPT_IN_URL = "%/:=&?~+!$,;'@()*[]"
 _BAD_HOST = "The URL's host or port is not valid."
 _NOT_PUBLIC = "The URL must have a public address."
@@ -55,6 +57,20 @@ class Url(NamedTuple):
     @property
     def request_target(self) -> str:
         return f"{self.path}?{self.query}" if self.query else self.path
+
+    def is_revealed_by(self, text: str) -> bool:
+        """Whether the text repeats the credentials or a value of the query."""
+        token = (self.authorization or "").removeprefix("Basic ")
+        user, _, password = b64decode(token).decode(errors="replace").partition(":")
+        values = [pair.partition("=")[2] or pair for pair in self.query.split("&")]
+        secrets = (token, password or user, *map(unquote, values), *map(unquote_plus, values))
+        # A login page has the address that was asked for in its own, escaped once more.
+        forms = (text, unquote(text), unquote(unquote(text)))
+        return any(
+            len(secret) >= _SHORTEST_SECRET and secret.lower() in form.lower()
+            for secret in secrets
+            for form in forms
+        )
 
     def __repr__(self) -> str:
         """Without the query and the credentials, which may be secret."""

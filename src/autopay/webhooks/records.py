@@ -56,6 +56,28 @@ class Failure(StrEnum):
     INVALID_REPLY = "invalid_reply"
 
 
+class TlsProblem(StrEnum):
+    EXPIRED = "certificate_expired"
+    NOT_YET_VALID = "certificate_not_yet_valid"
+    SELF_SIGNED = "certificate_self_signed"
+    # Most often the server does not send its intermediate certificate.
+    UNKNOWN_ISSUER = "certificate_issuer_unknown"
+    WRONG_HOST = "certificate_for_another_host"
+    INVALID = "certificate_invalid"
+    HANDSHAKE_FAILED = "handshake_failed"
+
+
+class Cause(Struct, frozen=True, omit_defaults=True):
+    """What helps to explain a failure. Each text is the remote's, cut to a short, safe form."""
+
+    # Without its query and credentials.
+    redirect_to: str | None = None
+    tls_problem: TlsProblem | None = None
+    # These two tell a firewall's page from the shop's own answer.
+    content_type: str | None = None
+    server: str | None = None
+
+
 class Attempt(Struct, frozen=True):
     """One request to an endpoint. It has either a status or an error."""
 
@@ -63,6 +85,7 @@ class Attempt(Struct, frozen=True):
     duration_ms: int
     status: int | None = None
     error: Failure | None = None
+    cause: Cause | None = None
 
     @property
     def succeeded(self) -> bool:
@@ -76,6 +99,19 @@ class Attempt(Struct, frozen=True):
     @property
     def result(self) -> str:
         return f"HTTP {self.status}" if self.status else str(self.error)
+
+    @property
+    def explanation(self) -> str:
+        """The result, with all that is known of its cause."""
+        cause = self.cause or Cause()
+        known = (
+            cause.redirect_to and f"redirects to {cause.redirect_to}",
+            cause.tls_problem and cause.tls_problem.replace("_", " "),
+            cause.content_type,
+            cause.server and f"server {cause.server}",
+        )
+        details = ", ".join(filter(None, known))
+        return f"{self.result} ({details})" if details else self.result
 
 
 class DeliveryStatus(StrEnum):

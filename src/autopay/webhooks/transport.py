@@ -5,6 +5,7 @@ that it connects to, and no deadline for a whole request. `http.client` follows 
 no proxy setting, and accepts at most 100 header lines of 64 KiB.
 """
 
+import re
 import socket
 import ssl
 import time
@@ -17,9 +18,11 @@ from http.client import HTTPConnection, HTTPException, HTTPResponse
 from ipaddress import ip_address
 from threading import Thread, Timer
 from typing import NamedTuple
+from urllib.parse import urljoin
 
-from autopay.webhooks.addresses import Url, is_allowed
-from autopay.webhooks.records import Failure
+from autopay.webhooks.addresses import Url, is_allowed, parse_url
+from autopay.webhooks.errors import InvalidUrlError
+from autopay.webhooks.records import Cause, Failure, TlsProblem
 
 # For the name lookup, the connection, the request and the reply together.
 TIMEOUT_SECONDS = 15.0
@@ -28,6 +31,20 @@ MAX_BODY_BYTES = 64 * 1024
 # While a host has further addresses to try, one that does not answer gets only this long.
 _CONNECT_SECONDS = 4.0
 _MAX_INTERIM_REPLIES = 20
+_LONGEST_REDIRECT = 200
+# The part of a header that is kept. It has no control character and no markup.
+_MEDIA_TYPE = re.compile(r"[\w.+-]{1,30}/[\w.+-]{1,50}", re.ASCII)
+_SERVER = re.compile(r"\w[\w ./()+-]{0,59}", re.ASCII)
+# By OpenSSL's X509_V_ERR codes.
+_CERTIFICATE_PROBLEMS = {
+    9: TlsProblem.NOT_YET_VALID,
+    10: TlsProblem.EXPIRED,
+    18: TlsProblem.SELF_SIGNED,
+    19: TlsProblem.UNKNOWN_ISSUER,
+    20: TlsProblem.UNKNOWN_ISSUER,
+    62: TlsProblem.WRONG_HOST,
+    64: TlsProblem.WRONG_HOST,
+}
 
 
 class Reply(NamedTuple):
@@ -36,6 +53,7 @@ class Reply(NamedTuple):
     status: int | None = None
     retry_after: str | None = None
     error: Failure | None = None
+    cause: Cause | None = None
 
 
 class _NotConnectedError(Exception):
@@ -93,7 +111,7 @@ def post(url: Url, headers: Mapping[str, str], body: bytes, *, allow_loopback: b
     except _NotConnectedError as error:
         return Reply(error=error.failure)
     except (OSError, HTTPException) as error:
-        return Reply(error=Failure.TIMED_OUT if deadline.passed else _failure_of(error))
+        return Reply(error=Failure.TIMED_OUT) if deadline.passed else _failure_of(error)
 
 
 def resolve(host: str, port: int) -> list[str]:
@@ -177,15 +195,55 @@ def _exchange(
         # Some servers abort their script if the client leaves before the reply is written.
         with suppress(OSError, HTTPException, ValueError):
             response.read(MAX_BODY_BYTES)
-        return Reply(response.status, response.getheader("Retry-After"))
+        return Reply(
+            response.status, response.getheader("Retry-After"), cause=_cause(response, url)
+        )
 
 
-def _failure_of(error: Exception) -> Failure:
-    if isinstance(error, TimeoutError):
-        return Failure.TIMED_OUT
+def _cause(response: HTTPResponse, url: Url) -> Cause | None:
+    if HTTPStatus.OK <= response.status < HTTPStatus.MULTIPLE_CHOICES:
+        return None
+
+    def start_of(name: str, pattern: re.Pattern[str]) -> str | None:
+        value = response.getheader(name, "")
+        found = pattern.match(value)
+        return found[0].strip() if found and not url.is_revealed_by(value) else None
+
+    cause = Cause(
+        redirect_to=_redirect_target(response.getheader("Location"), url),
+        content_type=start_of("Content-Type", _MEDIA_TYPE),
+        server=start_of("Server", _SERVER),
+    )
+    return None if cause == Cause() else cause
+
+
+def _redirect_target(location: str | None, url: Url) -> str | None:
+    if not location:
+        return None
+    try:
+        target = parse_url(urljoin(str(url), location))
+    except (InvalidUrlError, ValueError):
+        return None
+    # A session id may follow a semicolon.
+    whole = target._replace(path=target.path.partition(";")[0])
+    for shown in map(str, (whole, target._replace(path=""))):
+        # What the endpoint's own address shows is no secret, even if its query repeats it.
+        added = shown.replace(url.host, "").replace(url.path.rstrip("/"), "")
+        if not url.is_revealed_by(added):
+            return shown[:_LONGEST_REDIRECT]
+    return None
+
+
+def _failure_of(error: Exception) -> Reply:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        problem = _CERTIFICATE_PROBLEMS.get(error.verify_code, TlsProblem.INVALID)
+        return Reply(error=Failure.TLS_FAILED, cause=Cause(tls_problem=problem))
     if isinstance(error, ssl.SSLError):
-        return Failure.TLS_FAILED
-    return Failure.CONNECTION_FAILED if isinstance(error, OSError) else Failure.INVALID_REPLY
+        return Reply(error=Failure.TLS_FAILED, cause=Cause(tls_problem=TlsProblem.HANDSHAKE_FAILED))
+    if isinstance(error, TimeoutError):
+        return Reply(error=Failure.TIMED_OUT)
+    connection_failed = isinstance(error, OSError)
+    return Reply(error=Failure.CONNECTION_FAILED if connection_failed else Failure.INVALID_REPLY)
 
 
 @cache
