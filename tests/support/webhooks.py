@@ -15,9 +15,8 @@ from autopay.adapters import clock, topic
 from autopay.local import template
 from autopay.webhooks import dispatch, endpoints, sender, transport
 from autopay.webhooks.credentials import CredentialsTable
-from autopay.webhooks.endpoints import Registry
+from autopay.webhooks.endpoints import Registry, TopicSubscription
 from autopay.webhooks.records import Failure
-from autopay.webhooks.subscription import Subscription
 from autopay.webhooks.table import WebhookTable
 from autopay.webhooks.transport import Reply
 
@@ -60,7 +59,9 @@ class Webhooks:
 
     def __init__(self, events):
         self.table = WebhookTable.from_environment()
-        subscription = Subscription(SimpleNamespace(unsubscribe=lambda **_: None), "topic", "queue")
+        subscription = TopicSubscription(
+            SimpleNamespace(unsubscribe=lambda **_: None), "topic", "queue"
+        )
         self.registry = Registry(self.table, CredentialsTable.from_environment(), subscription)
         # Messages in the queue, senders that were started and have not run, and receivers by host.
         self.queue, self.jobs, self.receivers = [], deque(), defaultdict(Receiver)
@@ -110,8 +111,10 @@ class Webhooks:
     def installed(self):
         with ExitStack() as stack:
             stack.enter_context(patch.dict(os.environ, WEBHOOK_QUEUE_ARN="queue"))
-            stack.enter_context(patch.object(Subscription, "ensure", lambda _self: "subscription"))
-            stack.enter_context(patch.object(Subscription, "exists", lambda _self: True))
+            stack.enter_context(
+                patch.object(TopicSubscription, "ensure", lambda _self: "subscription")
+            )
+            stack.enter_context(patch.object(TopicSubscription, "exists", lambda _self: True))
             stack.enter_context(patch.object(dispatch, "start_sender", self.jobs.append))
             stack.enter_context(patch.object(transport, "post", self._post))
             stack.enter_context(patch.object(sender, "THREADS", 1))

@@ -12,11 +12,12 @@ from unittest.mock import patch
 import pytest
 
 from autopay.adapters import aws, topic
-from autopay.webhooks import deliveries, dispatch, leases, sender
+from autopay.webhooks import deliveries, dispatch, sender
 from autopay.webhooks.dispatch import start_sender
 from autopay.webhooks.endpoints import MAX_ENDPOINTS
 from autopay.webhooks.errors import TooManyEndpointsError
-from autopay.webhooks.table import WebhookTable
+from autopay.webhooks.records import Job
+from autopay.webhooks.table import LEASE_SECONDS, WebhookTable
 from tests.support.memory import aws_error
 from tests.support.webhooks import HANGS
 
@@ -63,7 +64,7 @@ def test_events_of_one_order_in_one_batch_go_in_sequence(world, hooks):
     world.paid()
     hooks.take_queue()
     (job,) = hooks.jobs
-    hooks.jobs[0] = dispatch.Job(job.endpoint_id, job.delivery_ids[::-1])
+    hooks.jobs[0] = Job(job.endpoint_id, job.delivery_ids[::-1])
     hooks.run_senders()
     assert [event["type"] for event in shop.accepted] == ["payment.pending", "payment.succeeded"]
 
@@ -102,7 +103,7 @@ def test_endpoint_with_all_its_senders_busy_takes_no_more_and_holds_up_no_other(
     hanging, healthy = hooks.add("https://a.example.com"), hooks.add("https://b.example.com")
     with ExitStack() as busy:
         for slot in range(sender.MAX_SENDERS):
-            assert busy.enter_context(leases.one_of(hooks.table, [f"{hanging.id}#{slot}"]))
+            assert busy.enter_context(hooks.table.lease([f"{hanging.id}#{slot}"]))
         pay()
     assert (len(hanging.requests), len(healthy.accepted)) == (0, 1)
     hooks.tick()
@@ -111,12 +112,12 @@ def test_endpoint_with_all_its_senders_busy_takes_no_more_and_holds_up_no_other(
 
 def test_lease_of_a_sender_that_died_runs_out(world, hooks):
     def can_take():
-        with leases.one_of(hooks.table, ["a"]) as held:
+        with hooks.table.lease(["a"]) as held:
             return held
 
-    with leases.one_of(hooks.table, ["a"]):
+    with hooks.table.lease(["a"]):
         assert not can_take()
-        world.clock.time += leases.DURATION
+        world.clock.advance(seconds=LEASE_SECONDS)
         assert can_take()
 
 
@@ -167,7 +168,7 @@ def test_sender_is_invoked_without_waiting(monkeypatch):
     monkeypatch.setattr(
         aws, "client", {"lambda": SimpleNamespace(invoke=lambda **c: calls.append(c))}.get
     )
-    start_sender(dispatch.Job("ep_1", ("dlv_1",)))
+    start_sender(Job("ep_1", ("dlv_1",)))
     (call,) = calls
     assert (call["FunctionName"], call["InvocationType"]) == ("sender", "Event")
     assert json.loads(call["Payload"]) == {"endpoint_id": "ep_1", "delivery_ids": ["dlv_1"]}

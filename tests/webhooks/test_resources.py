@@ -1,7 +1,7 @@
 """What the code assumes of template.yaml, and no emulator enforces."""
 
 from autopay.local import template
-from autopay.webhooks import leases, retries, sender, transport
+from autopay.webhooks import retries, sender, table, transport
 
 FUNCTIONS = template.resources("AWS::Serverless::Function")
 QUEUES = template.resources("AWS::SQS::Queue")
@@ -11,7 +11,7 @@ def test_sender_finishes_before_its_timeout_its_lease_or_the_schedule_ends_it():
     longest = sender._WORK_SECONDS + transport.TIMEOUT_SECONDS
     timeout = FUNCTIONS["WebhookSenderFunction"]["Timeout"]
     assert longest < retries.FIRST_ATTEMPT_ALLOWANCE.total_seconds() < timeout
-    assert timeout < leases.DURATION.total_seconds()
+    assert timeout < table.LEASE_SECONDS
 
 
 def test_only_the_sender_may_read_the_secrets():

@@ -5,7 +5,7 @@ import msgspec
 from autopay.adapters import aws, telemetry
 from autopay.webhooks import sender
 from autopay.webhooks.credentials import CredentialsTable
-from autopay.webhooks.dispatch import Job
+from autopay.webhooks.records import Job
 from autopay.webhooks.settings import WebhookSettings
 from autopay.webhooks.table import WebhookTable
 

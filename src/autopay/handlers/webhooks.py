@@ -3,9 +3,9 @@
 from typing import Any
 
 from autopay.adapters import aws, telemetry
-from autopay.webhooks import intake, schedule
+from autopay.webhooks import dispatch
+from autopay.webhooks.endpoints import TopicSubscription
 from autopay.webhooks.settings import WebhookSettings
-from autopay.webhooks.subscription import Subscription
 from autopay.webhooks.table import WebhookTable
 
 aws.prepare("dynamodb", "lambda", "sns")
@@ -15,7 +15,9 @@ aws.prepare("dynamodb", "lambda", "sns")
 def handler(event: dict[str, Any]) -> object:
     table, settings = WebhookTable.from_environment(), WebhookSettings.current()
     if "Records" in event:
-        return intake.take_batch(table, event)
-    subscription = Subscription(aws.client("sns"), settings.topic_arn, settings.webhook_queue_arn)
-    schedule.run(table, subscription)
+        return dispatch.take_batch(table, event)
+    subscription = TopicSubscription(
+        aws.client("sns"), settings.topic_arn, settings.webhook_queue_arn
+    )
+    dispatch.run_schedule(table, subscription)
     return None

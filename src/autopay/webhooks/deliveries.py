@@ -5,18 +5,23 @@ schedule sends it within a minute.
 """
 
 import heapq
+import json
+import uuid
 from collections.abc import Iterable
 from datetime import datetime
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from autopay.adapters import clock
 from autopay.orders.structs import replace
 from autopay.protocol.times import to_iso
 from autopay.webhooks import retries
 from autopay.webhooks.errors import DeliveryNotFoundError, NotResendableError
-from autopay.webhooks.records import Delivery, DeliveryStatus
+from autopay.webhooks.records import TEST_EVENT, Delivery, DeliveryStatus, Endpoint, delivery_id_for
 from autopay.webhooks.table import EARLIEST, LATEST, TESTS, Entry, WebhookTable
+
+if TYPE_CHECKING:
+    from mypy_boto3_sqs import SQSClient
 
 _LONGEST_POSITION = 100
 
@@ -100,6 +105,32 @@ def resend_missed(
         except DeliveryNotFoundError:
             continue  # it expired after the index was read
     return Resent(count, more=next(missed, None) is not None)
+
+
+def send_test(sqs: "SQSClient", queue_url: str, endpoint: Endpoint) -> str:
+    """Queues a test event, which then goes the way of a real one. Returns its delivery's id."""
+    event = {
+        "specversion": "1.0",
+        "id": str(uuid.uuid4()),
+        "source": "/autopay/webhooks",
+        "subject": endpoint.subject,
+        "type": TEST_EVENT,
+        "time": to_iso(clock.now()),
+        "datacontenttype": "application/json",
+        "data": {
+            "service_id": endpoint.service_id or "",
+            "order_id": None,
+            "sequence": 1,
+            "notify_customer": False,
+            "metadata": {},
+        },
+    }
+    fifo: dict[str, Any] = {}
+    if queue_url.endswith(".fifo"):
+        fifo = {"MessageGroupId": endpoint.subject, "MessageDeduplicationId": event["id"]}
+    body = json.dumps(event, separators=(",", ":"))
+    reply = sqs.send_message(QueueUrl=queue_url, MessageBody=body, **fifo)
+    return delivery_id_for(reply["MessageId"], endpoint.id)
 
 
 def _enable(table: WebhookTable, endpoint_id: str) -> None:

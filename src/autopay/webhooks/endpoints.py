@@ -1,10 +1,11 @@
-"""Adds, removes and rotates endpoints. Only the command line and the local stack do this."""
+"""Adds, removes and rotates endpoints, and keeps the queue subscribed while there is one."""
 
 import re
 import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import TYPE_CHECKING, NamedTuple
 
 from autopay.adapters import clock
 from autopay.webhooks import signing
@@ -12,8 +13,10 @@ from autopay.webhooks.addresses import check_url
 from autopay.webhooks.credentials import Credentials, CredentialsTable
 from autopay.webhooks.errors import EndpointNotFoundError, TooManyEndpointsError
 from autopay.webhooks.records import Endpoint
-from autopay.webhooks.subscription import Subscription
 from autopay.webhooks.table import Endpoints, WebhookTable
+
+if TYPE_CHECKING:
+    from mypy_boto3_sns import SNSClient
 
 MAX_ENDPOINTS = 10
 ROTATION_OVERLAP = timedelta(hours=24)
@@ -22,11 +25,45 @@ _MAX_PREVIOUS_SECRETS = 4
 _ID = re.compile("ep_[0-9a-f]{12}")
 
 
+class TopicSubscription(NamedTuple):
+    """The queue's subscription to the topic, which exists only while there is an endpoint.
+
+    Without it an event costs nothing here. The template does not declare it, so an update of the
+    stack leaves it as it is. A filter policy would not do: a change to one takes up to 15 minutes.
+    """
+
+    sns: "SNSClient"
+    topic_arn: str
+    queue_arn: str
+
+    def exists(self) -> bool:
+        return self.queue_arn in subscribers(self.sns, self.topic_arn)
+
+    def ensure(self) -> str:
+        """Returns the subscription's ARN. SNS makes no second one for the same queue."""
+        reply = self.sns.subscribe(
+            TopicArn=self.topic_arn,
+            Protocol="sqs",
+            Endpoint=self.queue_arn,
+            Attributes={"RawMessageDelivery": "true"},
+            ReturnSubscriptionArn=True,
+        )
+        return reply["SubscriptionArn"]
+
+
+def subscribers(sns: "SNSClient", topic_arn: str) -> set[str]:
+    """The endpoints of the topic's confirmed subscriptions."""
+    pages = sns.get_paginator("list_subscriptions_by_topic").paginate(TopicArn=topic_arn)
+    listed = (entry for page in pages for entry in page["Subscriptions"])
+    # One that is not confirmed has no ARN yet.
+    return {entry["Endpoint"] for entry in listed if entry["SubscriptionArn"].startswith("arn:")}
+
+
 @dataclass(frozen=True)
 class Registry:
     table: WebhookTable
     credentials: CredentialsTable
-    subscription: Subscription
+    subscription: TopicSubscription
     allow_loopback: bool = False
 
     def add(

@@ -153,6 +153,14 @@ class Delivery(Struct, frozen=True, omit_defaults=True):
         return f"{self.queued_at:%Y-%m-%dT%H:%M:%SZ}#{self.sequence:05}#{self.id}"
 
 
+class Job(Struct, frozen=True):
+    """The event of the sender's function."""
+
+    endpoint_id: str
+    # New deliveries, for their first attempt. Empty asks for the retries that are due.
+    delivery_ids: tuple[str, ...] = ()
+
+
 def delivery_id_for(message_id: str, endpoint_id: str) -> str:
     """Derives the id from the queue's message and not from the event.
 

@@ -10,12 +10,11 @@ from itertools import islice
 from threading import Thread
 
 from autopay.adapters import clock, telemetry
-from autopay.webhooks import leases, retries, signing
+from autopay.webhooks import retries, signing
 from autopay.webhooks.addresses import parse_url
 from autopay.webhooks.credentials import Credentials, CredentialsTable
-from autopay.webhooks.dispatch import Job
 from autopay.webhooks.errors import DeliveryNotFoundError
-from autopay.webhooks.records import Attempt, Delivery, DeliveryStatus, Endpoint
+from autopay.webhooks.records import Attempt, Delivery, DeliveryStatus, Endpoint, Job
 from autopay.webhooks.table import WebhookTable, just_after
 
 # How many senders may make first attempts to one endpoint at a time. If all are busy, a new
@@ -37,7 +36,7 @@ def run(table: WebhookTable, secrets: CredentialsTable, job: Job, *, allow_loopb
     sender = _Sender(table, endpoint, credentials, allow_loopback)
     # Retries have a single lease, so no two senders pick the same due delivery.
     slots = range(MAX_SENDERS) if job.delivery_ids else ["retries"]
-    with leases.one_of(table, (f"{endpoint.id}#{slot}" for slot in slots)) as held:
+    with table.lease(f"{endpoint.id}#{slot}" for slot in slots) as held:
         if held and job.delivery_ids:
             sender.send_new(job.delivery_ids)
         elif held:

@@ -1,12 +1,14 @@
-"""The webhooks' table: one item that lists the endpoints, and one item for each delivery."""
+"""The webhooks' table: one item that lists the endpoints, and one for each delivery and lease."""
 
-from collections.abc import Callable, Iterator
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import NamedTuple, TypeVar
 
 import msgspec
 
-from autopay.adapters import aws
+from autopay.adapters import aws, clock
 from autopay.adapters.versioned import Item, VersionedTable
 from autopay.protocol.times import to_iso
 from autopay.webhooks.errors import DeliveryNotFoundError, EndpointNotFoundError
@@ -17,6 +19,8 @@ T = TypeVar("T")
 Endpoints = tuple[Endpoint, ...]
 
 RETENTION = timedelta(days=30)
+# Longer than the sender's function may run.
+LEASE_SECONDS = 80
 # Tests are listed apart from the statuses, so that a failed one never counts as a missed event.
 TESTS = "tests"
 # Every sort key is between these two.
@@ -25,6 +29,7 @@ EARLIEST, LATEST = "0", "9"
 _ENDPOINTS = "ENDPOINTS"
 _DELIVERY = "DELIVERY#"
 _LONGEST_ID = 100
+_FREE_OR_OURS = "attribute_not_exists(pk) OR expires <= :now OR holder = :holder"
 
 
 class Entry(NamedTuple):
@@ -92,6 +97,24 @@ class WebhookTable(VersionedTable):
     def by_order(self, service_id: str, order_id: str) -> Iterator[Entry]:
         """Newest first."""
         return self._query("order", f"{service_id}#{order_id}", EARLIEST, LATEST, True)
+
+    @contextmanager
+    def lease(self, names: Iterable[str]) -> Iterator[bool]:
+        """Holds the first of these leases that is free. Yields False if none is."""
+        now, holder = int(clock.now().timestamp()), {"S": uuid.uuid4().hex}
+
+        def item(name: str, expires: int) -> Item:
+            return {"pk": {"S": f"LEASE#{name}"}, "holder": holder, "expires": {"N": str(expires)}}
+
+        for name in names:
+            taken = item(name, now + LEASE_SECONDS)
+            if self.put_if(taken, _FREE_OR_OURS, now={"N": str(now)}, holder=holder):
+                try:
+                    yield True
+                finally:
+                    self.put_if(item(name, now), "holder = :holder", holder=holder)
+                return
+        yield False
 
     def _update(
         self,

@@ -10,12 +10,11 @@ import msgspec
 from autopay.cli.shared import options, output
 from autopay.cli.shared.target import Target, targeted
 from autopay.protocol.times import to_iso
-from autopay.webhooks import deliveries, health, ping
+from autopay.webhooks import deliveries, health
 from autopay.webhooks.credentials import CredentialsTable
-from autopay.webhooks.endpoints import ROTATION_OVERLAP, Registry
+from autopay.webhooks.endpoints import ROTATION_OVERLAP, Registry, TopicSubscription
 from autopay.webhooks.records import Delivery, DeliveryStatus, Endpoint
 from autopay.webhooks.settings import WebhookSettings
-from autopay.webhooks.subscription import Subscription
 from autopay.webhooks.table import WebhookTable
 
 _ENDPOINT_COLUMNS = ("id", "url", "types", "service_id", "state", "pending", "failed")
@@ -43,7 +42,7 @@ def registry_of(target: Target) -> Registry:
     return Registry(
         WebhookTable(dynamodb, outputs["WebhooksTableName"]),
         CredentialsTable(dynamodb, outputs["WebhookSecretsTableName"]),
-        Subscription(target.client("sns"), outputs["TopicArn"], outputs["WebhookQueueArn"]),
+        TopicSubscription(target.client("sns"), outputs["TopicArn"], outputs["WebhookQueueArn"]),
         allow_loopback=target.stack is None or WebhookSettings.current().allow_loopback,
     )
 
@@ -128,7 +127,9 @@ def send_test(target: Target, endpoint_id: str, as_json: bool) -> None:
     """Have the stack send one webhook.test event. Exits 1 unless the answer is a 2xx."""
     table = registry_of(target).table
     endpoint = table.endpoint(endpoint_id)
-    delivery_id = ping.send(target.client("sqs"), target.outputs["WebhookQueueUrl"], endpoint)
+    delivery_id = deliveries.send_test(
+        target.client("sqs"), target.outputs["WebhookQueueUrl"], endpoint
+    )
     delivery = _once_attempted(table, delivery_id)
     attempt = delivery.attempts[-1]
     text = f"{endpoint.url}: {attempt.result} after {attempt.duration_ms} ms."

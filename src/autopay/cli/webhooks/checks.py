@@ -6,7 +6,7 @@ from autopay.adapters.topic import TAIL_PREFIX
 from autopay.cli.shared.target import Target
 from autopay.cli.webhooks import registry_of
 from autopay.protocol.times import to_iso
-from autopay.webhooks import health, subscription
+from autopay.webhooks import endpoints, health
 from autopay.webhooks.health import Health, State
 
 # The level, what was found, and what to do about it.
@@ -49,4 +49,4 @@ def _judge(found: Health, resend: str) -> Result:
 
 
 def _subscribers(target: Target) -> set[str]:
-    return subscription.subscribers(target.client("sns"), target.outputs["TopicArn"])
+    return endpoints.subscribers(target.client("sns"), target.outputs["TopicArn"])

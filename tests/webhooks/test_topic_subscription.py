@@ -6,10 +6,9 @@ from unittest.mock import patch
 import pytest
 
 from autopay.adapters import aws
-from autopay.webhooks import health, schedule
+from autopay.webhooks import dispatch, health
 from autopay.webhooks.credentials import CredentialsTable
-from autopay.webhooks.endpoints import Registry
-from autopay.webhooks.subscription import Subscription
+from autopay.webhooks.endpoints import Registry, TopicSubscription
 from autopay.webhooks.table import WebhookTable
 
 pytestmark = pytest.mark.moto
@@ -20,7 +19,7 @@ QUEUE = "arn:aws:sqs:eu-central-1:123456789012:webhooks"
 
 @pytest.fixture
 def registry(world):
-    subscription = Subscription(aws.client("sns"), os.environ["TOPIC_ARN"], QUEUE)
+    subscription = TopicSubscription(aws.client("sns"), os.environ["TOPIC_ARN"], QUEUE)
     return Registry(
         WebhookTable.from_environment(), CredentialsTable.from_environment(), subscription
     )
@@ -32,11 +31,11 @@ def is_subscribed():
 
 
 def test_schedule_restores_the_subscription_only_if_there_is_an_endpoint(registry):
-    schedule.run(registry.table, registry.subscription)
+    dispatch.run_schedule(registry.table, registry.subscription)
     assert not is_subscribed()
     registry.add(URL)
     aws.client("sns").unsubscribe(SubscriptionArn=registry.subscription.ensure())
-    schedule.run(registry.table, registry.subscription)
+    dispatch.run_schedule(registry.table, registry.subscription)
     assert is_subscribed()
 
 
@@ -44,7 +43,7 @@ def test_schedule_does_not_undo_a_removal_during_its_run(registry):
     endpoint, _ = registry.add(URL)
     found = health.health_of(registry.table, endpoint)
     with patch.object(health, "health_of", lambda *_: registry.remove(endpoint.id) or found):
-        schedule.run(registry.table, registry.subscription)
+        dispatch.run_schedule(registry.table, registry.subscription)
     assert (registry.table.endpoints(), is_subscribed()) == ((), False)
 
 
