@@ -18,7 +18,7 @@ from autopay.protocol.times import to_iso
 from autopay.webhooks import retries
 from autopay.webhooks.errors import DeliveryNotFoundError, NotResendableError
 from autopay.webhooks.records import TEST_EVENT, Delivery, DeliveryStatus, Endpoint, delivery_id_for
-from autopay.webhooks.table import EARLIEST, LATEST, TESTS, Entry, WebhookTable
+from autopay.webhooks.table import EARLIEST, LATEST, TESTS, IndexRow, WebhookTable
 
 if TYPE_CHECKING:
     from mypy_boto3_sqs import SQSClient
@@ -138,7 +138,7 @@ def _enable(table: WebhookTable, endpoint_id: str) -> None:
     table.update_endpoint(endpoint_id, lambda e: replace(e, disabled=False, paused_until=None))
 
 
-def _load(table: WebhookTable, entries: Iterable[Entry]) -> list[Delivery]:
+def _load(table: WebhookTable, entries: Iterable[IndexRow]) -> list[Delivery]:
     # For a moment after a change, the index can list a delivery under two statuses.
     ids = dict.fromkeys(entry.delivery_id for entry in entries)
     return [delivery for delivery in map(table.delivery, ids) if delivery]

@@ -7,8 +7,8 @@ from itertools import islice, takewhile
 
 from autopay.adapters import clock
 from autopay.orders.structs import Struct
-from autopay.webhooks.records import Attempt, Delivery, DeliveryStatus, Endpoint
-from autopay.webhooks.table import Entry, WebhookTable
+from autopay.webhooks.records import Delivery, DeliveryAttempt, DeliveryStatus, Endpoint
+from autopay.webhooks.table import IndexRow, WebhookTable
 
 FAILING_AFTER = timedelta(minutes=15)
 # Counting stops here.
@@ -32,7 +32,7 @@ class Health(Struct, frozen=True):
     failed: int
     # Since when the delivery that causes the state has waited, and how its last attempt ended.
     failing_since: datetime | None
-    last_failure: Attempt | None
+    last_failure: DeliveryAttempt | None
     last_success_at: datetime | None
 
     @property
@@ -46,11 +46,11 @@ def list_endpoints(table: WebhookTable) -> list[Health]:
 
 
 def health_of(table: WebhookTable, endpoint: Endpoint) -> Health:
-    def entries(status: DeliveryStatus, limit: int, newest_first: bool) -> list[Entry]:
+    def entries(status: DeliveryStatus, limit: int, newest_first: bool) -> list[IndexRow]:
         found = table.by_status(endpoint.id, status, newest_first=newest_first, page=limit)
         return list(islice(found, limit))
 
-    def first(found: list[Entry], status: DeliveryStatus) -> Delivery | None:
+    def first(found: list[IndexRow], status: DeliveryStatus) -> Delivery | None:
         loaded: Iterator[Delivery | None] = (table.delivery(e.delivery_id) for e in found)
         return next((d for d in loaded if d and d.status is status), None)
 
@@ -91,6 +91,6 @@ def _failing_since(delivery: Delivery) -> datetime:
     return min([delivery.queued_at, *(attempt.at for attempt in failed)])
 
 
-def _last_failure(delivery: Delivery | None) -> Attempt | None:
+def _last_failure(delivery: Delivery | None) -> DeliveryAttempt | None:
     attempts = delivery.attempts if delivery else ()
     return next((attempt for attempt in reversed(attempts) if not attempt.succeeded), None)

@@ -78,7 +78,7 @@ class Cause(Struct, frozen=True, omit_defaults=True):
     server: str | None = None
 
 
-class Attempt(Struct, frozen=True):
+class DeliveryAttempt(Struct, frozen=True):
     """One request to an endpoint. It has either a status or an error."""
 
     at: datetime
@@ -137,7 +137,7 @@ class Delivery(Struct, frozen=True, omit_defaults=True):
     queued_at: datetime
     next_attempt_at: datetime | None = None
     # The latest ones, oldest first. The log has them all.
-    attempts: tuple[Attempt, ...] = ()
+    attempts: tuple[DeliveryAttempt, ...] = ()
     attempt_count: int = 0
     # Failed attempts since `queued_at`.
     failures: int = 0

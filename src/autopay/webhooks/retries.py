@@ -7,7 +7,7 @@ from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 
 from autopay.orders.structs import replace
-from autopay.webhooks.records import Attempt, Delivery, DeliveryStatus, Endpoint
+from autopay.webhooks.records import Delivery, DeliveryAttempt, DeliveryStatus, Endpoint
 
 RETRY_WINDOW = timedelta(days=3)
 # The time allowed for a new delivery's first sender. If it never ran, the schedule takes over.
@@ -22,7 +22,7 @@ _LONGEST_RETRY_AFTER = timedelta(hours=12)
 _LONGEST_PAUSE = timedelta(hours=1)
 
 
-def after_attempt(delivery: Delivery, attempt: Attempt, retry_after: timedelta) -> Delivery:
+def after_attempt(delivery: Delivery, attempt: DeliveryAttempt, retry_after: timedelta) -> Delivery:
     attempts = (*delivery.attempts, attempt)[-ATTEMPTS_KEPT:]
     delivery = replace(delivery, attempts=attempts, attempt_count=delivery.attempt_count + 1)
     if attempt.succeeded:
@@ -38,7 +38,9 @@ def after_attempt(delivery: Delivery, attempt: Attempt, retry_after: timedelta) 
     return replace(delivery, failures=delivery.failures + 1, next_attempt_at=next_attempt_at)
 
 
-def endpoint_after(endpoint: Endpoint, attempt: Attempt, retry_after: timedelta) -> Endpoint:
+def endpoint_after(
+    endpoint: Endpoint, attempt: DeliveryAttempt, retry_after: timedelta
+) -> Endpoint:
     if attempt.status == HTTPStatus.GONE:
         return replace(endpoint, disabled=True)
     if attempt.endpoint_unavailable and retry_after:

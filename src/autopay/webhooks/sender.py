@@ -14,7 +14,7 @@ from autopay.webhooks import retries, signing
 from autopay.webhooks.addresses import parse_url
 from autopay.webhooks.credentials import Credentials, CredentialsTable
 from autopay.webhooks.errors import DeliveryNotFoundError
-from autopay.webhooks.records import Attempt, Delivery, DeliveryStatus, Endpoint, Job
+from autopay.webhooks.records import Delivery, DeliveryAttempt, DeliveryStatus, Endpoint, Job
 from autopay.webhooks.table import WebhookTable, just_after
 
 # How many senders may make first attempts to one endpoint at a time. If all are busy, a new
@@ -142,7 +142,7 @@ class _Sender:
                 self._table.update_delivery(delivery_id, partial(give_up, position=position))
 
 
-def _log(delivery: Delivery, attempt: Attempt) -> None:
+def _log(delivery: Delivery, attempt: DeliveryAttempt) -> None:
     fields = {
         "endpoint_id": delivery.endpoint_id,
         "delivery_id": delivery.id,

@@ -12,7 +12,7 @@ from autopay.adapters import clock
 from autopay.webhooks import retries, transport
 from autopay.webhooks.addresses import Url
 from autopay.webhooks.errors import InvalidSecretError
-from autopay.webhooks.records import Attempt
+from autopay.webhooks.records import DeliveryAttempt
 
 _PREFIX = "whsec_"
 
@@ -34,7 +34,7 @@ def check_secret(text: str) -> str:
 
 def post_signed(
     url: Url, signing_secrets: Sequence[str], event_id: str, body: str, *, allow_loopback: bool
-) -> tuple[Attempt, timedelta]:
+) -> tuple[DeliveryAttempt, timedelta]:
     """Makes one attempt. Also returns the wait that the reply asked for, which may be zero."""
     now, started = clock.now(), time.monotonic()
     # The receiver refuses an old timestamp, so this one must not follow the local stack's clock.
@@ -49,5 +49,5 @@ def post_signed(
     }
     reply = transport.post(url, headers, body.encode(), allow_loopback=allow_loopback)
     duration_ms = round((time.monotonic() - started) * 1000)
-    attempt = Attempt(now, duration_ms, reply.status, reply.error, reply.cause)
+    attempt = DeliveryAttempt(now, duration_ms, reply.status, reply.error, reply.cause)
     return attempt, retries.parse_retry_after(reply.retry_after, now)

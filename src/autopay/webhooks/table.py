@@ -32,7 +32,7 @@ _LONGEST_ID = 100
 _FREE_OR_OURS = "attribute_not_exists(pk) OR expires <= :now OR holder = :holder"
 
 
-class Entry(NamedTuple):
+class IndexRow(NamedTuple):
     """A row of an index. An index lags behind its table, so check the delivery itself."""
 
     position: str
@@ -74,11 +74,11 @@ class WebhookTable(VersionedTable):
         key = _DELIVERY + delivery_id[:_LONGEST_ID]
         return self._update(key, _delivery_in, rule, _delivery_item)
 
-    def due(self, endpoint_id: str, now: datetime, page: int = 500) -> Iterator[Entry]:
+    def due(self, endpoint_id: str, now: datetime, page: int = 500) -> Iterator[IndexRow]:
         """An endpoint's deliveries whose next attempt is due, the longest overdue first."""
         return self._query("due", endpoint_id, EARLIEST, just_after(now), page=page)
 
-    def not_yet_due(self, endpoint_id: str, now: datetime) -> Iterator[Entry]:
+    def not_yet_due(self, endpoint_id: str, now: datetime) -> Iterator[IndexRow]:
         return self._query("due", endpoint_id, just_after(now), LATEST)
 
     def by_status(
@@ -90,11 +90,11 @@ class WebhookTable(VersionedTable):
         before: str = LATEST,
         newest_first: bool = False,
         page: int = 500,
-    ) -> Iterator[Entry]:
+    ) -> Iterator[IndexRow]:
         """An endpoint's deliveries of one status, or its TESTS, by position."""
         return self._query("list", f"{endpoint_id}#{status}", after, before, newest_first, page)
 
-    def by_order(self, service_id: str, order_id: str) -> Iterator[Entry]:
+    def by_order(self, service_id: str, order_id: str) -> Iterator[IndexRow]:
         """Newest first."""
         return self._query("order", f"{service_id}#{order_id}", EARLIEST, LATEST, True)
 
@@ -138,7 +138,7 @@ class WebhookTable(VersionedTable):
         high: str,
         newest_first: bool = False,
         page: int = 500,
-    ) -> Iterator[Entry]:
+    ) -> Iterator[IndexRow]:
         if low > high:
             return
         pages = self.client.get_paginator("query").paginate(
@@ -155,7 +155,7 @@ class WebhookTable(VersionedTable):
         )
         for item in (item for reply in pages for item in reply["Items"]):
             if (position := item[f"{index}_at"]["S"]) != high:
-                yield Entry(position, item["pk"]["S"].removeprefix(_DELIVERY))
+                yield IndexRow(position, item["pk"]["S"].removeprefix(_DELIVERY))
 
 
 def just_after(moment: datetime) -> str:
