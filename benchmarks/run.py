@@ -6,11 +6,11 @@ from contextlib import ExitStack
 from functools import partial
 from statistics import median
 
-from benchmarks import events, journeys, read_model, sheets, tables
+from benchmarks import events, journeys, read_model, sheets, tables, webhooks
 from benchmarks.events import CONFIRMED, itn_event, new_status, request
 from benchmarks.harness import built, contenders, seed
 
-# Each figure's meaning, and the most that it may be.
+# Each figure's meaning, and the most that it may be. For the webhooks it is the least.
 TARGETS = {
     "cold_vs_lean": ("ITN, cold", 1.0),
     "cpu_vs_lean": ("ITN, warm, own CPU", 1.25),
@@ -30,6 +30,7 @@ TARGETS = {
     "large_vs_small": ("One ITN at 100,000 stored orders against 1,000", 1.2),
     **read_model.TARGETS,
     **sheets.TARGETS,
+    **webhooks.TARGETS,
 }
 HEADINGS = {
     "ours": "Ours",
@@ -163,14 +164,18 @@ def main(quick):
             figures |= scale(300)
     figures |= read_model.figures(quick)
     figures |= sheets.figures()
+    figures |= webhooks.figures()
     figures = {name: round(figures[name], 3) for name in TARGETS if name in figures}
-    tables.show(("Figure", "What", "Result", "At most"), *(verdict(*f) for f in figures.items()))
+    tables.show(("Figure", "What", "Result", "Target"), *(verdict(*f) for f in figures.items()))
     print(json.dumps(figures))
 
 
 def verdict(name, value):
     meaning, target = TARGETS[name]
-    return f"`{name}`", meaning, f"{value:.3g}" + ", missed" * (value > target), target
+    bound, missed = (
+        ("least", value < target) if name in webhooks.TARGETS else ("most", value > target)
+    )
+    return f"`{name}`", meaning, f"{value:.3g}" + ", missed" * missed, f"at {bound} {target}"
 
 
 if __name__ == "__main__":

@@ -22,3 +22,34 @@ def pay(world, hooks):
             hooks.pump()
 
     return pay
+
+
+@pytest.fixture
+def shop(hooks):
+    return hooks.add()
+
+
+@pytest.fixture
+def after(world, hooks):
+    """Moves the clock, and runs the schedule once."""
+
+    def after(**time):
+        world.clock.advance(**time)
+        hooks.tick()
+
+    return after
+
+
+@pytest.fixture
+def give_up(hooks, shop, pay, after):
+    """Pays these orders, and lets their events be given up. The shop then works again."""
+
+    def give_up(*order_ids):
+        shop.answer = 500
+        for order_id in order_ids:
+            pay(order_id)
+            after(seconds=1)
+        after(days=3)
+        shop.answer = 200
+
+    return give_up

@@ -101,7 +101,7 @@ def test_test_event_reaches_one_endpoint_and_its_failure_is_no_missed_event(dev,
     assert dev.json("webhooks", "test", shop.id, code=1)["last_result"] == "HTTP 500"
     assert parse_webhook(*shop.requests[0], shop.secret).type == "webhook.test"
     assert other.requests == []
-    assert {(e["state"], e["failed"]) for e in dev.json("webhooks", "list")} == {("ok", 0)}
+    assert {endpoint["failed"] for endpoint in dev.json("webhooks", "list")} == {0}
 
 
 def test_tail_forwards_signed_events_and_removes_its_queue_when_its_terminal_closes(dev):

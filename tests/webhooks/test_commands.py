@@ -7,11 +7,14 @@ from types import SimpleNamespace
 import pytest
 
 from autopay.adapters import aws
+from autopay.cli import webhooks as command
 from autopay.cli.shared import target
 from autopay.cli.webhooks import checks
 from autopay.local import emulator
 from autopay.webhooks import signing
+from autopay.webhooks.records import Cause
 from tests.support.processes import invoke
+from tests.support.webhooks import Reply, listed, send_test
 
 URL = "https://shop.example.com/webhook"
 QUEUE = "arn:aws:sqs:eu-central-1:123456789012:webhooks"
@@ -56,9 +59,9 @@ def test_secret_is_shown_by_add_and_rotate_and_never_again(stack):
     added = as_json("add", f"{URL}?token=letmein", "--type", "Refund.Failed, refund.succeeded")
     rotated = as_json("rotate", f" {added['id'].upper()} ")
     assert signing.check_secret(added["secret"]) != signing.check_secret(rotated["secret"])
-    (listed,) = as_json("list")
-    assert (listed["url"], listed["types"]) == (URL, ["refund.failed", "refund.succeeded"])
-    shown = run("list").stdout + json.dumps(listed)
+    (found,) = as_json("list")
+    assert (found["url"], found["types"]) == (URL, ["refund.failed", "refund.succeeded"])
+    shown = run("list").stdout + json.dumps(found)
     assert ("whsec_" in shown, "letmein" in shown) == (False, False)
     run("remove", added["id"])
     assert as_json("list") == []
@@ -73,9 +76,10 @@ def test_secret_is_shown_by_add_and_rotate_and_never_again(stack):
         (("add", URL, "--service", "9"), 1, "no such service"),
         *(
             ((c, "ep_0"), 1, "no such")
-            for c in ("remove", "rotate", "test", "deliveries", "resend")
+            for c in ("remove", "rotate", "test", "deliveries", "resend", "close")
         ),
-        (("resend", "dlv_0"), 1, "no such delivery"),
+        *(((c, "dlv_0"), 1, "no such delivery") for c in ("resend", "close")),
+        *((("close", "ep_0", "--by", by), 2, "--by") for by in (" ", "a\x1b", "a" * 101)),
     ],
 )
 def test_mistake_is_named_and_changes_nothing(stack, hooks, arguments, code, named):
@@ -94,7 +98,8 @@ def test_doctor_names_a_failing_endpoint_and_the_command_that_resends(world, sta
     assert (level, shop.id in text, URL in text, "503" in text) == ("fail", True, True, True)
     invoke(*advice.partition("autopay ")[2].split())
     hooks.tick()
-    assert findings(stack) == [(level, text, advice)], "a resend that fails changes nothing"
+    ((again, since, _),) = findings(stack)
+    assert (again, text.startswith(since)) == ("fail", True), "a resend that fails changes nothing"
     shop.answer = 200
     invoke(*advice.partition("autopay ")[2].split())
     hooks.tick()
@@ -131,3 +136,57 @@ def test_doctor_fails_an_endpoint_whose_queue_is_not_subscribed(stack, hooks):
     hooks.add()
     stack.subscribers.clear()
     assert findings(stack)[0][0] == "fail"
+
+
+def test_what_was_given_up_is_flagged_until_it_is_closed(stack, hooks, shop, pay, give_up):
+    give_up("1", "2", "3")
+    pay("4")
+    ((level, text, advice),) = findings(stack)
+    assert (level, text.endswith("given up: 3"), "webhooks close" in advice) == ("fail", True, True)
+    assert run("list").stdout.split()[-3:] == ["failing", "0", "3"]
+    one = listed(hooks, shop, status="failed")[0].id
+    assert as_json("close", one, "--by", " Ola  Żak") == {"id": one, "closed": 1, "more": False}
+    assert "closed" in run("close", one, code=1).stderr
+    assert run("close", shop.id, "--by", "jan").stdout.endswith("Closed by cli:jan: 2.\n")
+    closed = as_json("deliveries", "--status", "closed")
+    assert [d["closed_by"] for d in closed] == ["cli:Ola Żak", "cli:jan", "cli:jan"]
+    assert "cli:Ola Żak" in run("deliveries").stdout
+    assert (findings(stack)[0][0], run("close", shop.id).stdout) == (
+        "ok",
+        "Nothing was given up.\n",
+    )
+
+
+def test_close_asks_at_a_terminal_and_takes_a_limited_number(stack, shop, give_up, monkeypatch):
+    give_up("1", "2")
+    monkeypatch.setattr(command, "_has_terminal", lambda: True)
+    monkeypatch.setattr(command, "_MAX_CLOSED", 1)
+    monkeypatch.setenv("LOGNAME", "ola")
+    assert "Close these without sending them (1)?" in run("close", shop.id, code=1).stderr
+    assert "cli:ola: 1. There are more." in run("close", shop.id, "--yes").stdout
+    assert as_json("list")[0]["failed"] == 1
+
+
+@pytest.mark.parametrize(
+    ("reply", "said"),
+    [
+        (
+            Reply(308, cause=Cause("https://www.example.com/", None, "text/html", "nginx")),
+            "HTTP 308 (redirects to https://www.example.com/, text/html, server nginx)",
+        ),
+        (
+            Reply(error="tls_failed", cause=Cause(tls_problem="certificate_self_signed")),
+            "tls_failed (certificate self signed)",
+        ),
+        (Reply(500), "HTTP 500"),
+    ],
+)
+def test_failed_test_is_shown_with_its_cause(stack, hooks, shop, reply, said):
+    shop.answer = reply
+    send_test(hooks, shop)
+    hooks.pump()
+    ((level, text, advice),) = findings(stack)
+    assert (level, text.partition("its last test: ")[2]) == ("warn", said)
+    assert advice.endswith(f"autopay webhooks test {shop.id} --stack s")
+    assert (as_json("list")[0]["state"], said in run("deliveries").stdout) == ("test_failed", True)
+    assert as_json("deliveries")[0]["last_result"] == said.partition(" (")[0]

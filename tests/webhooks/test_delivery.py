@@ -17,6 +17,7 @@ from autopay.webhooks.dispatch import start_sender
 from autopay.webhooks.endpoints import MAX_ENDPOINTS
 from autopay.webhooks.errors import TooManyEndpointsError
 from autopay.webhooks.records import Job
+from autopay.webhooks.sender import Workers
 from autopay.webhooks.table import LEASE_SECONDS, WebhookTable
 from tests.support.memory import aws_error
 from tests.support.webhooks import HANGS
@@ -70,7 +71,7 @@ def test_events_of_one_order_in_one_batch_go_in_sequence(world, hooks):
 
 
 def test_different_orders_are_sent_side_by_side(hooks, pay, monkeypatch):
-    monkeypatch.setattr(sender, "THREADS", 8)
+    monkeypatch.setattr(sender, "Workers", Workers)
     shop, both_open = hooks.add(), Barrier(2, timeout=60)
     shop.answer = lambda _request: 200 + both_open.wait()
     pay("1", pump=False)
@@ -218,7 +219,7 @@ def test_removed_endpoint_gets_nothing_more_and_its_secret_is_gone(world, hooks,
     world.clock.advance(minutes=5)
     hooks.tick()
     assert (shop.requests, hooks.registry.credentials.get(shop.id)) == ([], None)
-    assert [d.status for d in deliveries.of_order(hooks.table, "1", "11")] == ["failed"]
+    assert [d.status for d in deliveries.of_order(hooks.table, "1", "11")] == ["closed"]
 
 
 @pytest.mark.parametrize("failing", ["unsubscribe", "delete_item"])

@@ -8,10 +8,10 @@ QUEUES = template.resources("AWS::SQS::Queue")
 
 
 def test_sender_finishes_before_its_timeout_its_lease_or_the_schedule_ends_it():
-    longest = sender._WORK_SECONDS + transport.TIMEOUT_SECONDS
+    longest = sender.FIRST_ATTEMPT_SECONDS + transport.TIMEOUT_SECONDS
     timeout = FUNCTIONS["WebhookSenderFunction"]["Timeout"]
     assert longest < retries.FIRST_ATTEMPT_ALLOWANCE.total_seconds() < timeout
-    assert timeout < table.LEASE_SECONDS
+    assert sender.RETRY_SECONDS + transport.TIMEOUT_SECONDS < timeout < table.LEASE_SECONDS
 
 
 def test_only_the_sender_may_read_the_secrets():

@@ -5,38 +5,13 @@ from itertools import pairwise
 
 import pytest
 
-from autopay.webhooks import deliveries, health, retries
+from autopay.webhooks import deliveries, retries
 from autopay.webhooks.errors import DeliveryNotFoundError, EndpointNotFoundError
 from autopay.webhooks.records import DeliveryStatus
 from autopay.webhooks.transport import Reply
-from tests.support.webhooks import DOWN, HANGS
+from tests.support.webhooks import DOWN, health_of, listed
 
-THREE_DAYS = timedelta(days=3)
-
-
-@pytest.fixture
-def shop(hooks):
-    return hooks.add()
-
-
-@pytest.fixture
-def after(world, hooks):
-    """Moves the clock, and runs the schedule once."""
-
-    def after(**time):
-        world.clock.advance(**time)
-        hooks.tick()
-
-    return after
-
-
-def listed(hooks, shop, **options):
-    return deliveries.of_endpoint(hooks.table, shop.id, **options)
-
-
-def health_of(hooks):
-    (found,) = health.list_endpoints(hooks.table)
-    return found
+THREE_DAYS, TEN_MINUTES = timedelta(days=3), timedelta(minutes=10)
 
 
 @pytest.mark.parametrize("status", [200, 202, 299, 199, 301, 307, 400, 404, 500])
@@ -73,18 +48,6 @@ def test_deliveries_that_failed_together_are_not_retried_together(hooks, shop, p
     assert len({delivery.next_attempt_at for delivery in listed(hooks, shop)}) > 1
 
 
-@pytest.mark.parametrize("answer", [DOWN, HANGS, 429, 502, 503, 504])
-def test_unavailable_endpoint_gets_one_request_a_run_and_all_once_back(shop, pay, after, answer):
-    shop.answer = answer
-    for order_id in "123":
-        pay(order_id)
-    after(minutes=1)
-    assert len(shop.requests) == 3 + 1
-    shop.answer = 200
-    after(minutes=2)
-    assert len(shop.accepted) == 3
-
-
 def test_event_that_the_shop_refuses_holds_up_no_other(shop, pay, after):
     shop.answer = DOWN
     pay("1")
@@ -105,15 +68,16 @@ def test_endpoint_that_returns_at_the_last_moment_gets_everything(hooks, shop, p
     assert len(shop.accepted) == 3
 
 
-def test_one_failed_request_ends_every_window_that_has_passed(hooks, shop, pay, after):
+def test_outage_ends_every_window_that_has_passed(hooks, shop, pay, after):
     shop.answer = DOWN
-    for order_id in "12":
-        pay(order_id)
+    for order_id in range(20):
+        pay(str(order_id))
     after(seconds=1)
-    pay("3")
+    pay("last")
+    shop.requests.clear()
     after(days=3, seconds=-1)
-    statuses = {delivery.order_id: delivery.status for delivery in listed(hooks, shop)}
-    assert statuses == {"1": "failed", "2": "failed", "3": "pending"}
+    assert [d.order_id for d in listed(hooks, shop, status="pending")] == ["last"]
+    assert (health_of(hooks).failed, len(shop.requests)) == (20, 5)
 
 
 def test_retry_after_of_an_overloaded_endpoint_pauses_all_of_its_events(shop, pay, after):
@@ -121,9 +85,11 @@ def test_retry_after_of_an_overloaded_endpoint_pauses_all_of_its_events(shop, pa
     pay("1")
     shop.answer = 200
     pay("2")
-    after(seconds=599)
+    after(seconds=540)
     assert len(shop.requests) == 1
-    after(seconds=1)
+    after(seconds=50)
+    assert [request.at - shop.requests[0].at for request in shop.requests[1:]] == [TEN_MINUTES]
+    after(minutes=1)
     assert len(shop.accepted) == 2
 
 
@@ -169,24 +135,6 @@ def test_410_disables_an_endpoint_until_what_it_missed_is_resent(hooks, shop, pa
     assert (len(shop.accepted), health_of(hooks).state) == (3, "ok")
 
 
-def test_run_that_got_a_410_does_not_give_up_what_was_resent_meanwhile(
-    world, hooks, shop, pay, after
-):
-    shop.answer = 500
-    pay("1")
-    pay("2")
-
-    def resend_then_410(request):
-        world.clock.advance(seconds=5)
-        (other,) = (d for d in listed(hooks, shop) if d.event_id != request.event["id"])
-        deliveries.resend(hooks.table, other.id)
-        return 410
-
-    shop.answer = resend_then_410
-    after(minutes=1)
-    assert [delivery.status for delivery in listed(hooks, shop)] == ["pending", "failed"]
-
-
 def test_alarm_is_raised_after_fifteen_minutes_and_until_delivery(hooks, shop, pay, after, logs):
     def alarms():
         return [line["endpoint_id"] for line in logs.lines if line["message"] == "WebhookFailing"]
@@ -211,16 +159,6 @@ def test_other_events_successes_do_not_hide_one_that_keeps_failing(hooks, shop, 
     after(minutes=20)
     pay("2")
     assert health_of(hooks).state == "failing"
-
-
-def test_endpoint_that_was_given_up_on_is_failing_until_it_takes_an_event(hooks, shop, pay, after):
-    shop.answer = DOWN
-    pay("1")
-    after(days=3)
-    assert health_of(hooks).state == "failing"
-    shop.answer = 200
-    pay("2")
-    assert (health_of(hooks).state, health_of(hooks).failed) == ("ok", 1)
 
 
 def test_resending_what_was_missed_leaves_out_what_arrived(hooks, shop, pay, after):

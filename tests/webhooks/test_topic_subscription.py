@@ -42,7 +42,7 @@ def test_schedule_restores_the_subscription_only_if_there_is_an_endpoint(registr
 def test_schedule_does_not_undo_a_removal_during_its_run(registry):
     endpoint, _ = registry.add(URL)
     found = health.health_of(registry.table, endpoint)
-    with patch.object(health, "health_of", lambda *_: registry.remove(endpoint.id) or found):
+    with patch.object(health, "by_undelivered", lambda *_: registry.remove(endpoint.id) or found):
         dispatch.run_schedule(registry.table, registry.subscription)
     assert (registry.table.endpoints(), is_subscribed()) == ((), False)
 

@@ -1,7 +1,7 @@
 """Signed webhooks, to the Standard Webhooks specification. The core never imports this package.
 
-    topic -> queue -> intake: stores a delivery for each endpoint --+
-                      schedule: finds the retries that are due -----+-> sender -> endpoint
+    topic -> queue -> dispatch: stores a delivery for each endpoint --+
+        every minute, dispatch: finds the retries that are due -------+-> sender -> endpoint
 
 Only the sender waits for an endpoint, and each of its invocations serves a single one. So an
 endpoint that hangs holds up no queue batch, no FIFO message group and no other endpoint.

@@ -1,4 +1,4 @@
-"""Lists deliveries and sends them again, for the command line and the back office.
+"""Lists deliveries, sends them again and closes them, for the command line and the back office.
 
 Nothing here reads a secret or calls an endpoint. A resent delivery is due at once, and the
 schedule sends it within a minute.
@@ -7,18 +7,18 @@ schedule sends it within a minute.
 import heapq
 import json
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import datetime
-from itertools import chain, islice
+from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from autopay.adapters import clock
-from autopay.orders.structs import replace
 from autopay.protocol.times import to_iso
 from autopay.webhooks import retries
-from autopay.webhooks.errors import DeliveryNotFoundError, NotResendableError
+from autopay.webhooks.errors import DeliveryNotFoundError, NotClosableError, NotResendableError
 from autopay.webhooks.records import TEST_EVENT, Delivery, DeliveryStatus, Endpoint, delivery_id_for
-from autopay.webhooks.table import EARLIEST, LATEST, TESTS, IndexRow, WebhookTable
+from autopay.webhooks.table import EARLIEST, LATEST, TESTS, DueRow, IndexRow, WebhookTable
 
 if TYPE_CHECKING:
     from mypy_boto3_sqs import SQSClient
@@ -44,10 +44,10 @@ def of_endpoint(
     table.endpoint(endpoint_id)
     high = before[:_LONGEST_POSITION] if before else LATEST
     lists = [
-        table.by_status(endpoint_id, name, before=high, newest_first=True, page=limit)
+        table.by_status(endpoint_id, name, limit, before=high, newest_first=True)
         for name in ([status] if status else [*DeliveryStatus, TESTS])
     ]
-    found = _load(table, islice(heapq.merge(*lists, reverse=True), limit))
+    found = table.load(islice(heapq.merge(*lists, reverse=True), limit))
     return [delivery for delivery in found if status in (None, delivery.status)]
 
 
@@ -55,19 +55,19 @@ def of_order(
     table: WebhookTable, service_id: str, order_id: str, *, limit: int = 100
 ) -> list[Delivery]:
     """The deliveries of an order's events to every endpoint, newest first."""
-    found = _load(table, islice(table.by_order(service_id, order_id), limit))
+    found = list(table.load(table.by_order(service_id, order_id, limit)))
     existing = {endpoint.id for endpoint in table.endpoints()} if found else set()
     # What was pending for a removed endpoint will never be sent.
-    return [d if d.endpoint_id in existing else retries.give_up(d) for d in found]
+    return [d if d.endpoint_id in existing else retries.give_up(d, clock.now()) for d in found]
 
 
 def resend(table: WebhookTable, delivery_id: str, *, by: str | None = None) -> Delivery:
     """Sends one delivery again, whatever its status. This also enables its endpoint."""
-    delivery = table.delivery(delivery_id)
-    if delivery is None:
-        raise DeliveryNotFoundError("There is no such delivery.")
+    delivery = _existing(table, delivery_id)
     if delivery.is_test:
         raise NotResendableError("A test is not sent again. Send a new one.")
+    if not delivery.body:
+        raise NotResendableError("Its stored copy is damaged. Replay the event, and close this.")
     _enable(table, delivery.endpoint_id)
     now = clock.now()
     return table.update_delivery(delivery_id, lambda stored: retries.requeue(stored, now, by))
@@ -83,28 +83,72 @@ def resend_missed(
 ) -> Resent:
     """Enables an endpoint, and makes all that it has not received due at once.
 
-    `since` leaves out failed deliveries that were queued earlier. `limit` bounds the writes.
+    `since` leaves out failed deliveries that were queued earlier. `limit` bounds the writes, and
+    how many of the deliveries that were due already are counted.
     """
     _enable(table, endpoint_id)
-    now = clock.now()
+    now, due = clock.now(), set[str]()
 
     def requeue(delivery: Delivery) -> Delivery:
-        received = delivery.status is DeliveryStatus.DELIVERED
-        return delivery if received else retries.requeue(delivery, now, by)
+        is_due = delivery.next_attempt_at and delivery.next_attempt_at <= now
+        wanted = delivery.is_undelivered and delivery.body and not (is_due or delivery.is_test)
+        return retries.requeue(delivery, now, by) if wanted else delivery
 
-    already_due = sum(1 for _ in table.due(endpoint_id, now))
-    after = to_iso(since) if since else EARLIEST
-    missed = chain(
-        table.by_status(endpoint_id, DeliveryStatus.FAILED, after=after),
-        table.not_yet_due(endpoint_id, now),
-    )
-    count = already_due
-    for entry in islice(missed, limit):
-        try:
-            count += table.update_delivery(entry.delivery_id, requeue).next_attempt_at is not None
-        except DeliveryNotFoundError:
-            continue  # it expired after the index was read
-    return Resent(count, more=next(missed, None) is not None)
+    def make_due(rows: Iterable[DueRow | IndexRow]) -> None:
+        for row in rows:
+            with suppress(DeliveryNotFoundError):  # it expired after the index was read
+                if table.update_delivery(row.delivery_id, requeue).next_attempt_at:
+                    due.add(row.delivery_id)
+
+    def missed() -> Iterator[DueRow | IndexRow]:
+        yield from table.not_yet_due(endpoint_id, now)
+        after = to_iso(since) if since else EARLIEST
+        yield from table.by_status(endpoint_id, DeliveryStatus.FAILED, None, after=after)
+
+    # In the order in which a running sender moves them, so that none slips between two lists. The
+    # due ones are read too, since the index may not yet show that one was given up.
+    make_due(table.due(endpoint_id, now, limit))
+    make_due(islice(rest := missed(), limit))
+    return Resent(len(due), more=next(rest, None) is not None)
+
+
+def close(table: WebhookTable, endpoint_id: str, shown: Mapping[str, int], by: str) -> int:
+    """Closes deliveries that were given up, and returns how many of them `by` has closed.
+
+    `shown` has the id and the `attempt_count` of each that the person saw. One that has been resent
+    since then is left alone.
+    """
+    table.endpoint(endpoint_id)
+    now = clock.now()
+
+    def is_as_shown(delivery: Delivery) -> bool:
+        ours = delivery.endpoint_id == endpoint_id and not delivery.is_test
+        return ours and delivery.attempt_count == shown[delivery.id]
+
+    def rule(delivery: Delivery) -> Delivery:
+        wanted = delivery.status is DeliveryStatus.FAILED and is_as_shown(delivery)
+        return retries.close(delivery, now, by) if wanted else delivery
+
+    count = 0
+    for delivery_id in shown:
+        with suppress(DeliveryNotFoundError):
+            after = table.update_delivery(delivery_id, rule)
+            count += after.closed_by == by and is_as_shown(after)
+    return count
+
+
+def given_up(table: WebhookTable, endpoint_id: str, limit: int) -> tuple[list[Delivery], bool]:
+    """The newest of those that wait for a person, and whether there are more."""
+    found = of_endpoint(table, endpoint_id, status=DeliveryStatus.FAILED, limit=limit + 1)
+    return found[:limit], len(found) > limit
+
+
+def to_close(table: WebhookTable, delivery_id: str) -> Delivery:
+    delivery = _existing(table, delivery_id)
+    if delivery.is_test or delivery.status is not DeliveryStatus.FAILED:
+        what = "a test" if delivery.is_test else delivery.status
+        raise NotClosableError(f"Only an event that was given up can be closed. This is {what}.")
+    return delivery
 
 
 def send_test(sqs: "SQSClient", queue_url: str, endpoint: Endpoint) -> str:
@@ -133,12 +177,13 @@ def send_test(sqs: "SQSClient", queue_url: str, endpoint: Endpoint) -> str:
     return delivery_id_for(reply["MessageId"], endpoint.id)
 
 
+def _existing(table: WebhookTable, delivery_id: str) -> Delivery:
+    delivery = table.delivery(delivery_id)
+    if delivery is None:
+        raise DeliveryNotFoundError("There is no such delivery.")
+    return delivery
+
+
 def _enable(table: WebhookTable, endpoint_id: str) -> None:
     table.endpoint(endpoint_id)
-    table.update_endpoint(endpoint_id, lambda e: replace(e, disabled=False, paused_until=None))
-
-
-def _load(table: WebhookTable, entries: Iterable[IndexRow]) -> list[Delivery]:
-    # For a moment after a change, the index can list a delivery under two statuses.
-    ids = dict.fromkeys(entry.delivery_id for entry in entries)
-    return [delivery for delivery in map(table.delivery, ids) if delivery]
+    table.update_endpoint(endpoint_id, retries.endpoint_after_resend)

@@ -1,6 +1,9 @@
 """Starts senders: for the queue's events once they are stored, and every minute for retries."""
 
 from collections import defaultdict
+from contextlib import suppress
+from datetime import timedelta
+from itertools import islice
 from typing import Annotated, Any
 
 import msgspec
@@ -13,8 +16,10 @@ from aws_lambda_powertools.utilities.batch.types import PartialItemFailureRespon
 from aws_lambda_powertools.utilities.data_classes.sqs_event import SQSRecord
 
 from autopay.adapters import aws, clock, telemetry
+from autopay.protocol.times import to_iso
 from autopay.webhooks import health, retries
 from autopay.webhooks.endpoints import TopicSubscription
+from autopay.webhooks.errors import DeliveryNotFoundError
 from autopay.webhooks.records import (
     TEST_EVENT,
     Delivery,
@@ -24,7 +29,10 @@ from autopay.webhooks.records import (
     delivery_id_for,
 )
 from autopay.webhooks.settings import WebhookSettings
-from autopay.webhooks.table import Endpoints, WebhookTable
+from autopay.webhooks.table import RETENTION, Endpoints, WebhookTable
+
+# For each endpoint in one run of the schedule, which has 20 seconds for up to ten of them.
+_MAX_CHECKED, _MAX_KEPT = 10_000, 50
 
 
 class _Data(msgspec.Struct):
@@ -75,11 +83,13 @@ def run_schedule(table: WebhookTable, subscription: TopicSubscription) -> None:
     """Starts the retries that are due, and reports endpoints that need a person."""
     endpoints = table.endpoints()
     for endpoint in endpoints:
-        if next(table.due(endpoint.id, clock.now(), page=1), None):
+        if any(table.due(endpoint.id, clock.now(), 1)):
             start_sender(Job(endpoint.id))
-    for found in (health.health_of(table, endpoint) for endpoint in endpoints):
+    for found in (health.by_undelivered(table, endpoint) for endpoint in endpoints):
         if found.needs_attention:
             telemetry.report("WebhookFailing", endpoint_id=found.endpoint.id, state=found.state)
+        if found.failed:
+            _keep_given_up(table, found.endpoint)
     # A change of TopicType replaces the topic and the queue, and so ends the subscription. So does
     # removing the last endpoint, which is why the endpoints are read again afterwards.
     if endpoints and not subscription.exists() and table.endpoints():
@@ -93,6 +103,23 @@ def start_sender(job: Job) -> None:
         InvocationType="Event",
         Payload=msgspec.json.encode(job),
     )
+
+
+def _keep_given_up(table: WebhookTable, endpoint: Endpoint) -> None:
+    """Earlier releases let a given-up delivery expire. Writing it again removes its time to live.
+
+    It starts with those that would expire first. DynamoDB deletes them within a few days.
+    """
+    now = clock.now()
+    after = to_iso(now - RETENTION - timedelta(days=7))
+    rows = table.by_status(endpoint.id, DeliveryStatus.FAILED, _MAX_CHECKED, after=after)
+
+    def keep(stored: Delivery) -> Delivery:
+        return retries.give_up(stored, now) if stored.status is DeliveryStatus.FAILED else stored
+
+    for row in islice((row for row in rows if not row.changed_at), _MAX_KEPT):
+        with suppress(DeliveryNotFoundError):
+            table.update_delivery(row.delivery_id, keep)
 
 
 def _deliveries(record: SQSRecord, endpoints: Endpoints) -> list[Delivery]:
@@ -121,4 +148,5 @@ def _delivery(record: SQSRecord, event: _Event, endpoint: Endpoint) -> Delivery:
         queued_at=now,
         next_attempt_at=now + retries.FIRST_ATTEMPT_ALLOWANCE,
     )
-    return retries.give_up(delivery) if endpoint.disabled and not delivery.is_test else delivery
+    refused = endpoint.disabled and not delivery.is_test
+    return retries.give_up(delivery, now) if refused else delivery

@@ -3,16 +3,22 @@
 import re
 import secrets
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from autopay.adapters import clock
-from autopay.webhooks import signing
+from autopay.webhooks import retries, signing
 from autopay.webhooks.addresses import check_url
 from autopay.webhooks.credentials import Credentials, CredentialsTable
-from autopay.webhooks.errors import EndpointNotFoundError, TooManyEndpointsError
-from autopay.webhooks.records import Endpoint
+from autopay.webhooks.errors import (
+    DeliveryNotFoundError,
+    EndpointNotFoundError,
+    TooManyEndpointsError,
+)
+from autopay.webhooks.records import DeliveryStatus, Endpoint
 from autopay.webhooks.table import Endpoints, WebhookTable
 
 if TYPE_CHECKING:
@@ -98,8 +104,8 @@ class Registry:
         self.subscription.ensure()  # the last other endpoint may have been removed in between
         return endpoint, secret
 
-    def remove(self, endpoint_id: str) -> None:
-        """Its deliveries are no longer sent, and expire by themselves.
+    def remove(self, endpoint_id: str, by: str = "unknown") -> None:
+        """Closes all that it has not received, in the name of `by`.
 
         The credentials go last, so that repeating a removal that was cut short completes it.
         """
@@ -112,6 +118,11 @@ class Registry:
             self.subscription.sns.unsubscribe(SubscriptionArn=self.subscription.ensure())
             if self.table.endpoints():  # one was added in the meantime
                 self.subscription.ensure()
+        close = partial(retries.close, now=clock.now(), by=by)
+        for status in (DeliveryStatus.PENDING, DeliveryStatus.FAILED):
+            for row in self.table.by_status(endpoint_id, status, None):
+                with suppress(DeliveryNotFoundError):
+                    self.table.update_delivery(row.delivery_id, close)
         self.credentials.delete(endpoint_id)
 
     def rotate(self, endpoint_id: str, overlap: timedelta = ROTATION_OVERLAP) -> str:

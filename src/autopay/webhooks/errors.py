@@ -22,10 +22,17 @@ class DeliveryNotFoundError(WebhookError):
 
 
 class NotResendableError(WebhookError):
-    """The delivery was a test, which is never sent again."""
+    """The delivery was a test, or its stored copy is damaged."""
 
     status = 409
     code = "not_resendable"
+
+
+class NotClosableError(WebhookError):
+    """Only a delivery that was given up can be closed."""
+
+    status = 409
+    code = "not_closable"
 
 
 class TooManyEndpointsError(WebhookError):

@@ -1,25 +1,28 @@
 """How each endpoint is doing. It is derived from the deliveries, so no attempt has to update it."""
 
-from collections.abc import Iterator
 from datetime import datetime, timedelta
 from enum import StrEnum
-from itertools import islice, takewhile
 
 from autopay.adapters import clock
-from autopay.orders.structs import Struct
+from autopay.orders.structs import Struct, replace
 from autopay.webhooks.records import Delivery, DeliveryAttempt, DeliveryStatus, Endpoint
-from autopay.webhooks.table import IndexRow, WebhookTable
+from autopay.webhooks.table import TESTS, IndexRow, WebhookTable
 
 FAILING_AFTER = timedelta(minutes=15)
 # Counting stops here.
 MAX_COUNT = 1000
 
+# How many deliveries of one list are read.
+_MAX_READ = 10
+
 
 class State(StrEnum):
     OK = "ok"
+    # Its latest test failed, and it has taken nothing since.
+    TEST_FAILED = "test_failed"
     # An attempt has failed, and the delivery is not yet FAILING_AFTER old.
     RETRYING = "retrying"
-    # A delivery has waited for FAILING_AFTER, or the latest one to finish was given up.
+    # A delivery has waited for FAILING_AFTER, or was given up and is neither delivered nor closed.
     FAILING = "failing"
     # It answered 410.
     DISABLED = "disabled"
@@ -29,11 +32,12 @@ class Health(Struct, frozen=True):
     endpoint: Endpoint
     state: State
     pending: int
+    # Given up, and not closed.
     failed: int
-    # Since when the delivery that causes the state has waited, and how its last attempt ended.
+    # Since when the deliveries that cause the state have waited, and their latest failure.
     failing_since: datetime | None
     last_failure: DeliveryAttempt | None
-    last_success_at: datetime | None
+    last_success_at: datetime | None = None
 
     @property
     def needs_attention(self) -> bool:
@@ -46,51 +50,56 @@ def list_endpoints(table: WebhookTable) -> list[Health]:
 
 
 def health_of(table: WebhookTable, endpoint: Endpoint) -> Health:
-    def entries(status: DeliveryStatus, limit: int, newest_first: bool) -> list[IndexRow]:
-        found = table.by_status(endpoint.id, status, newest_first=newest_first, page=limit)
-        return list(islice(found, limit))
+    def attempts(status: str, limit: int) -> list[DeliveryAttempt]:
+        rows = table.by_status(endpoint.id, status, limit, newest_first=True)
+        return [attempt for delivery in table.load(rows) for attempt in delivery.attempts]
 
-    def first(found: list[IndexRow], status: DeliveryStatus) -> Delivery | None:
-        loaded: Iterator[Delivery | None] = (table.delivery(e.delivery_id) for e in found)
-        return next((d for d in loaded if d and d.status is status), None)
+    found, delivered = by_undelivered(table, endpoint), attempts(DeliveryStatus.DELIVERED, 1)
+    successes = [attempt.at for attempt in delivered if attempt.succeeded]
+    found = replace(found, last_success_at=max(successes, default=None))
+    if found.state is not State.OK:
+        return found
+    evidence = [attempt for attempt in delivered if attempt.succeeded] + attempts(TESTS, 3)
+    latest = max(evidence, key=lambda attempt: (attempt.at, attempt.succeeded), default=None)
+    if latest is None or latest.succeeded:
+        return found
+    return replace(found, state=State.TEST_FAILED, last_failure=latest)
 
-    pending = entries(DeliveryStatus.PENDING, MAX_COUNT, newest_first=False)
-    failed = entries(DeliveryStatus.FAILED, MAX_COUNT, newest_first=True)
-    delivered = entries(DeliveryStatus.DELIVERED, 1, newest_first=True)
-    last_delivered = first(delivered, DeliveryStatus.DELIVERED)
-    state, cause = _judge(
-        first(pending, DeliveryStatus.PENDING), first(failed, DeliveryStatus.FAILED), last_delivered
-    )
+
+def by_undelivered(table: WebhookTable, endpoint: Endpoint) -> Health:
+    """Leaves out successes and tests, which never decide whether it `needs_attention`."""
+    pending = list(table.by_status(endpoint.id, DeliveryStatus.PENDING, MAX_COUNT))
+    failed = list(table.by_status(endpoint.id, DeliveryStatus.FAILED, MAX_COUNT))
+    oldest = [*_oldest(table, pending), *_oldest(table, failed)]
+    overdue = [delivery for delivery in oldest if _is_overdue(delivery)]
+    causes = overdue or [delivery for delivery in oldest if delivery.failures]
+    state = State.FAILING if overdue else State.RETRYING if causes else State.OK
+    failures = (attempt for cause in causes for attempt in cause.attempts if not attempt.succeeded)
     return Health(
         endpoint=endpoint,
         state=State.DISABLED if endpoint.disabled else state,
         pending=len(pending),
         failed=len(failed),
-        failing_since=_failing_since(cause) if cause else None,
-        last_failure=_last_failure(cause),
-        last_success_at=last_delivered.attempts[-1].at if last_delivered else None,
+        failing_since=min((cause.waiting_since for cause in causes), default=None),
+        last_failure=max(failures, key=lambda attempt: attempt.at, default=None),
     )
 
 
-def _judge(
-    oldest_pending: Delivery | None, last_failed: Delivery | None, last_delivered: Delivery | None
-) -> tuple[State, Delivery | None]:
-    if oldest_pending and _failing_since(oldest_pending) <= clock.now() - FAILING_AFTER:
-        return State.FAILING, oldest_pending
-    if last_failed and not (last_delivered and last_delivered.queued_at > last_failed.queued_at):
-        return State.FAILING, last_failed
-    if oldest_pending and oldest_pending.failures:
-        return State.RETRYING, oldest_pending
-    return State.OK, None
+def shown_count(count: int) -> str:
+    return f"{count}+" if count >= MAX_COUNT else str(count)
 
 
-def _failing_since(delivery: Delivery) -> datetime:
-    """A resend queues a delivery anew. If that fails too, its earlier failures count again."""
-    newest_first = reversed(delivery.attempts if delivery.failures else ())
-    failed = takewhile(lambda attempt: not attempt.succeeded, newest_first)
-    return min([delivery.queued_at, *(attempt.at for attempt in failed)])
+def _oldest(table: WebhookTable, rows: list[IndexRow]) -> list[Delivery]:
+    """A reopened delivery has not waited as long as its position says, so it reads past those."""
+    found = []
+    for delivery in table.load(rows[:_MAX_READ]):
+        if delivery.is_undelivered:
+            found.append(delivery)
+            if not delivery.reopened_at:
+                break
+    return found
 
 
-def _last_failure(delivery: Delivery | None) -> DeliveryAttempt | None:
-    attempts = delivery.attempts if delivery else ()
-    return next((attempt for attempt in reversed(attempts) if not attempt.succeeded), None)
+def _is_overdue(delivery: Delivery) -> bool:
+    given_up = delivery.status is DeliveryStatus.FAILED or delivery.given_up_at is not None
+    return given_up or delivery.waiting_since <= clock.now() - FAILING_AFTER

@@ -1,7 +1,7 @@
 """What the webhooks' table stores. None of it is secret; see `credentials` for what is."""
 
 import hashlib
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import StrEnum
 from http import HTTPStatus
 
@@ -10,6 +10,7 @@ from autopay.orders.structs import Struct
 # The type of the event that `autopay webhooks test` sends. The topic never carries it.
 TEST_EVENT = "webhook.test"
 
+_LONGEST_GROUP = 100
 # These say that the server is down or overloaded, whichever event it was sent.
 _OVERLOADED = (
     HTTPStatus.TOO_MANY_REQUESTS,
@@ -31,6 +32,12 @@ class Endpoint(Struct, frozen=True, omit_defaults=True):
     disabled: bool = False
     # It asked for a pause, with Retry-After.
     paused_until: datetime | None = None
+    # Retries in a row that found it unavailable.
+    failures: int = 0
+    # The groups of deliveries whose last retry failed, the most recent last.
+    failing_groups: tuple[str, ...] = ()
+    # How often a person has resent something. A change tells a running sender not to give up.
+    resends: int = 0
 
     @property
     def subject(self) -> str:
@@ -92,8 +99,12 @@ class DeliveryAttempt(Struct, frozen=True):
         return self.status is not None and 200 <= self.status < 300
 
     @property
+    def ended_at(self) -> datetime:
+        return self.at + timedelta(seconds=self.duration_ms // 1000)
+
+    @property
     def endpoint_unavailable(self) -> bool:
-        """Whether another event would probably have failed too."""
+        """Whether another event might have failed too."""
         return self.status is None or self.status in _OVERLOADED
 
     @property
@@ -117,7 +128,10 @@ class DeliveryAttempt(Struct, frozen=True):
 class DeliveryStatus(StrEnum):
     PENDING = "pending"
     DELIVERED = "delivered"
+    # It was given up, and waits for a person.
     FAILED = "failed"
+    # A person has decided that it need not be sent.
+    CLOSED = "closed"
 
 
 class Delivery(Struct, frozen=True, omit_defaults=True):
@@ -130,18 +144,42 @@ class Delivery(Struct, frozen=True, omit_defaults=True):
     service_id: str
     order_id: str | None
     sequence: int
-    # The event, exactly as the topic carried it.
+    # The event, exactly as the topic carried it. Empty if the stored item was damaged.
     body: str
     status: DeliveryStatus
-    # When it was stored or last resent. The retry window starts here.
+    # When it was stored.
     queued_at: datetime
     next_attempt_at: datetime | None = None
     # The latest ones, oldest first. The log has them all.
     attempts: tuple[DeliveryAttempt, ...] = ()
     attempt_count: int = 0
-    # Failed attempts since `queued_at`.
+    # Failed attempts in this retry window. A reply that only sets the pace is not one.
     failures: int = 0
     resent_by: str | None = None
+    resent_at: datetime | None = None
+    # When it was last resent after it had been delivered or closed.
+    reopened_at: datetime | None = None
+    # A resend keeps this, so that the delivery stays flagged until it arrives.
+    given_up_at: datetime | None = None
+    closed_at: datetime | None = None
+    closed_by: str | None = None
+
+    @property
+    def group(self) -> str:
+        """A receiver that fails on one delivery often fails on the others of its group."""
+        return f"{self.event_type}/{self.service_id}"[:_LONGEST_GROUP]
+
+    @property
+    def window_start(self) -> datetime:
+        return self.resent_at or self.queued_at
+
+    @property
+    def waiting_since(self) -> datetime:
+        return self.reopened_at or self.queued_at
+
+    @property
+    def is_undelivered(self) -> bool:
+        return self.status in (DeliveryStatus.PENDING, DeliveryStatus.FAILED)
 
     @property
     def is_test(self) -> bool:

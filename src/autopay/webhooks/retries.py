@@ -20,21 +20,27 @@ _JITTER = 0.2
 _LONGEST_RETRY_AFTER = timedelta(hours=12)
 # Shorter, because a pause also holds back the first attempts of new events.
 _LONGEST_PAUSE = timedelta(hours=1)
+# A longer Retry-After announces an outage, and not a rate limit.
+_LONGEST_PACING = timedelta(minutes=1)
 
 
-def after_attempt(delivery: Delivery, attempt: DeliveryAttempt, retry_after: timedelta) -> Delivery:
+def after_attempt(
+    delivery: Delivery, attempt: DeliveryAttempt, retry_after: timedelta, *, paced: bool = False
+) -> Delivery:
+    """A `paced` attempt only came too soon, so it does not count against the delivery."""
     attempts = (*delivery.attempts, attempt)[-ATTEMPTS_KEPT:]
     delivery = replace(delivery, attempts=attempts, attempt_count=delivery.attempt_count + 1)
     if attempt.succeeded:
         return replace(delivery, status=DeliveryStatus.DELIVERED, next_attempt_at=None)
     if delivery.status is not DeliveryStatus.PENDING:
-        return delivery  # another sender has finished it in the meantime
-    deadline = delivery.queued_at + RETRY_WINDOW
+        return delivery  # it was finished in the meantime
+    if paced:
+        return replace(delivery, next_attempt_at=attempt.ended_at + retry_after)
+    deadline = delivery.window_start + RETRY_WINDOW
     if delivery.is_test or attempt.status == HTTPStatus.GONE or attempt.at >= deadline:
-        return give_up(delivery)
-    ended = attempt.at + timedelta(seconds=attempt.duration_ms // 1000)
+        return give_up(delivery, attempt.ended_at)
     # The last attempt is at the very end of the window, for an endpoint that returns just in time.
-    next_attempt_at = min(ended + max(_backoff(delivery), retry_after), deadline)
+    next_attempt_at = min(attempt.ended_at + max(_backoff(delivery), retry_after), deadline)
     return replace(delivery, failures=delivery.failures + 1, next_attempt_at=next_attempt_at)
 
 
@@ -44,31 +50,65 @@ def endpoint_after(
     if attempt.status == HTTPStatus.GONE:
         return replace(endpoint, disabled=True)
     if attempt.endpoint_unavailable and retry_after:
-        return replace(endpoint, paused_until=attempt.at + min(retry_after, _LONGEST_PAUSE))
+        until = attempt.ended_at + min(retry_after, _LONGEST_PAUSE)
+        return replace(endpoint, paused_until=max(until, endpoint.paused_until or until))
     return endpoint
 
 
+def endpoint_after_success(endpoint: Endpoint, group: str) -> Endpoint:
+    others = tuple(other for other in endpoint.failing_groups if other != group)
+    return replace(endpoint, failures=0, failing_groups=others)
+
+
+def endpoint_after_resend(endpoint: Endpoint) -> Endpoint:
+    """A person says that it works again."""
+    fresh = replace(endpoint, disabled=False, paused_until=None, failures=0, failing_groups=())
+    return replace(fresh, resends=endpoint.resends + 1)
+
+
+def asks_to_slow_down(attempt: DeliveryAttempt, retry_after: timedelta) -> bool:
+    limited = attempt.status == HTTPStatus.TOO_MANY_REQUESTS
+    busy = attempt.endpoint_unavailable and bool(retry_after)
+    return (limited or busy) and retry_after <= _LONGEST_PACING
+
+
 def leave_to_schedule(delivery: Delivery, now: datetime) -> Delivery:
-    """For a new delivery that found no free sender: the schedule's next run sends it."""
+    """For a new delivery whose sender could not send it: the schedule's next run does."""
     untried = delivery.status is DeliveryStatus.PENDING and not delivery.attempts
     return replace(delivery, next_attempt_at=now) if untried else delivery
 
 
-def give_up(delivery: Delivery) -> Delivery:
-    if delivery.status is not DeliveryStatus.PENDING:
+def give_up(delivery: Delivery, now: datetime) -> Delivery:
+    """Also dates a delivery that an earlier release gave up."""
+    if not delivery.is_undelivered:
         return delivery
-    return replace(delivery, status=DeliveryStatus.FAILED, next_attempt_at=None)
+    at = delivery.given_up_at or now
+    return replace(delivery, status=DeliveryStatus.FAILED, next_attempt_at=None, given_up_at=at)
+
+
+def close(delivery: Delivery, now: datetime, by: str) -> Delivery:
+    if not delivery.is_undelivered:
+        return delivery
+    return replace(
+        delivery, status=DeliveryStatus.CLOSED, next_attempt_at=None, closed_at=now, closed_by=by
+    )
 
 
 def requeue(delivery: Delivery, now: datetime, by: str | None) -> Delivery:
     """Makes it due at once, with a new retry window."""
+    if delivery.status is DeliveryStatus.FAILED:
+        delivery = give_up(delivery, now)
+    elif not delivery.is_undelivered:
+        delivery = replace(
+            delivery, reopened_at=now, given_up_at=None, closed_at=None, closed_by=None
+        )
     return replace(
         delivery,
         status=DeliveryStatus.PENDING,
-        queued_at=now,
         next_attempt_at=now,
         failures=0,
         resent_by=by,
+        resent_at=now,
     )
 
 

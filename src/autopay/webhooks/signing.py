@@ -50,4 +50,4 @@ def post_signed(
     reply = transport.post(url, headers, body.encode(), allow_loopback=allow_loopback)
     duration_ms = round((time.monotonic() - started) * 1000)
     attempt = DeliveryAttempt(now, duration_ms, reply.status, reply.error, reply.cause)
-    return attempt, retries.parse_retry_after(reply.retry_after, now)
+    return attempt, retries.parse_retry_after(reply.retry_after, signed_at)

@@ -4,15 +4,17 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from itertools import islice, starmap
 from typing import NamedTuple, TypeVar
 
 import msgspec
 
 from autopay.adapters import aws, clock
 from autopay.adapters.versioned import Item, VersionedTable
+from autopay.orders.structs import replace
 from autopay.protocol.times import to_iso
 from autopay.webhooks.errors import DeliveryNotFoundError, EndpointNotFoundError
-from autopay.webhooks.records import Delivery, Endpoint
+from autopay.webhooks.records import TEST_EVENT, Delivery, DeliveryStatus, Endpoint
 from autopay.webhooks.settings import WebhookSettings
 
 T = TypeVar("T")
@@ -29,14 +31,26 @@ EARLIEST, LATEST = "0", "9"
 _ENDPOINTS = "ENDPOINTS"
 _DELIVERY = "DELIVERY#"
 _LONGEST_ID = 100
+_PAGE_SIZE = 500
 _FREE_OR_OURS = "attribute_not_exists(pk) OR expires <= :now OR holder = :holder"
 
 
 class IndexRow(NamedTuple):
-    """A row of an index. An index lags behind its table, so check the delivery itself."""
+    """A row of a list. An index lags behind its table, so check the delivery itself."""
 
     position: str
     delivery_id: str
+    # When a pending delivery was resent, or a failed one given up. Earlier releases left it out.
+    changed_at: str
+
+
+class DueRow(NamedTuple):
+    """A row of the `due` index. In earlier releases' rows, the last two are 0 and empty."""
+
+    due_at: str
+    delivery_id: str
+    failures: int
+    group: str
 
 
 class WebhookTable(VersionedTable):
@@ -74,29 +88,39 @@ class WebhookTable(VersionedTable):
         key = _DELIVERY + delivery_id[:_LONGEST_ID]
         return self._update(key, _delivery_in, rule, _delivery_item)
 
-    def due(self, endpoint_id: str, now: datetime, page: int = 500) -> Iterator[IndexRow]:
+    def due(
+        self, endpoint_id: str, now: datetime, limit: int | None, *, newest_first: bool = False
+    ) -> Iterator[DueRow]:
         """An endpoint's deliveries whose next attempt is due, the longest overdue first."""
-        return self._query("due", endpoint_id, EARLIEST, just_after(now), page=page)
+        found = self._query("due", endpoint_id, (EARLIEST, just_after(now)), limit, newest_first)
+        return starmap(_due_row, found)
 
-    def not_yet_due(self, endpoint_id: str, now: datetime) -> Iterator[IndexRow]:
-        return self._query("due", endpoint_id, just_after(now), LATEST)
+    def not_yet_due(self, endpoint_id: str, now: datetime) -> Iterator[DueRow]:
+        return starmap(_due_row, self._query("due", endpoint_id, (just_after(now), LATEST), None))
 
     def by_status(
         self,
         endpoint_id: str,
         status: str,
+        limit: int | None,
         *,
         after: str = EARLIEST,
         before: str = LATEST,
         newest_first: bool = False,
-        page: int = 500,
     ) -> Iterator[IndexRow]:
         """An endpoint's deliveries of one status, or its TESTS, by position."""
-        return self._query("list", f"{endpoint_id}#{status}", after, before, newest_first, page)
+        found = self._query("list", f"{endpoint_id}#{status}", (after, before), limit, newest_first)
+        return starmap(_index_row, found)
 
-    def by_order(self, service_id: str, order_id: str) -> Iterator[IndexRow]:
+    def by_order(self, service_id: str, order_id: str, limit: int) -> Iterator[IndexRow]:
         """Newest first."""
-        return self._query("order", f"{service_id}#{order_id}", EARLIEST, LATEST, True)
+        found = self._query("order", f"{service_id}#{order_id}", (EARLIEST, LATEST), limit, True)
+        return starmap(_index_row, found)
+
+    def load(self, rows: Iterable[IndexRow]) -> Iterator[Delivery]:
+        # For a moment after a change, the index can list a delivery under two statuses.
+        ids = dict.fromkeys(row.delivery_id for row in rows)
+        return filter(None, map(self.delivery, ids))
 
     @contextmanager
     def lease(self, names: Iterable[str]) -> Iterator[bool]:
@@ -134,13 +158,14 @@ class WebhookTable(VersionedTable):
         self,
         index: str,
         shard: str,
-        low: str,
-        high: str,
+        between: tuple[str, str],
+        limit: int | None,
         newest_first: bool = False,
-        page: int = 500,
-    ) -> Iterator[IndexRow]:
+    ) -> Iterator[tuple[str, str]]:
+        """Sort keys and delivery ids, without the upper end. It reads a page when it is needed."""
+        low, high = between
         if low > high:
-            return
+            return iter(())
         pages = self.client.get_paginator("query").paginate(
             TableName=self.table,
             IndexName=index,
@@ -151,11 +176,11 @@ class WebhookTable(VersionedTable):
                 ":high": {"S": high},
             },
             ScanIndexForward=not newest_first,
-            PaginationConfig={"PageSize": page},
+            PaginationConfig={"PageSize": limit or _PAGE_SIZE},
         )
-        for item in (item for reply in pages for item in reply["Items"]):
-            if (position := item[f"{index}_at"]["S"]) != high:
-                yield IndexRow(position, item["pk"]["S"].removeprefix(_DELIVERY))
+        items = (item for reply in pages for item in reply["Items"])
+        rows = ((item[f"{index}_at"]["S"], _id_in(item)) for item in items)
+        return islice((row for row in rows if row[0] != high), limit)
 
 
 def just_after(moment: datetime) -> str:
@@ -171,24 +196,74 @@ def _endpoints_item(endpoints: Endpoints) -> Item:
     return {"pk": {"S": _ENDPOINTS}, "data": {"S": msgspec.json.encode(endpoints).decode()}}
 
 
+def _id_in(item: Item) -> str:
+    return str(item["pk"]["S"]).removeprefix(_DELIVERY)
+
+
+def _index_row(key: str, delivery_id: str) -> IndexRow:
+    parts = key.split("#")
+    return IndexRow("#".join(parts[:3]), delivery_id, "".join(parts[3:]))
+
+
+def _due_row(key: str, delivery_id: str) -> DueRow:
+    due_at, _, more = key.partition("@")
+    failures, _, group = more.partition("#")
+    return DueRow(due_at, delivery_id, int(failures or 0), group)
+
+
 def _delivery_in(item: Item | None) -> Delivery:
     if not item:
         raise DeliveryNotFoundError("There is no such delivery.")
-    return msgspec.json.decode(item["data"]["S"], type=Delivery)
+    try:
+        delivery = msgspec.json.decode(item["data"]["S"], type=Delivery)
+    except (KeyError, msgspec.DecodeError):
+        return _damaged(item)
+    closed = delivery.closed_at and delivery.status is DeliveryStatus.FAILED
+    return replace(delivery, status=DeliveryStatus.CLOSED) if closed else delivery
+
+
+def _damaged(item: Item) -> Delivery:
+    """What the item's index keys still tell, so that it can be listed, given up and closed."""
+    endpoint_id, _, status = item["list_shard"]["S"].partition("#")
+    queued_at, sequence, *_ = item["list_at"]["S"].split("#")
+    service_id, _, order_id = item.get("order_shard", {"S": ""})["S"].partition("#")
+    return Delivery(
+        id=_id_in(item),
+        endpoint_id=endpoint_id,
+        event_id="",
+        event_type=TEST_EVENT if status == TESTS else "unreadable",
+        service_id=service_id,
+        order_id=order_id or None,
+        sequence=int(sequence),
+        body="",
+        status=DeliveryStatus.PENDING if status == TESTS else DeliveryStatus(status),
+        queued_at=datetime.fromisoformat(queued_at),
+        next_attempt_at=datetime.fromisoformat(queued_at) if "due_at" in item else None,
+    )
 
 
 def _delivery_item(delivery: Delivery) -> Item:
+    # Earlier releases, which run beside this one during an update, cannot read that status.
+    closed = delivery.status is DeliveryStatus.CLOSED
+    stored = replace(delivery, status=DeliveryStatus.FAILED) if closed else delivery
+    pending = delivery.status is DeliveryStatus.PENDING
+    changed_at = delivery.resent_at if pending else delivery.given_up_at
     texts = {
         "pk": _DELIVERY + delivery.id,
-        "data": msgspec.json.encode(delivery).decode(),
+        "data": msgspec.json.encode(stored).decode(),
         "list_shard": f"{delivery.endpoint_id}#{TESTS if delivery.is_test else delivery.status}",
-        "list_at": delivery.position,
+        "list_at": delivery.position + (f"#{to_iso(changed_at)}" if changed_at else ""),
     }
     if delivery.order_id:
         texts["order_shard"] = f"{delivery.service_id}#{delivery.order_id}"
         texts["order_at"] = delivery.position
     if delivery.next_attempt_at:
+        due_at = f"{to_iso(delivery.next_attempt_at)}#{delivery.sequence:05}"
         texts["due_shard"] = delivery.endpoint_id
-        texts["due_at"] = f"{to_iso(delivery.next_attempt_at)}#{delivery.sequence:05}"
-    expires = int((delivery.queued_at + RETENTION).timestamp())
-    return {name: {"S": text} for name, text in texts.items()} | {"expires": {"N": str(expires)}}
+        texts["due_at"] = f"{due_at}@{delivery.failures}#{delivery.group}"
+    item: Item = {name: {"S": text} for name, text in texts.items()}
+    # An event that has not arrived is kept until someone deals with it.
+    if delivery.is_test or not delivery.is_undelivered:
+        last = delivery.closed_at or delivery.window_start
+        item["expires"] = {"N": str(int((last + RETENTION).timestamp()))}
+    return item

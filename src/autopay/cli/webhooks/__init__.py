@@ -1,5 +1,7 @@
-"""autopay webhooks add, list, remove, rotate, test, deliveries and resend."""
+"""autopay webhooks add, list, remove, rotate, test, deliveries, resend and close."""
 
+import getpass
+import sys
 import time
 from datetime import datetime, timedelta
 from typing import Any
@@ -22,6 +24,9 @@ _DELIVERY_COLUMNS = (
     *("id", "endpoint_id", "queued_at", "event_type", "order_id", "status"),
     *("attempt_count", "last_result", "next_attempt_at"),
 )
+_CLOSE_COLUMNS = ("id", "queued_at", "event_type", "service_id", "order_id", "last_result")
+_MAX_CLOSED = 1000
+_LONGEST_NAME = 100
 _TEST_SECONDS = 90
 _POLL_SECONDS = 0.2
 _SAVE_IT = "Save the secret now. It is not shown again."
@@ -31,7 +36,20 @@ def _id(_context: object, _argument: object, given: str | None) -> str | None:
     return given and given.strip().lower()
 
 
+def _person(_context: object, _option: object, given: str | None) -> str:
+    try:
+        name = getpass.getuser() if given is None else " ".join(given.split())
+    except (KeyError, OSError):  # a container's user may have no name
+        name = "unknown"
+    if not (name and name.isprintable() and len(name) <= _LONGEST_NAME):
+        raise click.BadParameter(f"Give a name of 1 to {_LONGEST_NAME} printable characters.")
+    return f"cli:{name}"
+
+
 _endpoint_id = click.argument("endpoint_id", metavar="ID", callback=_id)
+_by = click.option(
+    "--by", metavar="NAME", callback=_person, help="The name to record. Default: your login name."
+)
 
 
 def registry_of(target: Target) -> Registry:
@@ -89,7 +107,7 @@ def list_endpoints(target: Target, as_json: bool) -> None:
     if as_json:
         output.print_json([_health_json(entry) for entry in found])
     elif found:
-        rows = [_health_json(entry) | _types(entry.endpoint) for entry in found]
+        rows = [_health_json(entry) | _types(entry.endpoint) | _counts(entry) for entry in found]
         output.print_table(rows, _ENDPOINT_COLUMNS)
     else:
         click.echo(f"No endpoint exists. Run: autopay webhooks add URL {target.flag}")
@@ -97,11 +115,12 @@ def list_endpoints(target: Target, as_json: bool) -> None:
 
 @webhooks.command()
 @_endpoint_id
+@_by
 @options.as_json
 @targeted
-def remove(target: Target, endpoint_id: str, as_json: bool) -> None:
-    """Remove an endpoint. What it has not yet received is not sent."""
-    registry_of(target).remove(endpoint_id)
+def remove(target: Target, endpoint_id: str, by: str, as_json: bool) -> None:
+    """Remove an endpoint. What it has not yet received is closed, and not sent."""
+    registry_of(target).remove(endpoint_id, by)
     _say(as_json, {"id": endpoint_id, "removed": True}, f"Removed endpoint {endpoint_id}.")
 
 
@@ -132,7 +151,7 @@ def send_test(target: Target, endpoint_id: str, as_json: bool) -> None:
     )
     delivery = _once_attempted(table, delivery_id)
     attempt = delivery.attempts[-1]
-    text = f"{endpoint.url}: {attempt.result} after {attempt.duration_ms} ms."
+    text = f"{endpoint.url}: {attempt.explanation} after {attempt.duration_ms} ms."
     if endpoint.disabled:
         text += f" It is disabled until: autopay webhooks resend {endpoint_id} {target.flag}"
     _say(as_json, _delivery_json(delivery), text)
@@ -159,7 +178,10 @@ def list_deliveries(
     limit: int,
     as_json: bool,
 ) -> None:
-    """List the deliveries of one endpoint or of all, newest first. They are kept for 30 days."""
+    """List the deliveries of one endpoint or of all, newest first.
+
+    They are kept for 30 days, and a failed one until it is sent or closed.
+    """
     if order_id is not None and reference is not None:
         raise click.UsageError("Give --order or --reference, not both.")
     order_id = order_id if reference is None else options.order_id_of(reference)
@@ -178,27 +200,79 @@ def list_deliveries(
     if as_json:
         output.print_json(rows)
     else:
-        output.print_table(rows, _DELIVERY_COLUMNS)
+        closed = ("closed_by", "closed_at") if any(row["closed_by"] for row in rows) else ()
+        _print_deliveries(found[:limit], (*_DELIVERY_COLUMNS, *closed))
 
 
 @webhooks.command()
 @click.argument("given_id", metavar="ID", callback=_id)
 @options.since
+@_by
 @options.as_json
 @targeted
-def resend(target: Target, given_id: str, since: datetime | None, as_json: bool) -> None:
+def resend(target: Target, given_id: str, since: datetime | None, by: str, as_json: bool) -> None:
     """Send again all that an endpoint has missed, or one delivery.
 
     ID is that of the endpoint or of the delivery. This also enables an endpoint that answered 410.
     """
     table = registry_of(target).table
     if given_id.startswith("dlv_"):
-        deliveries.resend(table, given_id)
+        deliveries.resend(table, given_id, by=by)
         count = 1
     else:
-        count = deliveries.resend_missed(table, given_id, since=since).deliveries
+        count = deliveries.resend_missed(table, given_id, since=since, by=by).deliveries
     text = f"Deliveries to send again: {count}. Sending starts within a minute."
     _say(as_json, {"id": given_id, "resent": count}, text if count else "Nothing was missed.")
+
+
+@webhooks.command()
+@click.argument("given_id", metavar="ID", callback=_id)
+@_by
+@click.option("--yes", is_flag=True, help="Do not ask. Without a terminal it never does.")
+@options.as_json
+@targeted
+def close(target: Target, given_id: str, by: str, yes: bool, as_json: bool) -> None:
+    """Record that events which were given up need not be sent. They then raise no alarm.
+
+    ID is that of one delivery, or of an endpoint for its newest 1,000.
+    """
+    table = registry_of(target).table
+    if given_id.startswith("dlv_"):
+        found, more = [deliveries.to_close(table, given_id)], False
+    else:
+        found, more = deliveries.given_up(table, given_id, _MAX_CLOSED)
+    if not found:
+        _say(as_json, {"id": given_id, "closed": 0, "more": False}, "Nothing was given up.")
+        return
+    if not as_json:
+        _print_deliveries(found, _CLOSE_COLUMNS)
+    if not yes and _has_terminal():
+        click.confirm(f"Close these without sending them ({len(found)})?", abort=True, err=True)
+    shown = {delivery.id: delivery.attempt_count for delivery in found}
+    count = deliveries.close(table, found[0].endpoint_id, shown, by)
+    text = f"Closed by {by}: {count}."
+    text += " The others have changed meanwhile, and were left alone." * (count < len(found))
+    text += " There are more. Run this again for them." * more
+    _say(as_json, {"id": given_id, "closed": count, "more": more}, text)
+
+
+def _has_terminal() -> bool:
+    return sys.stdin.isatty()
+
+
+def _print_deliveries(found: list[Delivery], columns: tuple[str, ...]) -> None:
+    rows = [
+        _delivery_json(d) | {"last_result": d.attempts[-1].explanation if d.attempts else None}
+        for d in found
+    ]
+    output.print_table(rows, columns)
+
+
+def _counts(found: health.Health) -> dict[str, str]:
+    return {
+        "pending": health.shown_count(found.pending),
+        "failed": health.shown_count(found.failed),
+    }
 
 
 def _once_attempted(table: WebhookTable, delivery_id: str) -> Delivery:

@@ -31,21 +31,26 @@ def check_endpoints(target: Target) -> Iterator[Result]:
         advice = f"The webhooks' schedule subscribes it again within a minute. Then run: {replay}"
         yield "fail", "The webhooks' queue does not receive the events", advice
     for entry in found:
-        yield _judge(entry, f"autopay webhooks resend {entry.endpoint.id} {target.flag}")
+        yield _judge(entry, target.flag)
 
 
-def _judge(found: Health, resend: str) -> Result:
+def _judge(found: Health, flag: str) -> Result:
     name = f"Webhook endpoint {found.endpoint.id} ({found.endpoint.url})"
-    after_repair = f"Once it works again: {resend}"
+    resend, test = (f"autopay webhooks {v} {found.endpoint.id} {flag}" for v in ("resend", "test"))
+    cause = f": {found.last_failure.explanation}" if found.last_failure else ""
+    if found.state is State.TEST_FAILED:
+        return "warn", f"{name} failed its last test{cause}", f"Once it is repaired: {test}"
     if found.state is State.DISABLED:
-        return "fail", f"{name} answered HTTP 410, and is disabled", after_repair
-    if found.failing_since:
-        cause = f": {found.last_failure.result}" if found.last_failure else ""
+        text = f"{name} answered HTTP 410, and is disabled"
+    elif found.failing_since:
         text = f"{name} has been failing since {to_iso(found.failing_since)}{cause}"
-        return "fail" if found.needs_attention else "warn", text, after_repair
+    else:
+        return "ok", f"{name} has missed no event", None
+    advice = f"Once it works again: {resend}"
     if found.failed:
-        return "warn", f"{name} has missed events: {found.failed}", f"To send them: {resend}"
-    return "ok", f"{name} has missed no event", None
+        text += f". Events that were given up: {health.shown_count(found.failed)}"
+        advice = f"`webhooks close` closes those that need not be sent. {advice}"
+    return "fail" if found.needs_attention else "warn", text, advice
 
 
 def _subscribers(target: Target) -> set[str]:

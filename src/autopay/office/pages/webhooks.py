@@ -1,7 +1,8 @@
 """Webhook endpoints and their deliveries. Nothing here reads a secret."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 from urllib.parse import urlsplit
@@ -11,15 +12,24 @@ from autopay.office.routing import Routes
 from autopay.office.staff import Role
 from autopay.office.visit import PageError, Reply, Visit, redirect
 from autopay.webhooks import deliveries, health
-from autopay.webhooks.errors import DeliveryNotFoundError, EndpointNotFoundError, NotResendableError
+from autopay.webhooks.errors import (
+    DeliveryNotFoundError,
+    EndpointNotFoundError,
+    NotClosableError,
+    NotResendableError,
+)
 from autopay.webhooks.health import Health
-from autopay.webhooks.records import DeliveryStatus, Endpoint
+from autopay.webhooks.records import Delivery, DeliveryStatus, Endpoint
 from autopay.webhooks.table import WebhookTable
 
 _PAGE_SIZE = 25
 # Each takes two calls, and a request has 29 seconds.
 _MAX_RESENT = 500
-_NOTICES = ("resent", "resent_some")
+_MAX_CLOSED = 100
+# With the tone of each.
+_NOTICES = {"resent": "good", "resent_some": "good", "closed": "good", "closed_some": "warn"}
+# A delivery's id and its number of attempts, as the confirmation showed it.
+_SHOWN = re.compile(r"(dlv_[0-9a-f]{20}):([0-9]{1,9})")
 
 routes = Routes()
 
@@ -35,7 +45,8 @@ class Sent(NamedTuple):
 
 @routes.get("/webhooks", Role.VIEWER)
 def list_endpoints(visit: Visit) -> Reply:
-    return visit.page("webhooks.html", endpoints=health.list_endpoints(_table()))
+    endpoints = health.list_endpoints(_table())
+    return visit.page("webhooks.html", endpoints=endpoints, count=health.shown_count)
 
 
 @routes.get("/webhooks/<endpoint_id>", Role.VIEWER)
@@ -51,10 +62,12 @@ def show_endpoint(visit: Visit, endpoint_id: str) -> Reply:
         "endpoint.html",
         health=state,
         deliveries=found,
-        names=core.order_names((d.service_id, d.order_id) for d in found if d.order_id),
+        count=health.shown_count,
+        names=_order_names(found),
         older=found[-1].position if len(found) == _PAGE_SIZE else None,
         status=status,
         notice=query["notice"] if query.get("notice") in _NOTICES else None,
+        tones=_NOTICES,
     )
 
 
@@ -72,8 +85,43 @@ def resend(visit: Visit, endpoint_id: str) -> Reply:
     )
 
 
+@routes.get("/webhooks/<endpoint_id>/close", Role.MANAGER)
+def confirm_close(visit: Visit, endpoint_id: str) -> Reply:
+    """For one delivery if the address names it, or else for the newest that were given up."""
+    table = _table()
+    with _refusals():
+        endpoint = table.endpoint(endpoint_id)
+        if delivery_id := visit.query.get("delivery_id"):
+            found, more = [deliveries.to_close(table, delivery_id)], False
+        else:
+            found, more = deliveries.given_up(table, endpoint_id, _MAX_CLOSED)
+    found = [delivery for delivery in found if delivery.endpoint_id == endpoint_id]
+    if not found:
+        return redirect(visit.url(f"/webhooks/{endpoint_id}"))
+    return visit.page(
+        "webhook_close.html",
+        endpoint=endpoint,
+        deliveries=found,
+        more=more,
+        names=_order_names(found),
+        shown=" ".join(f"{delivery.id}:{delivery.attempt_count}" for delivery in found),
+    )
+
+
+@routes.post("/webhooks/<endpoint_id>/close", Role.MANAGER)
+def close(visit: Visit, endpoint_id: str) -> Reply:
+    listed = _SHOWN.findall(visit.form.get("shown", ""))[:_MAX_CLOSED]
+    shown = {delivery_id: int(attempts) for delivery_id, attempts in listed}
+    with _refusals():
+        count = deliveries.close(_table(), endpoint_id, shown, core.caller_name(visit))
+    notice = "closed" if shown and count == len(shown) else "closed_some"
+    return redirect(visit.url(f"/webhooks/{endpoint_id}", notice=notice))
+
+
 def needing_attention() -> list[Health]:
-    return [state for state in health.list_endpoints(_table()) if state.needs_attention]
+    table = _table()
+    found = (health.by_undelivered(table, endpoint) for endpoint in table.endpoints())
+    return [state for state in found if state.needs_attention]
 
 
 def by_event(service_id: str, order_id: str) -> dict[str, list[Sent]]:
@@ -101,6 +149,10 @@ def _short_names(endpoints: Iterable[Endpoint]) -> dict[str, str]:
     }
 
 
+def _order_names(found: list[Delivery]) -> Mapping[tuple[str, str], str]:
+    return core.order_names((d.service_id, d.order_id) for d in found if d.order_id)
+
+
 def _table() -> WebhookTable:
     return WebhookTable.from_environment()
 
@@ -111,5 +163,5 @@ def _refusals() -> Iterator[None]:
         yield
     except (EndpointNotFoundError, DeliveryNotFoundError):
         raise PageError(404, "not_found") from None
-    except NotResendableError:
+    except (NotResendableError, NotClosableError):
         raise PageError(409, "refused") from None
