@@ -323,7 +323,7 @@ def gaps(pace, number):
 
 def refused_after(accepted):
     pace = Pace(0)
-    for start in [-1, *(number / 100 for number in range(-accepted, 1))]:
+    for start in [-1.1, *(number / 100 for number in range(-accepted, 1))]:
         pace.note_start(start)
     pace.note_refusal(0, 0, 1)
     return pace

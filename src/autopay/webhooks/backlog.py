@@ -22,7 +22,10 @@ _MAX_PUT_BACK = 2
 # The wait after each "slow down" in a row, unless Retry-After asks for more. The last one repeats.
 _PAUSE_SECONDS = (1, 1, 2, 4, 8)
 # The share of a measured rate limit that is used at first, and the time in which the rate doubles.
+# It rises slowly at first, so that it stays near the limit for long.
 _SHARE_OF_LIMIT, _DOUBLING_SECONDS = 0.95, 60
+# A little over the second for which limits are set, since requests do not all travel equally fast.
+_MEASURED_SECONDS = 1.1
 # In requests a second. A limit that allows no burst cannot be measured from the first refusal.
 _LEAST_FIRST_RATE = 10.0
 
@@ -134,8 +137,9 @@ class Pace:
 
     def __init__(self, not_before: float) -> None:
         self.next_at = not_before
-        # Requests a second, when the last pause ended and when the last refusal came.
+        # In requests a second: the rate after the last pause, and the one that caused that pause.
         self._rate = self._refused_rate = math.inf
+        # When that pause ended, and when the first request that was refused for it began.
         self._resumed_at = self._window_end = -math.inf
         self._refusals = 0
         # When each request began that has not been refused.
@@ -156,11 +160,11 @@ class Pace:
             self._refusals += 1
             if self._refusals == 1:
                 self._refused_rate, self._window_end = self._rate_at(started_at), started_at
-        measured = sum(self._window_end - 1 < at <= self._window_end for at in self._taken)
+        measured = sum(0 <= self._window_end - at < _MEASURED_SECONDS for at in self._taken)
         least = _LEAST_FIRST_RATE if math.isinf(self._refused_rate) else self._refused_rate / 2
         self._rate = _SHARE_OF_LIMIT * min(max(measured, least), self._refused_rate)
         pause = _PAUSE_SECONDS[: self._refusals or 1][-1]
         self.next_at = self._resumed_at = max(self._resumed_at, now + max(retry_after, pause))
 
     def _rate_at(self, now: float) -> float:
-        return self._rate * (1 + ((now - self._resumed_at) / _DOUBLING_SECONDS) ** 2)
+        return self._rate * (1 + ((now - self._resumed_at) / _DOUBLING_SECONDS) ** 3)
