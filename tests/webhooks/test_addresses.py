@@ -147,3 +147,52 @@ def test_password_that_is_not_escaped_is_refused_and_not_shown(login):
 )
 def test_at_sign_that_leaves_no_doubt_about_the_host_is_taken(url):
     assert check_url(url, allow_loopback=False).host == "shop.example.com"
+
+
+@pytest.mark.parametrize(
+    ("url", "local", "reason"),
+    [
+        ("http://a.pl", False, "The URL must begin with https://."),
+        ("https://10.0.0.1", False, "The URL must have a public address."),
+        ("https://a.localhost", False, "The URL must have a public address."),
+        (
+            "http://a.pl",
+            True,
+            "The URL must be on this machine, or be https with a public address.",
+        ),
+        ("https://a.pl/" + "x" * 1988, False, "The URL is longer than 2000 characters."),
+        (
+            "https://a.pl/a b",
+            False,
+            "The URL has a space, a backslash or a control character in it.",
+        ),
+        ("a.pl/hook", False, "Give the whole URL, such as https://shop.example.com/webhook."),
+        ("https://a.pl:0", False, "The URL's host or port is not valid."),
+        ("https://a.pl:x", False, "The URL's host or port is not valid."),
+        ("https://", False, "The URL's host or port is not valid."),
+        ("https://[2606:2800::1%25eth0]", False, "The URL's host or port is not valid."),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_refusal_says_what_is_wrong(url, local, reason):
+    with pytest.raises(InvalidUrlError) as refusal:
+        check_url(url, allow_loopback=local)
+    assert str(refusal.value) == reason
+
+
+@pytest.mark.parametrize(
+    "url", [f"https://{PUBLIC}/", "https://a.example.com./", "https://a.pl/" + "x" * 1987], ids=len
+)
+def test_public_url_is_taken_up_to_the_longest(url):
+    assert str(check_url(url, allow_loopback=False)) == url
+
+
+@pytest.mark.parametrize(
+    ("login", "header"), [("", None), ("me@", "Basic bWU6"), (":pw@", "Basic OnB3")]
+)
+def test_user_name_or_password_alone_is_sent_too(login, header):
+    assert parse_url(f"https://{login}a.pl").authorization == header
+
+
+def test_characters_that_a_url_may_hold_are_sent_as_typed():
+    assert parse_url("https://a.pl/a:b,c%2F?d=e/f&g").request_target == "/a:b,c%2F?d=e/f&g"

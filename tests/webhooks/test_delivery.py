@@ -7,7 +7,7 @@ from datetime import timedelta
 from hmac import digest
 from threading import Barrier
 from types import SimpleNamespace
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import pytest
 
@@ -15,12 +15,12 @@ from autopay.adapters import aws, topic
 from autopay.webhooks import deliveries, dispatch, sender
 from autopay.webhooks.dispatch import start_sender
 from autopay.webhooks.endpoints import MAX_ENDPOINTS
-from autopay.webhooks.errors import TooManyEndpointsError
-from autopay.webhooks.records import Job
+from autopay.webhooks.errors import InvalidSecretError, TooManyEndpointsError
+from autopay.webhooks.records import Cause, Job
 from autopay.webhooks.sender import Workers
 from autopay.webhooks.table import LEASE_SECONDS, WebhookTable
 from tests.support.memory import aws_error
-from tests.support.webhooks import HANGS
+from tests.support.webhooks import HANGS, Reply, listed, send_test
 
 
 def signature(secret, request):
@@ -240,3 +240,121 @@ def test_number_of_endpoints_is_limited(hooks):
         hooks.add()
     secrets = hooks.table.client.scan(TableName=hooks.registry.credentials.name)["Items"]
     assert len(secrets) == len(hooks.table.endpoints()) == MAX_ENDPOINTS
+
+
+def test_request_and_log_line_name_what_was_sent(hooks, shop, pay, logs):
+    shop.answer, shop.seconds = Reply(403, cause=Cause(server="cloudflare")), 1.5
+    pay()
+    ((request,), (delivery,)) = shop.requests, listed(hooks, shop)
+    own = {name: value for name, value in request.headers.items() if "webhook-" not in name}
+    assert own == {"Content-Type": "application/json", "User-Agent": "autopay-serverless"}
+    (line,) = (line for line in logs.lines if line["message"] == "WebhookAttempted")
+    assert (
+        line.items()
+        >= {
+            "endpoint_id": shop.id,
+            "delivery_id": delivery.id,
+            "event_id": request.event["id"],
+            "cause": "HTTP 403 (server cloudflare)",
+            "duration_ms": 1500,
+        }.items()
+    )
+
+
+def test_message_or_sender_that_fails_is_logged_with_the_cause(hooks, shop, pay, logs, monkeypatch):
+    monkeypatch.setattr(dispatch, "start_sender", failing)
+    unreadable = hooks.enqueue("no JSON")
+    pay()
+    lines = {line["message"]: line for line in logs.lines}
+    not_stored, not_started = lines["WebhookNotStored"], lines["WebhookSenderNotStarted"]
+    assert (not_stored["message_id"], not_stored["error"]) == (
+        unreadable["messageId"],
+        "DecodeError",
+    )
+    assert (not_started["endpoint_id"], not_started["error"]) == (shop.id, "InternalServerError")
+
+
+def test_test_event_goes_to_its_endpoint_only_and_is_a_cloud_event(world, hooks):
+    shop = hooks.add(service_id="2", types=["refund.failed"])
+    other = hooks.add("https://other.example.com")
+    delivery_id, _ = send_test(hooks, shop), send_test(hooks, other)
+    hooks.pump()
+    ((event,), (others,)) = shop.accepted, other.accepted
+    data = {"order_id": None, "sequence": 1, "notify_customer": False, "metadata": {}}
+    assert event == {
+        "specversion": "1.0",
+        "id": hooks.table.delivery(delivery_id).event_id,
+        "source": "/autopay/webhooks",
+        "subject": f"webhooks/{shop.id}",
+        "type": "webhook.test",
+        "time": "2026-06-20T10:00:00Z",
+        "datacontenttype": "application/json",
+        "data": {"service_id": "2", **data},
+    }
+    assert (others["data"]["service_id"], others["id"] != event["id"]) == ("", True)
+
+
+def test_test_event_has_a_group_and_an_id_in_a_fifo_queue(hooks, shop):
+    sqs, endpoint = (
+        Mock(**{"send_message.return_value": {"MessageId": "1"}}),
+        hooks.table.endpoint(shop.id),
+    )
+    deliveries.send_test(sqs, "queue.fifo", endpoint)
+    request = sqs.send_message.call_args.kwargs
+    assert request.pop("MessageDeduplicationId") == json.loads(request.pop("MessageBody"))["id"]
+    assert request == {"QueueUrl": "queue.fifo", "MessageGroupId": endpoint.subject}
+
+
+@pytest.mark.parametrize(
+    ("secret", "valid"),
+    [
+        *(
+            (f"whsec_{b64encode(bytes(size)).decode()}", 24 <= size <= 64)
+            for size in (23, 24, 64, 65)
+        ),
+        (b64encode(bytes(32)).decode(), False),
+        (f"whsec_!{b64encode(bytes(32)).decode()}", False),
+    ],
+)
+def test_own_secret_must_be_one_that_the_specification_allows(hooks, secret, valid):
+    if valid:
+        assert hooks.add(secret=f" {secret}\n").secret == secret
+    else:
+        with pytest.raises(InvalidSecretError, match="Base64 of 24 to 64 random bytes"):
+            hooks.add(secret=secret)
+
+
+def test_only_the_last_four_old_secrets_sign(hooks, shop, pay):
+    newest_first = [hooks.registry.rotate(shop.id) for _ in range(5)][::-1]
+    pay()
+    (request,) = shop.requests
+    signatures = request.headers["webhook-signature"].split(" ")
+    assert signatures == [signature(secret, request) for secret in newest_first]
+    assert repr(hooks.registry.credentials.get(shop.id)) == "Credentials(...)"
+
+
+def test_lease_is_free_once_its_holder_has_ended_and_a_late_holder_frees_no_other(world, hooks):
+    with hooks.table.lease(["a"]):
+        pass
+    with ExitStack() as second:
+        with hooks.table.lease(["a"]) as first:
+            world.clock.advance(seconds=LEASE_SECONDS)
+            assert (first, second.enter_context(hooks.table.lease(["a"]))) == (True, True)
+        with hooks.table.lease(["a"]) as third:
+            assert not third
+
+
+def test_only_one_sender_makes_an_endpoints_retries(hooks, shop, after):
+    hooks.store_backlog(1, "payment.succeeded")
+    with hooks.table.lease([f"{shop.id}#retries"]):
+        after(minutes=1)
+    assert shop.requests == []
+
+
+def test_job_that_comes_twice_makes_one_first_attempt(hooks, shop, pay):
+    shop.answer = 500
+    pay(pump=False)
+    hooks.take_queue()
+    hooks.jobs.append(hooks.jobs[0])
+    hooks.run_senders()
+    assert len(shop.requests) == 1
