@@ -100,6 +100,7 @@ def test_url_that_could_never_be_delivered_is_refused_and_not_quoted(url):
         (" HTTPS://Shop.Example.com:443\n", "https://shop.example.com/", "/"),
         ("https://u:p@a.pl:8443/?wc-api=x#top", "https://a.pl:8443/", "/?wc-api=x"),
         ("https://żółć.pl/ż?a=%20", "https://xn--kda4b0koi.pl/%C5%BC", "/%C5%BC?a=%20"),
+        ("https://\uff53hop.pl", "https://shop.pl/", "/"),
         (f"https://[{PUBLIC_V6}]/x", f"https://[{PUBLIC_V6}]/x", "/x"),
     ],
 )
@@ -115,7 +116,12 @@ def test_local_stack_takes_http_on_this_machine(host):
 
 @pytest.mark.parametrize(
     ("aws", "local"),
-    [("", False), ("https://dynamodb.example.com", False), ("http://127.0.0.1:4566", True)],
+    [
+        ("", False),
+        ("https://dynamodb.example.com", False),
+        ("http://127.0.0.1:4566", True),
+        ("http://localhost", True),
+    ],
 )
 def test_stack_is_local_only_when_aws_is_emulated_on_this_machine(aws, local):
     assert WebhookSettings(aws_endpoint_url=aws).allow_loopback == local
@@ -196,3 +202,16 @@ def test_user_name_or_password_alone_is_sent_too(login, header):
 
 def test_characters_that_a_url_may_hold_are_sent_as_typed():
     assert parse_url("https://a.pl/a:b,c%2F?d=e/f&g").request_target == "/a:b,c%2F?d=e/f&g"
+
+
+@pytest.mark.parametrize(
+    ("url", "text", "revealed"),
+    [
+        ("https://me:long:a@a.pl", "long:a", True),
+        ("https://me:%FFsecret@a.pl", "nginx", False),
+        ("https://a.pl/?key=c2VjcmV0=", "c2VjcmV0=", True),
+        ("https://a.pl/", "xxxx", False),
+    ],
+)
+def test_text_that_repeats_a_secret_of_the_url_is_recognised(url, text, revealed):
+    assert parse_url(url).is_revealed_by(text) == revealed

@@ -358,3 +358,20 @@ def test_requests_that_were_under_way_at_a_refusal_do_not_lengthen_the_pause():
         pace.note_refusal(now, now, 0)
         resumed.append(pace.next_at)
     assert resumed == [1.5, 2.5, 4.5]
+
+
+def test_event_that_has_failed_more_often_is_not_put_behind_newer_ones(hooks, shop, pay, minute):
+    shop.answer = in_turn(500)
+    pay()
+    hooks.store_backlog(2, PAID)
+    assert minute()[0].event["data"]["order_id"] == "11"
+
+
+def test_failing_types_are_tried_from_both_ends_in_turn(world, hooks, shop, minute):
+    for event_type in (PAID, PENDING) * 10:
+        hooks.store_backlog(1, event_type)
+        world.clock.advance(seconds=1)
+    oldest_first = [delivery.event_id for delivery in reversed(listed(hooks, shop))]
+    shop.answer = DOWN
+    requests = [request for _ in range(4) for request in minute()]
+    assert [oldest_first.index(r.event["id"]) for r in requests] == [0, 1, 18, 19, 2, 3, 16, 17]

@@ -1,8 +1,10 @@
 """From the queue to an endpoint's first attempt."""
 
 import json
+import re
 from base64 import b64decode, b64encode
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import timedelta
 from hmac import digest
 from threading import Barrier
@@ -236,7 +238,7 @@ def test_removal_that_was_cut_short_can_be_repeated(hooks, failing):
 def test_number_of_endpoints_is_limited(hooks):
     for _ in range(MAX_ENDPOINTS):
         hooks.add()
-    with pytest.raises(TooManyEndpointsError):
+    with pytest.raises(TooManyEndpointsError, match="at most 10"):
         hooks.add()
     secrets = hooks.table.client.scan(TableName=hooks.registry.credentials.name)["Items"]
     assert len(secrets) == len(hooks.table.endpoints()) == MAX_ENDPOINTS
@@ -358,3 +360,8 @@ def test_job_that_comes_twice_makes_one_first_attempt(hooks, shop, pay):
     hooks.jobs.append(hooks.jobs[0])
     hooks.run_senders()
     assert len(shop.requests) == 1
+
+
+def test_local_stack_takes_an_endpoint_on_loopback_and_gives_it_a_short_id(hooks):
+    endpoint, _ = replace(hooks.registry, allow_loopback=True).add("http://localhost:1/")
+    assert re.fullmatch("ep_[0-9a-f]{12}", endpoint.id)

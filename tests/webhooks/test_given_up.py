@@ -332,7 +332,7 @@ def test_damaged_test_or_delivered_event_is_listed_and_flags_nothing(hooks, shop
         put(hooks, item_of(hooks, delivery) | {"data": {"S": ""}})
     found = [(d.is_test, d.service_id, d.order_id, d.next_attempt_at) for d in listed(hooks, shop)]
     assert found == [(True, "", None, None), (False, "1", "11", None)]
-    assert health_of(hooks).state == "ok"
+    assert (health_of(hooks).state, listed(hooks, shop)[1].status) == ("ok", "delivered")
 
 
 def test_endpoint_whose_last_test_failed_is_not_ok_until_it_takes_something(
@@ -359,3 +359,25 @@ def test_endpoint_whose_last_test_failed_is_not_ok_until_it_takes_something(
     assert state_after(pay, 200) == "ok"
     assert state_after(test, 500) == "test_failed"
     assert state_after(lambda: pay("2"), 500) == "retrying"
+
+
+def test_delivery_that_was_just_resent_is_not_given_up_for_a_lagging_index(hooks, shop, give_up):
+    give_up("1")
+    as_a_release_stored_it(hooks, delivery := listed(hooks, shop)[0])
+    stale = list(hooks.table.by_status(shop.id, "failed", 1))
+    deliveries.resend(hooks.table, delivery.id)
+    with patch.object(WebhookTable, "by_status", lambda *_, **__: stale):
+        hooks.tick()
+    assert len(shop.accepted) == 1
+
+
+def test_old_deliveries_do_not_keep_a_releases_from_being_found(
+    world, hooks, shop, give_up, monkeypatch
+):
+    monkeypatch.setattr(dispatch, "_MAX_CHECKED", 1)
+    give_up("1")
+    world.clock.advance(days=31, seconds=1)
+    give_up("2")
+    as_a_release_stored_it(hooks, newest := listed(hooks, shop)[0])
+    hooks.tick()
+    assert expiry(hooks, newest) == 0

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import pytest
 
+from autopay.orders.structs import replace
 from autopay.webhooks import deliveries, retries
 from autopay.webhooks.errors import DeliveryNotFoundError, EndpointNotFoundError
 from autopay.webhooks.records import DeliveryStatus
@@ -14,7 +15,7 @@ from tests.support.webhooks import DOWN, health_of, listed
 THREE_DAYS, TEN_MINUTES = timedelta(days=3), timedelta(minutes=10)
 
 
-@pytest.mark.parametrize("status", [200, 202, 299, 199, 301, 307, 400, 404, 500])
+@pytest.mark.parametrize("status", [200, 202, 299, 199, 300, 301, 307, 400, 404, 500])
 def test_only_a_2xx_is_a_success(hooks, shop, pay, status):
     shop.answer = status
     pay()
@@ -31,7 +32,7 @@ def test_waits_grow_and_the_last_attempt_is_after_three_days(world, hooks, shop,
     waits = [(later - earlier).total_seconds() for earlier, later in pairwise(times)]
     assert waits[0] <= 15
     assert waits[:8] == sorted(waits[:8])
-    assert max(waits) <= 2.4 * 3600
+    assert 1.6 * 3600 <= max(waits) <= 2.4 * 3600
     assert times[-1] - times[0] == THREE_DAYS
     (delivery,) = listed(hooks, shop)
     assert (delivery.status, delivery.attempt_count) == ("failed", len(times))
@@ -137,7 +138,11 @@ def test_410_disables_an_endpoint_until_what_it_missed_is_resent(hooks, shop, pa
 
 def test_alarm_is_raised_after_fifteen_minutes_and_until_delivery(hooks, shop, pay, after, logs):
     def alarms():
-        return [line["endpoint_id"] for line in logs.lines if line["message"] == "WebhookFailing"]
+        return [
+            (line["endpoint_id"], line["state"])
+            for line in logs.lines
+            if line["message"] == "WebhookFailing"
+        ]
 
     shop.answer = 500
     pay()
@@ -145,7 +150,11 @@ def test_alarm_is_raised_after_fifteen_minutes_and_until_delivery(hooks, shop, p
     assert (health_of(hooks).state, alarms()) == ("retrying", [])
     after(minutes=1)
     found = health_of(hooks)
-    assert (found.state, found.last_failure.status, alarms()) == ("failing", 500, [shop.id])
+    assert (found.state, found.last_failure.status, alarms()) == (
+        "failing",
+        500,
+        [(shop.id, "failing")],
+    )
     shop.answer = 200
     after(hours=1)
     raised = alarms()
@@ -218,3 +227,12 @@ def test_unknown_id_is_named(hooks, shop, unknown):
         deliveries.resend(hooks.table, unknown)
     with pytest.raises(EndpointNotFoundError):
         deliveries.resend_missed(hooks.table, unknown)
+
+
+def test_same_failure_always_gives_the_same_next_attempt(hooks, shop, pay):
+    shop.answer = 500
+    pay()
+    (delivery,) = listed(hooks, shop)
+    late = replace(delivery, failures=9)
+    results = {retries.after_attempt(late, late.attempts[0], timedelta()) for _ in range(5)}
+    assert [result.failures for result in results] == [10]

@@ -5,7 +5,10 @@ import socket
 import ssl
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime, timedelta
-from threading import Event, Thread
+from http.client import HTTPResponse
+from threading import Event, Thread, current_thread
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 from cryptography import x509
@@ -95,7 +98,9 @@ def test_request_has_the_host_the_query_and_the_password_and_uses_no_proxy(post,
     assert post([OK], "http://me:p%40ss@shop.test:{}/hook?a=b") == Reply(204)
     first, *headers = post.request.decode().split("\r\n")
     assert first == "POST /hook?a=b HTTP/1.1"
-    assert {"Authorization: Basic bWU6cEBzcw==", "webhook-id: 1"} <= set(headers)
+    assert {"Authorization: Basic bWU6cEBzcw==", "webhook-id: 1", "Connection: close"} <= set(
+        headers
+    )
     assert [line[:16] for line in headers if line.startswith("Host")] == ["Host: shop.test:"]
 
 
@@ -241,3 +246,61 @@ def test_reply_counts_when_it_comes_before_the_request_is_read():
         Thread(target=refuse_at_once, args=(listener,), daemon=True).start()
         url = parse_url(f"http://127.0.0.1:{listener.getsockname()[1]}/")
         assert transport.post(url, {}, b"x" * 2**24, allow_loopback=True).status == 413
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [b"Transfer-Encoding: chunked\r\n\r\n9\r\ncut", b"Transfer-Encoding: chunked\r\n\r\n-5\r\n"],
+    ids=["cut short", "negative chunk"],
+)
+def test_broken_body_does_not_undo_a_2xx(post, rest):
+    assert post([b"HTTP/1.1 200 OK\r\n" + rest]) == Reply(200)
+
+
+def test_connection_that_is_reset_in_the_body_does_not_undo_a_2xx(post):
+    with patch.object(HTTPResponse, "read", side_effect=ConnectionResetError):
+        assert post([b"HTTP/1.1 200 OK\r\n\r\n"]) == Reply(200)
+
+
+def test_each_address_gets_a_limited_time_to_connect(monkeypatch):
+    tried, lookups = [], []
+
+    def resolve(*name):
+        lookups.append((*name, current_thread().daemon))
+        return ["127.0.0.1", "127.0.0.2"]
+
+    def time_out(address, seconds):
+        tried.append((address, seconds))
+        raise TimeoutError
+
+    monkeypatch.setattr(transport, "resolve", resolve)
+    monkeypatch.setattr(socket, "create_connection", time_out)
+    reply = transport.post(parse_url("http://shop.test:81"), {}, BODY, allow_loopback=True)
+    # A lookup that hangs must not keep the process alive.
+    assert (reply.error, lookups) == ("timed_out", [("shop.test", 81, True)])
+    assert [address for address, _ in tried] == [("127.0.0.1", 81), ("127.0.0.2", 81)]
+    assert tried[0][1] == 4 < tried[1][1] <= 15
+
+
+def test_name_gives_each_of_its_addresses_once():
+    assert transport.resolve("127.0.0.1", 80) == ["127.0.0.1"]
+
+
+def test_request_with_under_a_second_left_is_still_made(monkeypatch):
+    monkeypatch.setattr(transport, "time", SimpleNamespace(monotonic=lambda: 100))
+    assert transport._Deadline(0.5).remaining() == 0.5
+    assert transport._Deadline(0).passed
+    with pytest.raises(TimeoutError):
+        transport._Deadline(0).remaining()
+
+
+def test_certificate_with_a_rarer_fault_is_called_invalid(post, tls):
+    server = tls()
+    transport._tls_context().verify_flags |= ssl.VERIFY_CRL_CHECK_LEAF  # it has no such list
+    assert post([OK], "https://shop.test:{}/", server).cause.tls_problem == "certificate_invalid"
+
+
+def test_redirect_that_only_drops_a_slash_is_shown_though_the_query_repeats_the_path(post):
+    moved = b"HTTP/1.1 301 Moved\r\nLocation: /autopay\r\n\r\n"
+    cause = post([moved], "http://shop.test:{}/autopay/?api=autopay").cause
+    assert cause.redirect_to.endswith("/autopay")
