@@ -100,6 +100,7 @@ def test_url_that_could_never_be_delivered_is_refused_and_not_quoted(url):
         (" HTTPS://Shop.Example.com:443\n", "https://shop.example.com/", "/"),
         ("https://u:p@a.pl:8443/?wc-api=x#top", "https://a.pl:8443/", "/?wc-api=x"),
         ("https://żółć.pl/ż?a=%20", "https://xn--kda4b0koi.pl/%C5%BC", "/%C5%BC?a=%20"),
+        ("https://\uff53hop.pl", "https://shop.pl/", "/"),
         (f"https://[{PUBLIC_V6}]/x", f"https://[{PUBLIC_V6}]/x", "/x"),
     ],
 )
@@ -115,7 +116,102 @@ def test_local_stack_takes_http_on_this_machine(host):
 
 @pytest.mark.parametrize(
     ("aws", "local"),
-    [("", False), ("https://dynamodb.example.com", False), ("http://127.0.0.1:4566", True)],
+    [
+        ("", False),
+        ("https://dynamodb.example.com", False),
+        ("http://127.0.0.1:4566", True),
+        ("http://localhost", True),
+    ],
 )
 def test_stack_is_local_only_when_aws_is_emulated_on_this_machine(aws, local):
     assert WebhookSettings(aws_endpoint_url=aws).allow_loopback == local
+
+
+@pytest.mark.parametrize(
+    "login",
+    [
+        *("anna.nowak:2024/Zima", "anna.nowak:2024?Zima", "anna.nowak:2024#Zima", "anna:Zima/24"),
+        *("anna.nowak:/Zima", "anna@example.com:1/Zima", "anna:a@b.pl/Zima", "anna.pl/x:Zima"),
+        *("anna:[Zima", "anna:Zima]"),
+    ],
+)
+def test_password_that_is_not_escaped_is_refused_and_not_shown(login):
+    with pytest.raises(InvalidUrlError, match="write / as %2F") as refusal:
+        check_url(f" HTTPS://{login}@shop.example.com/hook", allow_loopback=False)
+    assert "Zima" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "https://anna.nowak:2024%2FZima@shop.example.com/hook",
+        "https://anna@example.com:Zi@ma.pl@shop.example.com/hook",
+        "https://shop.example.com/hooks/anna@example.com",
+        "https://shop.example.com/hook?reply=mailto:anna@example.com",
+        "https://anna:Zima@shop.example.com:8443/@anna/hook",
+    ],
+)
+def test_at_sign_that_leaves_no_doubt_about_the_host_is_taken(url):
+    assert check_url(url, allow_loopback=False).host == "shop.example.com"
+
+
+@pytest.mark.parametrize(
+    ("url", "local", "reason"),
+    [
+        ("http://a.pl", False, "The URL must begin with https://."),
+        ("https://10.0.0.1", False, "The URL must have a public address."),
+        ("https://a.localhost", False, "The URL must have a public address."),
+        (
+            "http://a.pl",
+            True,
+            "The URL must be on this machine, or be https with a public address.",
+        ),
+        ("https://a.pl/" + "x" * 1988, False, "The URL is longer than 2000 characters."),
+        (
+            "https://a.pl/a b",
+            False,
+            "The URL has a space, a backslash or a control character in it.",
+        ),
+        ("a.pl/hook", False, "Give the whole URL, such as https://shop.example.com/webhook."),
+        ("https://a.pl:0", False, "The URL's host or port is not valid."),
+        ("https://a.pl:x", False, "The URL's host or port is not valid."),
+        ("https://", False, "The URL's host or port is not valid."),
+        ("https://[2606:2800::1%25eth0]", False, "The URL's host or port is not valid."),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_refusal_says_what_is_wrong(url, local, reason):
+    with pytest.raises(InvalidUrlError) as refusal:
+        check_url(url, allow_loopback=local)
+    assert str(refusal.value) == reason
+
+
+@pytest.mark.parametrize(
+    "url", [f"https://{PUBLIC}/", "https://a.example.com./", "https://a.pl/" + "x" * 1987], ids=len
+)
+def test_public_url_is_taken_up_to_the_longest(url):
+    assert str(check_url(url, allow_loopback=False)) == url
+
+
+@pytest.mark.parametrize(
+    ("login", "header"), [("", None), ("me@", "Basic bWU6"), (":pw@", "Basic OnB3")]
+)
+def test_user_name_or_password_alone_is_sent_too(login, header):
+    assert parse_url(f"https://{login}a.pl").authorization == header
+
+
+def test_characters_that_a_url_may_hold_are_sent_as_typed():
+    assert parse_url("https://a.pl/a:b,c%2F?d=e/f&g").request_target == "/a:b,c%2F?d=e/f&g"
+
+
+@pytest.mark.parametrize(
+    ("url", "text", "revealed"),
+    [
+        ("https://me:long:a@a.pl", "long:a", True),
+        ("https://me:%FFsecret@a.pl", "nginx", False),
+        ("https://a.pl/?key=c2VjcmV0=", "c2VjcmV0=", True),
+        ("https://a.pl/", "xxxx", False),
+    ],
+)
+def test_text_that_repeats_a_secret_of_the_url_is_recognised(url, text, revealed):
+    assert parse_url(url).is_revealed_by(text) == revealed
