@@ -10,7 +10,7 @@ from autopay.contracts import routes
 from autopay.contracts.client_types import client_modules
 from autopay.contracts.events import event_schema
 from autopay.contracts.openapi import openapi
-from autopay.webhooks import ping
+from autopay.webhooks import deliveries
 from autopay.webhooks.records import Endpoint
 from tests.support.contracts import EVENT_SCHEMA, OPENAPI, ROOT, validator
 
@@ -61,7 +61,7 @@ def test_clients_types_are_current():
 def test_webhook_body_is_described_for_real_and_test_events(world):
     world.paid()
     sqs = Mock(**{"send_message.return_value": {"MessageId": "m"}})
-    ping.send(
+    deliveries.send_test(
         sqs, "queue", Endpoint(id="ep_1", url="https://shop.invalid", created_at=world.clock())
     )
     test_event = json.loads(sqs.send_message.call_args.kwargs["MessageBody"])

@@ -22,7 +22,7 @@ from autopay.flows import orders as order_flows
 from autopay.local import template
 from autopay.local.servers import serve
 from autopay.orders.structs import replace
-from autopay.webhooks.subscription import Subscription
+from autopay.webhooks.endpoints import TopicSubscription
 from tests.deployment import ministack
 from tests.deployment.stack import PAYOUT, by_id, sam
 from tests.support import http, messages
@@ -232,7 +232,7 @@ def test_order_is_paid_by_api_key_and_its_webhook_arrives(stack, mandate, cleanu
     assert event.id in by_id(eventually(lambda: stack.types("keyed")[1:] and stack.events()))
     # The schedule restores a lost subscription under its own role.
     outputs = stack.outputs
-    subscription = Subscription(
+    subscription = TopicSubscription(
         stack.client("sns"), outputs["TopicArn"], outputs["WebhookQueueArn"]
     )
     subscription.sns.unsubscribe(SubscriptionArn=subscription.ensure())

@@ -23,6 +23,7 @@ LEAST_ROLE = {
     **dict.fromkeys(("GET /links/new", "POST /links/new", f"POST {ORDER}/sync"), "support"),
     **dict.fromkeys((f"GET {ORDER}/cancel", f"POST {ORDER}/cancel"), "support"),
     "POST /webhooks/<endpoint_id>/resend": "support",
+    **{f"{method} /webhooks/<endpoint_id>/close": "manager" for method in ("GET", "POST")},
     **{
         f"{method} {ORDER}/{action}": "manager"
         for method in ("GET", "POST")

@@ -11,7 +11,7 @@ from autopay.local import emulator, template
 from autopay.office import oidc
 from autopay.office.app import BackOffice
 from autopay.webhooks import dispatch
-from autopay.webhooks.subscription import Subscription
+from autopay.webhooks.endpoints import TopicSubscription
 from tests.office.provider import CLIENT_ID, ISSUER, FakeProvider
 from tests.office.support import URL, Visitor
 from tests.support import roles
@@ -88,12 +88,12 @@ def resend_a_webhook_from_the_office(world, monkeypatch):
 
 def start_a_sender_and_subscribe_the_queue(world, monkeypatch):
     """`Webhooks` stands in for these calls, so here they are made for real."""
-    real = dispatch.start_sender, Subscription.exists, Subscription.ensure
+    real = dispatch.start_sender, TopicSubscription.exists, TopicSubscription.ensure
     with Webhooks(world.events).installed() as hooks, monkeypatch.context() as patch:
         hooks.add(types=["payment.succeeded"])
         patch.setattr(dispatch, "start_sender", real[0])
-        patch.setattr(Subscription, "exists", real[1])
-        patch.setattr(Subscription, "ensure", real[2])
+        patch.setattr(TopicSubscription, "exists", real[1])
+        patch.setattr(TopicSubscription, "ensure", real[2])
         world.paid()
         hooks.take_queue()
         hooks.tick()

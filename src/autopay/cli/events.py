@@ -210,7 +210,7 @@ def forwarding(address: str, secret: str) -> Iterator[Callable[[CloudEvent], Non
                     url, [secret], event["id"], topic.message_of(event), allow_loopback=True
                 )
                 result = "Forwarded" if attempt.succeeded else "Not forwarded"
-                click.echo(f"{result}: {event['id']}  {attempt.result}", err=True)
+                click.echo(f"{result}: {event['id']}  {attempt.explanation}", err=True)
             finally:
                 waiting.task_done()
 

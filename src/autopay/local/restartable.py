@@ -18,9 +18,8 @@ from autopay.adapters.api_keys import ApiKey, ApiKeys, Scope
 from autopay.local import stack
 from autopay.protocol.services import Services, read_services
 from autopay.webhooks.credentials import CredentialsTable
-from autopay.webhooks.endpoints import Registry
+from autopay.webhooks.endpoints import Registry, TopicSubscription
 from autopay.webhooks.errors import WebhookError
-from autopay.webhooks.subscription import Subscription
 from autopay.webhooks.table import WebhookTable
 
 _PORT_TRIES = 50
@@ -60,7 +59,7 @@ class FixtureCalls:
         registry = Registry(
             WebhookTable.from_environment(),
             CredentialsTable.from_environment(),
-            Subscription(aws.client("sns"), *queue),
+            TopicSubscription(aws.client("sns"), *queue),
             allow_loopback=True,
         )
         return registry.add(url, secret=signing_secret)[1]

@@ -10,8 +10,8 @@ from autopay.adapters import aws, telemetry
 from autopay.local import emulator, template
 from autopay.webhooks import dispatch, sender
 from autopay.webhooks.credentials import CredentialsTable
-from autopay.webhooks.endpoints import Registry
-from autopay.webhooks.subscription import Subscription
+from autopay.webhooks.endpoints import Registry, TopicSubscription
+from autopay.webhooks.records import Job
 from autopay.webhooks.table import WebhookTable
 
 
@@ -28,7 +28,7 @@ class LocalWebhooks:
         self.registry = Registry(
             WebhookTable.from_environment(),
             CredentialsTable.from_environment(),
-            Subscription(aws.client("sns"), os.environ["TOPIC_ARN"], queue_arn),
+            TopicSubscription(aws.client("sns"), os.environ["TOPIC_ARN"], queue_arn),
             allow_loopback=True,
         )
         self._stopped = Event()
@@ -61,7 +61,7 @@ class LocalWebhooks:
     def start_retries(self, endpoint_ids: Iterable[str]) -> None:
         """What the schedule does for endpoints that have a retry due, without its health report."""
         for endpoint_id in endpoint_ids:
-            self._start_sender(dispatch.Job(endpoint_id))
+            self._start_sender(Job(endpoint_id))
 
     def wait_for_senders(self, interrupted: Event) -> bool:
         """Returns whether there were any."""
@@ -72,7 +72,7 @@ class LocalWebhooks:
         self._senders -= senders
         return bool(senders)
 
-    def _start_sender(self, job: dispatch.Job) -> None:
+    def _start_sender(self, job: Job) -> None:
         # Not through the handler, which reads the environment. A sender can outlive the stack,
         # and the environment then holds the developer's own AWS settings again.
         def send() -> None:
