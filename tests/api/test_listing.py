@@ -32,6 +32,7 @@ def week(world, monkeypatch):
             world.notify(itn(status, order=f"d{day}"))
         world.clock.advance(days=1)
     world.notify(itn(order="unknown"))
+    world.pump()
     monkeypatch.setattr(aws.client("dynamodb"), "scan", None)
 
 

@@ -5,6 +5,8 @@ import pytest
 
 from autopay.cli import doctor
 from autopay.local import api_gateway
+from autopay.reporting import damage, overview, rows
+from tests.reporting.support import fail_a_refund, model, put, repay
 
 
 @pytest.fixture
@@ -32,3 +34,41 @@ def test_mistyped_allow_list_fails_by_name(itn_findings, monkeypatch, allowed):
     monkeypatch.setenv("ITN_ALLOWED_IPS", allowed)
     _, finding = itn_findings()
     assert (finding.level, "ItnAllowedIps" in finding.text + finding.fix) == ("fail", True)
+
+
+@pytest.fixture
+def target(world):
+    outputs = {"ReadModelTableName": model().table}
+    return SimpleNamespace(outputs=outputs, store=lambda: world.store, flag="--stack s")
+
+
+def failures(world, target):
+    world.pump()
+    return [finding.text for finding in doctor._open_problems(target) if finding.level == "fail"]
+
+
+def test_failed_refund_fails_by_name_until_it_is_repaid(world, target):
+    world.paid()
+    fail_a_refund(world, "11")
+    world.clock.advance(days=100)
+    assert failures(world, target) == ["Orders with a failed refund: 1 (ORDER#1#11)"]
+    repay(world, "11")
+    assert failures(world, target) == []
+
+
+def test_damaged_items_fail_by_name_until_they_are_closed(world, target, monkeypatch):
+    put({"pk": {"S": "a"}}, {"pk": {"S": "b\x1b"}})
+    assert failures(world, target) == ["Stored items that cannot be read: 2 (b\\x1b, a)"]
+    monkeypatch.setattr(doctor, "_MOST_NAMED", 1)
+    monkeypatch.setattr(overview, "MAX_COUNTED", 1)
+    assert "at least 1" in failures(world, target)[0]
+    for key in ("a", "b\x1b"):
+        damage.close(model(), key, "Anna")
+    assert failures(world, target) == []
+
+
+def test_read_model_of_an_earlier_version_gets_only_a_warning(world, target, monkeypatch):
+    model().set_complete(True)
+    monkeypatch.setattr(rows, "VERSION", rows.VERSION + 1)
+    findings = [(finding.level, finding.fix) for finding in doctor._read_model(target)]
+    assert findings == [("ok", None), ("warn", "autopay table rebuild --stack s")]

@@ -1,6 +1,7 @@
 """autopay report, orders find, table rebuild, and the lists of the ledger, mandates and payouts."""
 
 import csv
+import re
 from datetime import datetime
 from types import SimpleNamespace
 
@@ -10,7 +11,16 @@ from openpyxl import load_workbook
 from autopay.cli import doctor
 from autopay.cli.shared.target import Target
 from autopay.reporting import workbook
-from tests.reporting.support import RELEASED, all_rows, model, put_before_the_stream
+from tests.reporting.support import (
+    DAMAGES,
+    KEY,
+    RELEASED,
+    all_rows,
+    model,
+    put,
+    put_before_the_stream,
+    stored,
+)
 from tests.support.messages import istn, itn, rpan
 
 FORMULA = '=HYPERLINK("http://example.com") żółć'
@@ -197,11 +207,52 @@ def test_rebuild_restores_a_lost_read_model_and_changes_no_order(world, cli):
 
 
 @pytest.mark.parametrize("command", ["rebuild", "upgrade"])
-def test_damaged_item_is_named_and_no_report_is_made_without_it(world, cli, command):
+def test_damaged_item_is_named_and_reports_are_still_made(world, cli, command):
     world.paid()
-    put_before_the_stream(world.items()[0] | {"data": {"S": "{"}})
-    assert cli.json("table", command, code=1)["unreadable"] == ["ORDER#1#11"]
-    assert "cannot be read" in cli("report", "--since", "2020-01-01", code=1).output
+    world.paid("12")
+    put_before_the_stream(stored(KEY) | {"data": {"S": "{"}})
+    assert cli.json("table", command, code=1)["unreadable"] == [KEY]
+    made = cli("report", "--since", "2020-01-01")
+    assert (len(made.stdout.splitlines()), KEY in made.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("store", [put, put_before_the_stream])
+@pytest.mark.parametrize("name", ["bad JSON", "later release", "payment that is no number"])
+def test_lists_exports_and_reports_go_on_and_name_the_damaged_item(world, cli, store, name):
+    for order_id in ("11", "12"):
+        world.paid(order_id)
+    world.pump()
+    store(DAMAGES[name](stored(KEY)))
+    world.pump()
+    for command in (
+        ("orders", "list"),
+        ("orders", "export"),
+        ("orders", "find", "11.11"),
+        ("ledger", "list"),
+        ("report", "--month", "2026-06"),
+    ):
+        result = cli(*command)
+        assert (KEY in result.stderr, bool(re.search(r'[ "]12[ "]', result.stdout))) == (True, True)
+    assert KEY not in cli("report", "--month", "2026-06", "--service", "2").stderr
+
+
+def test_workbook_warns_of_what_it_may_lack_above_its_totals(world, cli, tmp_path):
+    world.paid()
+    world.pump()
+    put_before_the_stream(DAMAGES["bad JSON"](stored(KEY)))
+    cli("report", "--month", "2026-06", "-o", str(path := tmp_path / "june.xlsx"))
+    firsts = [cell.value for cell in load_workbook(path)["Summary"]["A"]]
+    assert "may be incomplete" in firsts[4]
+    assert firsts[5:8] == [KEY, None, "PLN by day"]
+
+
+def test_erasure_goes_on_and_fails_for_an_order_that_cannot_be_read(world, cli):
+    for order_id in ("11", "12"):
+        world.paid(order_id, customer_email="a@example.pl")
+    put(DAMAGES["bad JSON"](stored(KEY)))
+    world.pump()
+    assert KEY in cli("orders", "erase", "--email", "a@example.pl", code=1).stderr
+    assert world.order("12")["customer_email"] is None
 
 
 def test_upgrade_refuses_a_stack_that_could_not_read_the_result(world, cli, monkeypatch):

@@ -140,6 +140,34 @@ def test_damaged_item_can_be_overwritten(world, cli):
     assert world.order()["status"] == "NEW"
 
 
+def test_damaged_item_is_listed_until_the_runbooks_repair(world, cli):
+    world.paid()
+    back_up(world)
+    assert cli("table", "damaged").stdout == "No item is known to be damaged.\n"
+    put(OWN, world.store.read_item(KEY) | {"data": {"S": "{"}, "version": {"S": "?"}})
+    world.pump()
+    assert cli("table", "damaged").stdout.split()[-3:] == [KEY, "damaged", "2026-06-20T10:00:00Z"]
+    cli("table", "restore", "backup", "--overwrite", KEY)
+    world.pump()
+    assert (cli.json("table", "damaged"), world.act("sync").json["status"]) == ([], "SUCCESS")
+    assert len(world.events("payment.succeeded")) == 1
+
+
+def test_damaged_item_is_closed_in_a_persons_name(world, cli):
+    put(OWN, item := {"pk": {"S": KEY}})
+    world.pump()
+    world.clock.advance(hours=1)
+    assert "--by" in cli("table", "close", KEY, "--by", " ", code=2).stderr
+    assert "table damaged" in cli("table", "close", "11", "--by", "Anna", code=1).stderr
+    closed = cli.json("table", "close", f" {KEY} ", "--by", " Anna Nowak ")
+    assert (closed["closed_by"], closed["closed_at"]) == ("Anna Nowak", "2026-06-20T11:00:00Z")
+    assert (cli.json("table", "damaged"), cli.json("table", "damaged", "--closed")) == (
+        [],
+        [closed],
+    )
+    assert world.items() == [item]
+
+
 def test_write_that_comes_between_the_read_and_the_copy_is_kept(world, cli, monkeypatch):
     world.link(amount="1")
     back_up(world)

@@ -7,8 +7,7 @@ import pytest
 
 from autopay.adapters import aws
 from autopay.adapters.table import items, maintenance
-from autopay.reporting import indexer, overview, periods, rebuild, table
-from autopay.reporting.ledger import entries
+from autopay.reporting import indexer, overview, periods, rebuild, rows, table
 from autopay.reporting.rows import Row
 from tests.reporting.support import (
     RELEASED,
@@ -95,37 +94,65 @@ def test_throttled_write_is_sent_again_and_never_dropped(world, monkeypatch, thr
     assert moved(world) == [("payment", "11.11")]
 
 
-def test_unreadable_item_raises_an_alarm_and_holds_up_no_other(world, logs):
-    world.notify(itn(order="12"))
+def test_many_changes_to_one_order_are_read_at_their_two_ends(world, monkeypatch):
+    world.link("first")
     world.pump()
-    (item,) = world.items()
-    put(item | {"data": {"S": "{"}})
-    world.notify(itn())
-    world.pump()
-    assert len(list(entries(model()))) == 2
-    assert ("RecordNotIndexed" in logs.outcomes, model().is_complete()) == (True, False)
-    assert rebuild.rebuild(model()).unreadable == ["ORDER#1#12"]
-    assert len(list(entries(model()))) == 2
-
-
-def test_rebuild_is_incomplete_until_every_item_can_be_read(world):
-    world.notify(itn())
-    world.pump()
-    (item,) = world.items()
-    for stored, complete in ((item | {"data": {"S": "{"}}, False), (item, True)):
-        put_before_the_stream(stored)
-        rebuild.rebuild(model())
-        assert model().is_complete() is complete
-
-
-@pytest.mark.parametrize("damage", [{"data": {"S": "{"}}, {"format": {"S": "?"}}])
-def test_first_look_is_incomplete_if_an_item_cannot_be_read(world, damage):
-    world.link("damaged")
-    aws.client("dynamodb").stream.clear()
-    put_before_the_stream(world.items()[0] | damage)
     world.link()
+    for number in range(40):
+        world.notify(itn(remote=f"R{number}"))
+    derived, real = [], rows.of
+    monkeypatch.setattr(rows, "of", lambda record: derived.append(record) or real(record))
+    assert (len(ledger(world)), len(derived)) == (40, 1)
+
+
+@pytest.mark.parametrize("changes", range(2, 11, 2))
+def test_batch_that_is_retried_with_more_changes_loses_no_row(world, changes):
+    world.link(customer_email=EMAIL)
     world.pump()
-    assert model().is_complete() is False
+    stream = aws.client("dynamodb").stream
+    start = len(stream)
+    for number in range(changes):
+        world.link(customer_email=EMAIL if number % 2 else "b@example.pl", replace=True)
+    indexer.apply(model(), [stream[start]["dynamodb"]])
+    assert found(world, q=EMAIL) == ["11"]
+
+
+@pytest.mark.parametrize("later", [[EMAIL], [EMAIL, "c@example.pl"]])
+def test_rebuild_follows_an_address_that_changes_while_it_removes_rows(world, monkeypatch, later):
+    world.link(customer_email=EMAIL)
+    world.pump()
+    world.link(customer_email="b@example.pl", replace=True)
+    added, write, left = rebuild.add_rows(model()), table.ReadModel.write, list(later)
+
+    def after_a_change(*arguments):
+        monkeypatch.setattr(table.ReadModel, "write", write)
+        if left:
+            world.link(customer_email=left.pop(0), replace=True)
+            world.pump()
+        write(*arguments)
+        monkeypatch.setattr(table.ReadModel, "write", after_a_change)
+
+    monkeypatch.setattr(table.ReadModel, "write", after_a_change)
+    removed = rebuild.finish(model(), added).removed_rows
+    assert (left, removed) == ([], len(later) - 1)
+    assert all_rows() == rows.of(world.store.order("1", "11"))
+
+
+def test_first_look_does_not_undo_an_upgrade_that_ends_meanwhile(world, monkeypatch):
+    put_before_the_stream(RELEASED["format-1/order-paid"])
+    world.link("new")
+    client = aws.client("dynamodb")
+    scan = client.scan
+
+    def before_an_upgrade(**request):
+        monkeypatch.setattr(client, "scan", scan)
+        reply = scan(**request)
+        rebuild.rebuild(model())
+        return reply
+
+    monkeypatch.setattr(client, "scan", before_an_upgrade)
+    world.pump()
+    assert model().is_complete() is True
 
 
 def test_restore_indexes_the_copy_and_drops_what_it_undoes(world):
@@ -253,13 +280,16 @@ def test_later_stored_format_needs_no_upgrade(world, monkeypatch, state):
     assert rebuild.rebuild(model()).older == 0
 
 
-def test_new_version_of_the_read_model_is_refused_until_it_is_rebuilt(world, monkeypatch):
+@pytest.mark.parametrize("is_usable", [True, False])
+def test_new_version_of_the_read_model_calls_for_a_rebuild(world, monkeypatch, is_usable):
     world.link()
     world.pump()
-    monkeypatch.setattr(table, "VERSION", table.VERSION + 1)
-    assert indexer.needs_upgrade(model())
+    assert not indexer.is_outdated(model())
+    monkeypatch.setattr(rows, "OLDEST_USABLE_VERSION", rows.VERSION + (not is_usable))
+    monkeypatch.setattr(rows, "VERSION", rows.VERSION + 1)
+    assert (indexer.is_outdated(model()), indexer.needs_upgrade(model())) == (True, not is_usable)
     rebuild.rebuild(model())
-    assert not indexer.needs_upgrade(model())
+    assert (indexer.is_outdated(model()), indexer.needs_upgrade(model())) == (False, False)
 
 
 def test_old_records_besides_orders_are_noticed_when_the_last_old_order_changes(world):

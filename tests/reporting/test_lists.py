@@ -2,8 +2,8 @@
 
 from datetime import date
 
-from autopay.reporting import overview, periods
-from tests.reporting.support import listed, model
+from autopay.reporting import overview, periods, rows
+from tests.reporting.support import all_rows, fail_a_refund, found, listed, model, repay
 from tests.support.api_keys import bearer, new_key
 from tests.support.messages import istn, itn, rpan, rpdn
 
@@ -59,8 +59,8 @@ def test_share_of_links_paid_counts_no_charge_and_no_unknown_order(world):
 def test_attention_lists_an_order_only_while_it_needs_a_person(world):
     def attention(service_id=None):
         world.pump()
-        found = overview.attention(model(), world.clock(), service_id)
-        return [[order.order_id for order in orders] for orders in found]
+        *waiting, _damaged = overview.attention(model(), world.clock(), service_id)
+        return [[order.order_id for order in orders] for orders in waiting]
 
     world.link("short")
     world.notify(itn(order="short", amount="1.00"))
@@ -75,3 +75,71 @@ def test_attention_lists_an_order_only_while_it_needs_a_person(world):
     world.act("cancel", "held")
     world.notify(istn(orderOutID=message_id))
     assert attention() == [[], [], []]
+
+
+def sell_and_fail_a_refund(world, order_id):
+    world.paid(order_id)
+    fail_a_refund(world, order_id)
+    world.clock.advance(seconds=1)
+
+
+def test_attention_gives_the_true_count_and_the_first_few(world, monkeypatch):
+    for number in range(54):
+        world.clock.advance(seconds=1)
+        world.link(f"o{number}")
+        world.notify(itn(order=f"o{number}", amount="1.00"))
+    world.pump()
+
+    def to_review(**options):
+        waiting = overview.attention(model(), world.clock(), **options).to_review
+        return len(waiting.first), waiting.first[0].order_id, waiting.count, waiting.at_least
+
+    assert (to_review(), to_review(first=3)) == ((50, "o53", 54, False), (3, "o53", 54, False))
+    monkeypatch.setattr(overview, "MAX_COUNTED", 54)
+    assert to_review() == (50, "o53", 54, False)
+    monkeypatch.setattr(overview, "MAX_COUNTED", 53)
+    assert to_review() == (50, "o53", 53, True)
+
+
+def test_failed_refunds_of_any_age_are_listed_in_pages_by_the_latest_failure(world):
+    world.paid("fine")
+    world.link("c")
+    for order_id in ("a", "b"):
+        sell_and_fail_a_refund(world, order_id)
+        world.clock.advance(days=400)
+    assert found(world, refund_failed="true", limit=1) == ["b", "a"]
+    assert sorted(found(world, refund_failed="false")) == ["c", "fine"]
+    assert found(world, refund_failed="true", until="2026-07-01") == ["a"]
+    assert found(world, refund_failed="true", q="b") == ["b"]
+    waiting = overview.attention(model(), world.clock(), first=1).failed_refunds
+    assert ([order.order_id for order in waiting], waiting.count) == (["b"], 2)
+
+
+def test_alarm_is_raised_again_at_every_run_while_a_failed_refund_is_open(world, logs):
+    def reported():
+        world.pump()
+        before = len(logs.lines)
+        world.reconcile()
+        return [x["order_id"] for x in logs.lines[before:] if x["message"] == "RefundFailed"]
+
+    assert reported() == []
+    for order_id in ("a", "b"):
+        sell_and_fail_a_refund(world, order_id)
+    world.clock.advance(days=100)
+    assert (reported(), reported()) == (["b"], ["b"])
+    repay(world, "b")
+    assert reported() == ["a"]
+    repay(world, "a")
+    assert reported() == []
+
+
+def test_rows_of_an_earlier_rule_list_a_failed_refund_once_and_only_while_it_is_open(world):
+    sell_and_fail_a_refund(world, "a")
+    world.pump()
+    (row,) = (row for row in all_rows() if row.pk.startswith(rows.FAILED_REFUNDS))
+    model().write([row._replace(sk=f"2020-01-01T00:00:00Z {row.source}")], [row])
+    assert found(world, refund_failed="true") == ["a"]
+    world.notify(itn("FAILURE", order="a", remote="late"))
+    assert (found(world, refund_failed="true"), row in all_rows()) == (["a"], True)
+    repay(world, "a")
+    assert (found(world, refund_failed="true"), overview.any_failed_refund(model())) == ([], None)

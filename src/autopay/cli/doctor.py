@@ -13,11 +13,15 @@ from autopay.cli.services import advice_on_stack
 from autopay.cli.shared import options, output, read_model
 from autopay.cli.shared.target import Target, explain, fetch, targeted
 from autopay.cli.webhooks import checks as webhook_checks
+from autopay.orders.records import Order
 from autopay.protocol.errors import MalformedError
-from autopay.reporting import indexer
+from autopay.reporting import indexer, overview
+from autopay.reporting.damage import Damage
+from autopay.reporting.overview import Waiting
 
 _NO_ORDER = "doctor-no-such-order"
 _OVERDUE = timedelta(minutes=15)
+_MOST_NAMED = 10
 
 
 class Finding(NamedTuple):
@@ -112,13 +116,41 @@ def _reconciler(target: Target) -> Iterator[Finding]:
 
 
 def _read_model(target: Target) -> Iterator[Finding]:
+    model = read_model.of(target)
     yield _expect(
-        not indexer.needs_upgrade(read_model.of(target)),
+        not indexer.needs_upgrade(model),
         "Search and the ledger cover every stored order",
         read_model.INCOMPLETE,
         read_model.upgrade_command(target),
         level="warn",
     )
+    if indexer.is_outdated(model):
+        text = "An earlier release made the read model, which may lack some failed refunds"
+        yield Finding("warn", text, f"autopay table rebuild {target.flag}")
+
+
+def _open_problems(target: Target) -> Iterator[Finding]:
+    model = read_model.of(target)
+    refunds = overview.failed_refunds(model, first=_MOST_NAMED)
+    yield _expect(
+        not refunds.count,
+        "No failed refund is open",
+        f"Orders with a failed refund: {_in_words(refunds)}",
+        "Refund each again, or close it. See docs/runbook.md#refund-failed.",
+    )
+    damaged = overview.damaged(model, first=_MOST_NAMED)
+    yield _expect(
+        not damaged.count,
+        "No stored item is known to be damaged",
+        f"Stored items that cannot be read: {_in_words(damaged)}",
+        "Restore each, or close it. See docs/runbook.md#record-not-indexed.",
+    )
+
+
+def _in_words(waiting: Waiting[Order] | Waiting[Damage]) -> str:
+    named = [output.cell(one.key) for one in waiting.first]
+    more = ", ..." if waiting.count > len(named) else ""
+    return f"{'at least ' if waiting.at_least else ''}{waiting.count} ({', '.join(named)}{more})"
 
 
 def _authorization(target: Target) -> Iterator[Finding]:
@@ -180,6 +212,7 @@ _EVERYWHERE: tuple[Check, ...] = (
     _webhooks,
     _reconciler,
     _read_model,
+    _open_problems,
 )
 _DEPLOYED: tuple[Check, ...] = (_authorization, _allow_list, _stream_readers, _alarms)
 

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -67,6 +68,7 @@ def report(
     read_model.require_complete(target, model)
     entries = output.with_progress(ledger.entries(model, *period, service_id), "entries")
     lines = reports.lines(model, entries)
+    unreadable = cache(lambda: ledger.unreadable(model, service_id))
     if path and kind == ".xlsx":
         # Imported here, or every command would wait for XlsxWriter.
         from autopay.reporting import workbook
@@ -74,12 +76,18 @@ def report(
         names, language = _channel_names(target, service_id), "pl" if polish else "en"
         try:
             with output.replacing(path) as partial:
-                workbook.write(partial, lines, period, language=language, channel_names=names)
+                workbook.write(
+                    *(partial, lines, period),
+                    language=language,
+                    channel_names=names,
+                    unreadable=unreadable,
+                )
         except ledger.TooManyEntriesError as error:
             raise click.ClickException(f"{error} A .csv file has no such limit.") from None
     else:
         with output.text_destination(path, "utf-8-sig" if path or polish else "utf-8") as file:
             reports.write_csv(file, lines, polish=polish)
+    read_model.warn_of_unreadable(unreadable())
     if service_id and service_id not in target.services():
         click.secho(f"Warning: the stack has no service {service_id}.", fg="yellow", err=True)
     click.echo("The figures are gross: Autopay's fee is not deducted.", err=True)

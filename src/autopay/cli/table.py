@@ -1,4 +1,4 @@
-"""autopay table restore, upgrade and rebuild."""
+"""autopay table restore, upgrade, rebuild, damaged and close."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -15,10 +15,15 @@ from autopay.adapters.table.maintenance import Result
 from autopay.adapters.table.store import Store
 from autopay.cli.shared import options, output, read_model
 from autopay.cli.shared.target import Target, targeted
+from autopay.protocol.plain_text import one_line
 from autopay.protocol.services import Services
+from autopay.protocol.times import to_iso
+from autopay.reporting import damage
+from autopay.reporting.damage import Damage
 
 _THREADS = 8
 _BATCH = 200
+_MAX_NAME_LENGTH = 200
 _NEEDS_A_PERSON = (Result.CONFLICT, Result.UNREADABLE)
 _UNSENT_ADVICE = (
     "These requests were unsent at the time of the backup, and none is sent automatically. Compare "
@@ -30,7 +35,7 @@ _dry_run = click.option("--dry-run", is_flag=True, help="Count, and write nothin
 
 @click.group()
 def table() -> None:
-    """Restore or upgrade the stored orders."""
+    """Restore, upgrade or repair the stored orders."""
 
 
 @table.command()
@@ -129,6 +134,59 @@ def rebuild(target: Target, as_json: bool) -> None:
         click.echo(f"Some items are in an earlier format. Run: {upgrade_command}", err=True)
     if result.unreadable:
         raise click.ClickException(f"Some items cannot be read. {read_model.UNREADABLE_ADVICE}")
+
+
+@table.command()
+@click.option("--closed", is_flag=True, help="Those that a person has closed.")
+@options.as_json
+@targeted
+def damaged(target: Target, closed: bool, as_json: bool) -> None:
+    """List the stored items that cannot be read.
+
+    Each stays listed, and keeps its alarm raised, until it can be read again or is closed. To look
+    through the whole table for more, run `autopay table rebuild`.
+    """
+    found = damage.listed(read_model.of(target), closed=closed)
+    rows = [_damage_row(one) for one in sorted(found, key=lambda one: one.key)]
+    if as_json:
+        output.print_json(rows)
+    elif rows:
+        output.print_table(rows, [name for name, value in rows[0].items() if value])
+    else:
+        click.echo("None has been closed." if closed else "No item is known to be damaged.")
+
+
+@table.command()
+@click.argument("key")
+@click.option("--by", "name", required=True, metavar="NAME", help="Your name, which is recorded.")
+@options.as_json
+@targeted
+def close(target: Target, key: str, name: str, as_json: bool) -> None:
+    """Give up on a damaged item, so that its warnings and its alarm stop.
+
+    KEY is as `autopay table damaged` lists it. The item stays as it is, and lists and reports go
+    on without it. It is listed again if it changes and still cannot be read.
+    """
+    name = one_line(name).strip()
+    if not 0 < len(name) <= _MAX_NAME_LENGTH:
+        raise click.UsageError(f"--by takes a name of 1 to {_MAX_NAME_LENGTH} characters.")
+    model = read_model.of(target)
+    closed = damage.close(model, key, name) or damage.close(model, key.strip(), name)
+    if closed is None:
+        raise click.ClickException(
+            f"That key is not listed as damaged. See: autopay table damaged {target.flag}"
+        )
+    output.print_reply(_damage_row(closed), as_json)
+
+
+def _damage_row(found: Damage) -> dict[str, str | None]:
+    return {
+        "key": found.key,
+        "reason": found.reason,
+        "found_at": to_iso(found.found_at),
+        "closed_by": found.closed_by,
+        "closed_at": to_iso(found.closed_at) if found.closed_at else None,
+    }
 
 
 def _check_source(source: Store, own: Store) -> None:

@@ -46,11 +46,11 @@ def _readable_events(change: Mapping[str, Any]) -> list[CloudEvent]:
 
 
 def _added_events(new: Mapping[str, Any], old: Mapping[str, Any]) -> list[CloudEvent]:
-    before, after = (int(item["events"]["N"]) if "events" in item else 0 for item in (old, new))
     # A restored item's events were already published from the table that it was copied from.
-    if after <= before or COPIED in new:
+    if COPIED in new:
         return []
-    return cloud_events(from_item(new), after=before)
+    before, after = (int(item["events"]["N"]) if "events" in item else 0 for item in (old, new))
+    return cloud_events(from_item(new), after=before) if after > before else []
 
 
 def _publish(event: CloudEvent) -> None:

@@ -9,11 +9,13 @@ from typing import NamedTuple, TypeVar
 import msgspec
 
 from autopay.adapters.table import queries
-from autopay.adapters.table.queries import Position
+from autopay.adapters.table.queries import Examined, Position
 from autopay.flows import listing
 from autopay.flows.listing import Page
+from autopay.orders.money.records import Payout, Settlement
+from autopay.orders.records import Order
 from autopay.protocol.money import ZERO
-from autopay.reporting import periods, rows
+from autopay.reporting import damage, periods, rows
 from autopay.reporting.entries import EntryType, LedgerEntry
 from autopay.reporting.table import AFTER_SPACE, ReadModel
 
@@ -32,9 +34,6 @@ class Filter(NamedTuple):
     until: datetime | None = None
     service_id: str | None = None
     types: frozenset[EntryType] = frozenset(EntryType)
-
-    def matches(self, entry: LedgerEntry) -> bool:
-        return entry.type in self.types and self.service_id in (None, entry.service_id)
 
 
 class Total(NamedTuple):
@@ -68,16 +67,26 @@ def entries(
     since: datetime | None = None,
     until: datetime | None = None,
     service_id: str | None = None,
+    *,
+    most_read: int | None = None,
 ) -> Iterator[LedgerEntry]:
-    """The entries from `since` and before `until`, oldest first. They are read as they are used."""
-    wanted = Filter(since, until, service_id)
-    return (entry for _, entry in _read(model, wanted, None, 1000) if entry)
+    """The entries from `since` and before `until`, oldest first. They are read as they are used.
+
+    Raises TooManyEntriesError after `most_read`, which counts the entries of every service.
+    """
+    found = _read(model, Filter(since, until, service_id), None, 1000)
+    read = found if most_read is None else at_most(found, most_read)
+    return (examined.record for examined in read if examined.record)
 
 
 def page(model: ReadModel, wanted: Filter, after: Position | None, limit: int) -> Page[LedgerEntry]:
     found = _read(model, wanted, after, listing.batch_for(limit) + 2)
-    # Entries are small, so only their number ends a page.
-    return listing.page(found, limit, size_of=lambda _entry: 0)
+    return listing.page(found, limit, wanted.service_id)
+
+
+def unreadable(model: ReadModel, service_id: str | None = None) -> list[str]:
+    """The keys of the items whose entries may be missing. Call it after reading the entries."""
+    return damage.missing_from(model, (Order, Payout, Settlement), service_id)
 
 
 def totals(found: Iterable[LedgerEntry]) -> list[Total]:
@@ -97,12 +106,18 @@ def at_most(found: Iterable[T], limit: int) -> Iterator[T]:
 
 def _read(
     model: ReadModel, wanted: Filter, after: Position | None, page_size: int
-) -> Iterator[tuple[Position, LedgerEntry | None]]:
+) -> Iterator[Examined[LedgerEntry]]:
     low, high = queries.time_range(wanted.since, wanted.until)
     if after:
         low = max(low, " ".join(after) + AFTER_SPACE)
     found = model.rows(rows.shards(rows.LEDGER), low, high, page=page_size)
     # After a restore, an order and the record of its unknown alias can hold the same payment.
     for position, duplicates in groupby(found, key=lambda row: row.position):
-        entry = min((_decode(row.data or "") for row in duplicates), key=lambda e: e.recorded_at)
-        yield position, entry if wanted.matches(entry) else None
+        own = [r for r in duplicates if wanted.service_id in (None, queries.service_of(r.source))]
+        decoded = []
+        for row in own:
+            with queries.passing_over(row.source, model.unreadable.add):
+                decoded.append(rows.require_possible(_decode(row.data or "")))
+        entry = min(decoded, key=lambda e: e.recorded_at, default=None)
+        is_wanted = entry is not None and entry.type in wanted.types
+        yield Examined(position, entry if is_wanted else None, is_own=bool(own))

@@ -56,4 +56,5 @@ def _page(
 ) -> Page[Listed]:
     batch = listing.batch_for(limit)
     candidates = model.positions(rows.shards(partition), wanted.since, wanted.until, after, batch)
-    return listing.from_index(model.store, kind, candidates, matches, wanted.service_id, limit)
+    found = model.resolve(kind, candidates, matches, wanted.service_id, batch)
+    return listing.page(found, limit, wanted.service_id)

@@ -1,10 +1,9 @@
 """Finds all of one payer's orders, and erases the payer's data from them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from autopay.adapters import clock
-from autopay.adapters.table import queries
 from autopay.flows import erasure as erasure_flows
 from autopay.orders import erasure
 from autopay.orders.erasure import OrderNotErasableError
@@ -24,8 +23,11 @@ class Erasure(NamedTuple):
 
 def with_email(model: ReadModel, address: str, service_id: str | None = None) -> list[Order]:
     wanted = search_terms.email_hash(address)
-    found = _listed_under(model, rows.by_email(wanted), service_id)
-    return [order for order in found if wanted in search_terms.email_hashes(order)]
+    listed = model.positions([rows.by_email(wanted)])
+    found = model.resolve(
+        Order, listed, lambda order: wanted in search_terms.email_hashes(order), service_id
+    )
+    return [examined.record for examined in found if examined.record]
 
 
 def erase(model: ReadModel, orders: Iterable[Order], *, dry_run: bool = False) -> list[Erasure]:
@@ -36,13 +38,13 @@ def erase(model: ReadModel, orders: Iterable[Order], *, dry_run: bool = False) -
     """
     results: dict[str, Erasure] = {}
     for order in orders:
-        charges, obstacle = _charges_under(model, order), _obstacle_to(order)
+        (charges, has_all), obstacle = _charges_under(model, order), _obstacle_to(order)
         for charge in charges:
             if obstacle is None:
                 results[charge.key] = _erase_one(model, charge, dry_run=dry_run)
             elif not charge.erased_at:
                 results.setdefault(charge.key, Erasure(charge, _MANDATE_KEPT))
-        if obstacle is None and any(results[charge.key].obstacle for charge in charges):
+        if obstacle is None and (not has_all or any(results[c.key].obstacle for c in charges)):
             results[order.key] = Erasure(order, _CHARGE_KEPT)
         else:
             results[order.key] = _erase_one(model, order, dry_run=dry_run)
@@ -67,14 +69,12 @@ def _obstacle_to(order: Order) -> str | None:
     return None
 
 
-def _charges_under(model: ReadModel, order: Order) -> list[Order]:
+def _charges_under(model: ReadModel, order: Order) -> tuple[list[Order], bool]:
+    """The charges, and whether all of them could be read."""
     if not order.mandates:
-        return []
+        return [], True
     partition = rows.charges_of(order.service_id, order.order_id)
-    return [listed for listed in _listed_under(model, partition, None) if listed.charge]
-
-
-def _listed_under(model: ReadModel, partition: str, service_id: str | None) -> Iterator[Order]:
-    listed = model.positions([partition])
-    found = queries.resolve(model.store, Order, listed, lambda _order: True, service_id)
-    return (order for _, order in found if order)
+    keys = [position.key for position in model.positions([partition])]
+    loaded = model.load(keys)
+    charges = [o for key in keys if isinstance(o := loaded.get(key), Order) and o.charge]
+    return charges, model.unreadable.isdisjoint(keys)

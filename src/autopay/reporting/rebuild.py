@@ -5,10 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
-from autopay.adapters.table import maintenance, queries
+from autopay.adapters.table import maintenance
 from autopay.adapters.table.items import Item, predates_read_model
-from autopay.reporting import rows
-from autopay.reporting.rows import Row
+from autopay.reporting import damage, rows
 from autopay.reporting.table import ReadModel
 
 T = TypeVar("T")
@@ -23,7 +22,7 @@ _CHUNK = 100
 class Rebuilt(NamedTuple):
     records: int
     removed_rows: int
-    # The keys of items that could not be read. Their rows stay as they were.
+    # The keys of items that could not be read. `damage` lists them from now on.
     unreadable: list[str]
     # How many items are from before the read model. `autopay table upgrade` rewrites them.
     older: int
@@ -50,10 +49,11 @@ def finish(model: ReadModel, added: Rebuilt, progress: Progress = lambda _count:
     That includes any row that the first pass wrote for an order that was changing meanwhile.
     """
     removed = 0
-    for checked, count in _in_chunks(model.all_rows(), lambda c: _remove_stale(model, c)):
+    for checked, count in _in_chunks(model.all_rows(), model.correct):
         removed += count
         progress(len(checked))
-    model.set_complete(not added.unreadable)
+    damage.review(model, [*added.unreadable, *(found.key for found in damage.listed(model))])
+    model.set_complete(True)
     return added._replace(removed_rows=removed)
 
 
@@ -61,20 +61,8 @@ def _add(model: ReadModel, items: list[Item]) -> list[str]:
     """Returns the keys of the items that cannot be read."""
     derived = {item["pk"]["S"]: rows.of_item(item) for item in items}
     model.write(row for found in derived.values() for row in found or ())
-    return [key for key, found in derived.items() if found is None]
-
-
-def _remove_stale(model: ReadModel, stored: list[Row]) -> int:
-    sources = queries.load_items(model.store, (row.source for row in stored))
-    derived = {key: rows.of_item(item) for key, item in sources.items()}
-    stale = [
-        row
-        for row in stored
-        if (wanted := derived.get(row.source, set())) is not None
-        and not any((row.pk, row.sk) == (kept.pk, kept.sk) for kept in wanted)
-    ]
-    model.write(delete=stale)
-    return len(stale)
+    unusable = {item["pk"]["S"] for item in items if not damage.is_usable(item)}
+    return [key for key, found in derived.items() if found is None or key in unusable]
 
 
 def _in_chunks(things: Iterable[T], work: Callable[[list[T]], R]) -> Iterator[tuple[list[T], R]]:

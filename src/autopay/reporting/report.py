@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple, TextIO
 
-from autopay.adapters.table import queries
 from autopay.orders.records import Order, order_key
 from autopay.orders.structs import replace
 from autopay.protocol.times import WARSAW
@@ -32,7 +31,7 @@ def lines(model: ReadModel, entries: Iterable[LedgerEntry]) -> Iterator[Line]:
     left = iter(entries)
     while chunk := list(islice(left, _ORDERS_AT_ONCE)):
         keys = [order_key(e.service_id, e.order_id) if e.order_id else "" for e in chunk]
-        orders = queries.load(model.store, filter(None, keys))
+        orders = model.load(filter(None, keys))
         for entry, key in zip(chunk, keys, strict=True):
             if isinstance(order := orders.get(key), Order):
                 # A settlement's entry names its order, but cannot know the reference.

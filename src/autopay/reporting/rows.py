@@ -10,20 +10,22 @@ MANDATES#n, PAYOUTS#n       position                   order with a mandate; pay
 CHARGES#n, PAID-CHARGES#n   position                   charge; paid charge
 CHARGES-OF#key              position                   charge under that order's mandate
 HOLDS#n                     time it lapses, key        order on hold
-FAILED-REFUNDS#n            time it failed, key        order whose last refund failed
+FAILED-REFUNDS#n            time it failed, key        order with an open failed refund
 UNLISTED                    position                   order that the index "list" lacks, with its
                                                        status as `data`
 UNLISTED-REVIEW             position                   order under review that is not listed so
 
 A position is the record's time of creation and its key, so every sort key ends in the key of the
 record that the row is derived from. `n` is a shard number, for partitions that all orders write to.
-Stored formats 1 and 2 have other keys in the index "list". The last two partitions stand in for it
-until such an order is written again.
+Stored formats 1 and 2 have other keys in the index "list", and an edit by hand can lose them. The
+last two partitions stand in for that index until such an order is written again.
+
+`damage` keeps its own rows in the same table.
 """
 
 import zlib
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -34,7 +36,6 @@ from autopay.adapters.table.items import (
     Item,
     from_item,
     list_shards,
-    predates_read_model,
 )
 from autopay.adapters.table.queries import Position, position_of
 from autopay.orders.declarations import Record
@@ -47,9 +48,12 @@ from autopay.protocol.times import to_iso
 from autopay.reporting import entries, search_terms, transfers
 
 # The read model's version, which a rebuild stores. Raise it when an item that a release has stored
-# gets other rows than that release gave it: an updated stack then refuses the ledger until `autopay
-# table upgrade` has run. A new stored format, or rows for a new feature's records, need no raise.
-VERSION = 1
+# gets other rows than that release gave it: `autopay doctor` then asks an updated stack for a
+# rebuild. A new stored format, or rows for a new feature's records, need no raise.
+VERSION = 2
+# Raise this as well only if the earlier rows are unfit to be read, since an updated stack then
+# refuses the ledger and reports until it has been rebuilt.
+OLDEST_USABLE_VERSION = 1
 
 # A partition key takes 1,000 writes a second, and a payment writes each partition at most once.
 SHARDS = 4
@@ -64,9 +68,16 @@ HOLDS = "HOLDS"
 FAILED_REFUNDS = "FAILED-REFUNDS"
 UNLISTED = "UNLISTED"
 UNLISTED_REVIEW = "UNLISTED-REVIEW"
+# These two are not derived from records, so a rebuild leaves them alone.
+OPEN_DAMAGE = "DAMAGE"
+CLOSED_DAMAGE = "DAMAGE-CLOSED"
+KEPT = "KEPT"
 
 # Folding can lengthen a reference, and a sort key holds 1,024 bytes.
 INDEXED_REFERENCE_LENGTH = 100
+_MAX_KEY_BYTES = 1024
+# No amount that the gateway can state reaches this.
+_IMPOSSIBLE_AMOUNT = 10**15
 
 
 class Row(NamedTuple):
@@ -100,9 +111,28 @@ def of_item(item: Item | None) -> set[Row] | None:
         return set()
     try:
         record = from_item(item)
-        return of(record).union(_unlisted_rows(item, record))
+        found = of(record).union(_unlisted_rows(item, record))
     except Exception:  # noqa: BLE001 - whatever is wrong with one item, the others go on
         return None
+    # DynamoDB would refuse the whole batch that held such a row, at every retry.
+    fits = all(len(key.encode()) <= _MAX_KEY_BYTES for row in found for key in (row.pk, row.sk))
+    return found if fits else None
+
+
+def require_possible(entry: entries.LedgerEntry) -> entries.LedgerEntry:
+    """Raises for a value from a damaged item, which would spoil every total and report."""
+    for moment in (entry.occurred_at, entry.recorded_at):
+        if moment.tzinfo is None or not date.min < moment.date() < date.max:
+            raise ValueError("the time is impossible")
+    if not abs(entry.amount) < _IMPOSSIBLE_AMOUNT:
+        raise ValueError("the amount is impossible")
+    return entry
+
+
+def failed_refund_row(order: Order) -> Row | None:
+    failed_at = failed_refund_at(order)
+    sk = failed_at and f"{to_iso(failed_at)} {order.key}"
+    return Row(_shard(FAILED_REFUNDS, order.key), sk) if sk else None
 
 
 def shards(partition: str) -> list[str]:
@@ -144,7 +174,7 @@ def failed_refund_at(order: Order) -> datetime | None:
 
 def _ledger_row(entry: entries.LedgerEntry, source: str) -> Row:
     sk = f"{to_iso(entry.occurred_at)} {entry.id} {source}"
-    return Row(_shard(LEDGER, entry.id), sk, msgspec.json.encode(entry).decode())
+    return Row(_shard(LEDGER, entry.id), sk, msgspec.json.encode(require_possible(entry)).decode())
 
 
 def _search_rows(order: Order) -> Iterator[Row]:
@@ -172,14 +202,16 @@ def _list_rows(order: Order) -> Iterator[Row]:
             yield Row(_shard(PAID_CHARGES, order.key), position)
     if hold := captures.hold(order):
         yield Row(_shard(HOLDS, order.key), f"{to_iso(hold.lapses_at)} {order.key}")
-    if failed_at := failed_refund_at(order):
-        yield Row(_shard(FAILED_REFUNDS, order.key), f"{to_iso(failed_at)} {order.key}")
+    if failed := failed_refund_row(order):
+        yield failed
 
 
 def _unlisted_rows(item: Item, record: Record) -> Iterator[Row]:
-    if not predates_read_model(item) or not isinstance(record, Order) or record.alias_of:
+    if not isinstance(record, Order) or record.alias_of:
         return
-    position, listed_under = " ".join(position_of(record)), item.get("list_shard", {}).get("S")
+    at, key = position_of(record)
+    position, is_in_place = f"{at} {key}", item.get("list_at") == {"S": at}
+    listed_under = item.get("list_shard", {}).get("S") if is_in_place else None
     if listed_under == REVIEW_SHARD:
         return
     if listed_under not in list_shards([record.status], earlier_formats=False):

@@ -6,12 +6,12 @@ from decimal import Decimal
 from itertools import groupby, islice
 
 from autopay.adapters.table import queries
-from autopay.adapters.table.queries import Position, Search
+from autopay.adapters.table.queries import Examined, Position, Search
 from autopay.flows import listing
 from autopay.flows.listing import Page
 from autopay.orders.records import Order, order_key
 from autopay.protocol import formats
-from autopay.reporting import rows, search_terms
+from autopay.reporting import indexer, rows, search_terms
 from autopay.reporting.search_terms import Query
 from autopay.reporting.table import ReadModel
 
@@ -26,16 +26,20 @@ def find_orders(
     *,
     text: str | None = None,
     amount: Decimal | None = None,
+    refund_failed: bool | None = None,
     service_ids: Collection[str] = (),
     after: Position | None = None,
     limit: int = 50,
 ) -> Page[Order]:
     """One page of the orders that match all that is given, newest first.
 
-    `service_ids` are the stack's services. Without `search.service_id`, an order id is looked up
-    in each of them.
+    With `refund_failed`, the latest failure is first. `service_ids` are the stack's services.
+    Without `search.service_id`, an order id is looked up in each of them.
     """
-    batch = listing.batch_for(limit)
+    batch, matches = listing.batch_for(limit), matcher(search, text, amount, refund_failed)
+    if refund_failed:
+        found = with_failed_refunds(model, matches, search.service_id, after, batch)
+        return listing.page(found, limit, search.service_id)
     if text is not None:
         services = [search.service_id] if search.service_id else service_ids
         candidates = _by_text(model, Query.of(text), search, services, after, batch)
@@ -44,32 +48,57 @@ def find_orders(
         candidates = model.positions(partitions, search.since, search.until, after, batch)
     else:
         candidates = by_time(model, search, after, batch)
-    matches = matcher(text, amount)
-    return listing.from_index(
-        model.store,
-        Order,
-        candidates,
-        lambda order: search.finds(order) and matches(order),
-        search.service_id,
-        limit,
-    )
+    found = model.resolve(Order, candidates, matches, search.service_id, batch)
+    return listing.page(found, limit, search.service_id)
 
 
-def matcher(text: str | None, amount: Decimal | None) -> Callable[[Order], bool]:
-    """A predicate for orders that match both the text and the amount. None matches any."""
+def matcher(
+    search: Search, text: str | None, amount: Decimal | None, refund_failed: bool | None
+) -> Callable[[Order], bool]:
+    """A predicate for orders that match all of these. None matches any."""
     query = None if text is None else Query.of(text)
     return lambda order: (
-        (query is None or query.matches(order))
+        search.finds(order)
+        and (query is None or query.matches(order))
         and (amount is None or amount in search_terms.amounts(order))
+        and (refund_failed is None or refund_failed == bool(rows.failed_refund_at(order)))
     )
+
+
+def with_failed_refunds(
+    model: ReadModel,
+    matches: Callable[[Order], object],
+    service_id: str | None,
+    after: Position | None,
+    batch: int,
+) -> Iterator[Examined[Order]]:
+    """The orders with an open failed refund of any age, the latest failure first."""
+    listed = model.positions(rows.shards(rows.FAILED_REFUNDS), after=after, page=batch)
+    found = model.resolve(
+        Order,
+        listed,
+        lambda order: rows.failed_refund_at(order) and matches(order),
+        service_id,
+        batch,
+        by_creation=False,
+    )
+    for examined in found:
+        # An earlier version of the read model may have listed it at another time. That row stands
+        # until the order has today's.
+        row = examined.record and rows.failed_refund_row(examined.record)
+        is_replaced = row and row.position != examined.position and model.find(row)
+        yield examined._replace(record=None) if is_replaced else examined
 
 
 def by_time(
     model: ReadModel, search: Search, after: Position | None, batch: int
 ) -> Iterator[Position]:
     """The positions of the orders that may match the search, newest first."""
-    earlier = not model.is_complete()
-    listed = queries.positions(model.store, search, after, batch, earlier_formats=earlier)
+    listed = queries.positions(
+        *(model.store, search, after, batch),
+        earlier_formats=indexer.needs_upgrade(model),
+        on_unreadable=model.unreadable.add,
+    )
     partition = rows.UNLISTED_REVIEW if search.needs_review else rows.UNLISTED
     return _merged(listed, model.positions([partition], search.since, search.until, after, batch))
 
@@ -119,7 +148,8 @@ def _by_key(model: ReadModel, query: Query, service_ids: Collection[str]) -> lis
     ids = {s for order_id in query.order_ids for s in rows.spellings_without_a_row(order_id)}
     ids |= query.derived_ids | set(filter(formats.ORDER_ID.accepts, [query.as_typed]))
     keys = (order_key(service_id, order_id) for service_id in service_ids for order_id in ids)
-    found = [r for r in queries.load(model.store, keys).values() if isinstance(r, Order)]
+    found = [r for r in model.load(keys).values() if isinstance(r, Order)]
     aliased = (order_key(order.service_id, order.alias_of) for order in found if order.alias_of)
-    found += (r for r in queries.load(model.store, aliased).values() if isinstance(r, Order))
-    return [queries.position_of(order) for order in found if not order.alias_of]
+    found += (r for r in model.load(aliased).values() if isinstance(r, Order))
+    orders = (order for order in found if not order.alias_of)
+    return list(queries.map_readable(queries.position_of, orders, model.unreadable.add))

@@ -4,7 +4,7 @@ Rows go to a temporary file as they are written, so memory does not grow with th
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -38,6 +38,7 @@ _FORMATS: dict[str, dict[str, object]] = {
     "title": {"bold": True, "font_size": 15},
     "section": {"bold": True, "font_size": 12},
     "note": {"font_color": "#555555"},
+    "warning": {"bold": True, "font_color": "#B42318"},
     "head": _HEAD,
     "number_head": {**_HEAD, "align": "right"},
     # The indent keeps it clear of the filter's button.
@@ -52,6 +53,7 @@ _FORMATS: dict[str, dict[str, object]] = {
     "total_money": {**_TOTAL, "num_format": _MONEY},
 }
 _A4 = 9
+_CHANNEL_DIGITS = 5
 
 # The workbook's own text, in English and in Polish.
 _TEXTS = {
@@ -65,6 +67,10 @@ _TEXTS = {
     "conventions": (
         "Money in is positive. Days and times are Warsaw's.",
         "Wpływy są dodatnie. Daty i godziny według czasu polskiego.",
+    ),
+    "unreadable": (
+        "This report may be incomplete, because these stored records cannot be read:",
+        "Ten raport może być niepełny, ponieważ nie można odczytać tych rekordów:",
     ),
     "empty": ("No money moved in this period.", "W tym okresie nie było żadnych operacji."),
     "by_day": ("by day", "według dni"),
@@ -107,8 +113,12 @@ def write(
     *,
     language: str = "en",
     channel_names: Mapping[str, str] | None = None,
+    unreadable: Callable[[], Sequence[str]] = tuple,
 ) -> int:
-    """Returns the number of entries. Raises TooManyEntriesError if no sheet can hold them."""
+    """Returns the number of entries. Raises TooManyEntriesError if no sheet can hold them.
+
+    `unreadable` is called once the lines are read, and gives the keys that the summary warns of.
+    """
     text = {name: texts[language == "pl"] for name, texts in _TEXTS.items()}
     with TemporaryDirectory() as scratch:
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
@@ -116,7 +126,7 @@ def write(
             with Workbook(target, options) as book:
                 writer = _Writer(book, text, channel_names or {})
                 totals = writer.entries(ledger.at_most(lines, MAX_ENTRIES))
-                writer.summary(totals, period)
+                writer.summary(totals, period, unreadable())
         except FileCreateError as error:
             raise error.args[0] from None  # the OSError that it wraps
     return sum(total.entries for total in totals)
@@ -156,7 +166,7 @@ class _Writer:
         sheet.autofilter(0, 0, row, len(_COLUMNS) - 1)
         return list(totals)
 
-    def summary(self, totals: Sequence[Total], period: Period) -> None:
+    def summary(self, totals: Sequence[Total], period: Period, unreadable: Sequence[str]) -> None:
         sheet, text, formats = self._summary, self._text, self._formats
         sheet.hide_gridlines(2)
         sheet.set_column(0, 0, 30)
@@ -166,6 +176,11 @@ class _Writer:
         sheet.write_string(1, 0, text["gross"], formats["note"])
         sheet.write_string(2, 0, text["conventions"], formats["note"])
         row = 4
+        if unreadable:
+            for line in (text["unreadable"], *unreadable):
+                _write_text(sheet, row, 0, line, formats["warning"])
+                row += 1
+            row += 1
         if not totals:
             sheet.write_string(row, 0, text["empty"])
         for currency in sorted({total.currency for total in totals}, key=lambda c: (c != "PLN", c)):
@@ -174,7 +189,9 @@ class _Writer:
             own = [total for total in totals if total.currency == currency]
             for total in own:
                 by_day[total.day].append(total)
-            for total in sorted(own, key=lambda t: (not t.gateway_id, int(t.gateway_id or 0))):
+            for total in sorted(
+                own, key=lambda t: (not t.gateway_id, (t.gateway_id or "").zfill(_CHANNEL_DIGITS))
+            ):
                 by_channel[self._channel(total.gateway_id)].append(total)
             row = self._table(row, f"{currency} {text['by_day']}", "day", by_day)
             row = self._table(row, f"{currency} {text['by_channel']}", "gateway_id", by_channel)

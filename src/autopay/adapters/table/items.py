@@ -13,13 +13,15 @@ copied    set by `autopay table restore`, so that its write publishes nothing an
 """
 
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import msgspec
 
 from autopay.adapters.table import migrations
 from autopay.adapters.versioned import Item as Item
+from autopay.adapters.versioned import count_in
 from autopay.orders import encoding
 from autopay.orders.declarations import Record, kind_of
 from autopay.orders.payments import attempts
@@ -85,16 +87,30 @@ def to_item(record: Record, version: int = 1) -> Item:
 
 
 def from_item(item: Mapping[str, Any]) -> Record:
-    try:
+    key = item["pk"]["S"]
+    if is_of_later_release(item):
+        raise NewerFormatError(f"{key} has format {_format_of(item)}, from a later release")
+    with reading(key):
         return _decode(item)
-    except (LookupError, TypeError, ValueError):
-        raise DamagedItemError(f"{item['pk']['S']} is damaged") from None
+
+
+@contextmanager
+def reading(key: str) -> Iterator[None]:
+    """Blames any error on the item. Use it only around pure work on that one item's record."""
+    try:
+        yield
+    except UnreadableItemError:
+        raise
+    except Exception:  # noqa: BLE001 - a record can decode and still hold impossible values
+        raise DamagedItemError(f"{key} is damaged") from None
 
 
 def predates_read_model(item: Item | None) -> bool:
-    """False for an item without a valid format, which is damaged and not old."""
-    stored_as = item.get("format", {}).get("N", "") if item else ""
-    return stored_as.isdigit() and int(stored_as) < _FIRST_INDEXED_FORMAT
+    return item is not None and 0 < _format_of(item) < _FIRST_INDEXED_FORMAT
+
+
+def is_of_later_release(item: Mapping[str, Any]) -> bool:
+    return _format_of(item) > FORMAT
 
 
 def due_shards(kind: type[Record]) -> tuple[str, ...]:
@@ -106,14 +122,19 @@ def list_at(order: Order) -> str:
     return to_iso(order.created_at) + (f"{order.tick:07}" if order.tick else "")
 
 
+def _format_of(item: Mapping[str, Any]) -> int:
+    return count_in(item, "format")
+
+
 def _decode(item: Mapping[str, Any]) -> Record:
-    stored_as, data = int(item["format"]["N"]), item["data"]["S"]
-    if stored_as > FORMAT:
-        raise NewerFormatError(f"{item['pk']['S']} has format {stored_as}, from a later release")
+    stored_as, data = _format_of(item), item["data"]["S"]
     kind = kind_of(item["pk"]["S"])
     if stored_as == 1 and kind is Order:
         data = msgspec.json.encode(migrations.order_from_format_1(msgspec.json.decode(data)))
     record = msgspec.json.decode(data, type=kind)
+    # A change to a record that is stored under another's key would be written over that other one.
+    if not stored_as or record.key != item["pk"]["S"]:
+        raise ValueError("the item has no format, or is under another key")
     return record.as_restored() if "copied" in item else record
 
 

@@ -7,17 +7,16 @@ that was read.
 from collections.abc import Iterator
 from enum import StrEnum
 
-from autopay.adapters.table.items import FORMAT, Item, UnreadableItemError, from_item, to_item
+from autopay.adapters.table import items
+from autopay.adapters.table.items import Item, UnreadableItemError, from_item, reading, to_item
 from autopay.adapters.table.store import Store
-from autopay.adapters.versioned import version_of
+from autopay.adapters.versioned import count_in, version_of
 from autopay.orders.events import cloud_events
 from autopay.orders.money import restore
 
 # Marks an item that was copied in. The stack's next write of the item drops it, like any attribute
 # that the stack does not know.
 COPIED = "copied"
-
-_UNREADABLE = (UnreadableItemError, LookupError, ValueError)
 
 
 class Result(StrEnum):
@@ -55,18 +54,20 @@ def copy_in(store: Store, item: Item, *, overwrite: bool, dry_run: bool) -> Resu
 
 def unsent_requests(item: Item) -> list[restore.UnsentRequest]:
     try:
-        return restore.unsent_requests(from_item(item))
-    except _UNREADABLE:
+        with reading(item["pk"]["S"]):
+            return restore.unsent_requests(from_item(item))
+    except UnreadableItemError:
         return []
 
 
 def rewrite(store: Store, item: Item, *, dry_run: bool) -> Result:
     """Stores an item of an older format in today's, with the index keys that it would get today."""
+    if count_in(item, "format") == items.FORMAT:
+        return Result.UNCHANGED
     try:
-        if int(item["format"]["N"]) == FORMAT:
-            return Result.UNCHANGED
-        rewritten = to_item(from_item(item))
-    except _UNREADABLE:
+        with reading(item["pk"]["S"]):
+            rewritten = to_item(from_item(item))
+    except UnreadableItemError:
         return Result.UNREADABLE
     # Whoever wins a race against this write has stored today's format too.
     return Result.REWRITTEN if dry_run or store.replace_item(item, rewritten) else Result.UNCHANGED
@@ -94,7 +95,7 @@ def _follows(later: Item, earlier: Item) -> bool:
     """
     try:
         (created, events), (first_created, first_events) = _past(later), _past(earlier)
-    except _UNREADABLE:
+    except UnreadableItemError:
         return False
     same_past = created == first_created and events[: len(first_events)] == first_events
     return same_past and version_of(later) > version_of(earlier)
@@ -102,7 +103,8 @@ def _follows(later: Item, earlier: Item) -> bool:
 
 def _past(item: Item) -> tuple[object, list[str]]:
     record = from_item(item)
-    return getattr(record, "created_at", None), [event["id"] for event in cloud_events(record)]
+    with reading(record.key):
+        return getattr(record, "created_at", None), [event["id"] for event in cloud_events(record)]
 
 
 def _content(item: Item) -> Item:

@@ -7,7 +7,7 @@ from typing import TypeVar, cast
 from autopay.adapters import aws, clock
 from autopay.adapters.settings import Settings
 from autopay.adapters.table.items import Item, from_item, to_item
-from autopay.adapters.versioned import ContentionError, VersionedTable
+from autopay.adapters.versioned import ContentionError, VersionedTable, count_in
 from autopay.orders.decisions import Decision
 from autopay.orders.declarations import Record
 from autopay.orders.money.records import Payout, payout_key
@@ -66,7 +66,7 @@ class Store(VersionedTable):
         """Postpones a due item's check without decoding it. The wait grows with each crash."""
         item = self.read_item(key)
         if item and "due_at" in item and item["due_at"]["S"] <= to_iso(now):
-            crashes = int(item.get("crashes", {"N": 0})["N"])
+            crashes = count_in(item, "crashes")
             changes = {
                 "due_at": {"S": to_iso(now + wait(crashes))},
                 "crashes": {"N": str(crashes + 1)},

@@ -47,6 +47,13 @@ Moment = Annotated[
     _text(r"[0-9]{4}|^\s*$", "2026-07-01", "2026-07-01T12:00:00Z"),
 ]
 NextCursor = Annotated[str | None, Field(description="Null on the last page. A page may be short.")]
+Unreadable = Annotated[
+    list[str],
+    Field(
+        description="The keys of up to 100 stored records that cannot be read, and so may be "
+        "missing from this list whatever its filters. Normally empty."
+    ),
+]
 
 
 class PagedQuery(Input):

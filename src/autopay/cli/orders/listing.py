@@ -1,7 +1,8 @@
 """autopay orders list, find and export. They read the table, and so can show unknown orders."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
@@ -9,14 +10,15 @@ from typing import Any
 
 import click
 
+from autopay.adapters import aws
 from autopay.adapters.table import queries
 from autopay.cli.shared import options, output, read_model
 from autopay.cli.shared.target import Target, targeted
 from autopay.orders.money import refunds
 from autopay.orders.payments import attempts
-from autopay.orders.records import Order, Status
+from autopay.orders.records import Order, Status, order_key
 from autopay.protocol.times import to_iso
-from autopay.reporting import report, search, search_terms
+from autopay.reporting import damage, report, search, search_terms
 
 _LISTED = ("created_at", "service_id", "order_id", "amount", "currency", "status", "remote_id")
 # Programs read these by position, so a new one goes last.
@@ -54,7 +56,8 @@ def _filters(command: Any) -> Any:
 @_filters
 def list_orders(target: Target, limit: int, as_json: bool, **filters: Any) -> None:
     """List orders by status and time of creation, newest first."""
-    _print(_rows(target, **filters), limit, as_json, "use `export`")
+    with _rows(target, **filters) as rows:
+        _print(rows, limit, as_json, "use `export`")
 
 
 def _amount(_context: object, _option: object, text: str | None) -> Decimal | None:
@@ -103,8 +106,10 @@ def find(
             if (after := page.last) is None:
                 return
 
-    if not _print(map(_row, found()), limit, as_json, "add a filter") and text:
+    rows = queries.map_readable(_row, found(), model.unreadable.add)
+    if not _print(rows, limit, as_json, "add a filter") and text:
         click.echo(_SEARCH_HELP, err=True)
+    read_model.warn_of_unreadable(damage.missing_from(model, [Order], wanted.service_id))
 
 
 @click.command()
@@ -113,10 +118,8 @@ def find(
 @_filters
 def export(target: Target, path: Path | None, polish: bool, as_json: bool, **filters: Any) -> None:
     """Write orders as CSV that is safe to open in a spreadsheet."""
-    rows = _rows(target, **filters)
-    with output.text_destination(
-        path, "utf-8" if as_json or not (path or polish) else "utf-8-sig"
-    ) as file:
+    encoding = "utf-8" if as_json or not (path or polish) else "utf-8-sig"
+    with _rows(target, **filters) as rows, output.text_destination(path, encoding) as file:
         if as_json:
             json.dump(list(rows), file, indent=2, ensure_ascii=False)
             file.write("\n")
@@ -145,15 +148,34 @@ def _search(statuses: tuple[str, ...], **filters: Any) -> queries.Search:
     return queries.Search(wanted, **filters)
 
 
-def _rows(target: Target, reference: str | None, **filters: Any) -> Iterator[dict[str, Any]]:
-    wanted = _search(**filters)
+@contextmanager
+def _rows(
+    target: Target, reference: str | None, **filters: Any
+) -> Iterator[Iterator[dict[str, Any]]]:
+    """The rows, read as they are used. Afterwards it warns of the orders that cannot be read."""
+    wanted, store = _search(**filters), target.store()
+    met: set[str] = set()
+    found: Iterable[Order | None]
     if reference is None:
-        found = (order for _, order in queries.walk(target.store(), wanted))
+        found = (order for _, order in queries.walk(store, wanted, met.add))
     else:
-        order_id, store = options.order_id_of(reference), target.store()
+        order_id = options.order_id_of(reference)
         services = [wanted.service_id] if wanted.service_id else target.services()
-        found = (store.order(service_id, order_id) for service_id in services)
-    return map(_row, output.with_progress((o for o in found if o and wanted.finds(o)), "orders"))
+        named = queries.load(store, (order_key(one, order_id) for one in services), met.add)
+        orders = (order for order in named.values() if isinstance(order, Order) and order.exists)
+        found = queries.map_readable(lambda o: o if wanted.finds(o) else None, orders, met.add)
+    yield queries.map_readable(_row, output.with_progress(filter(None, found), "orders"), met.add)
+    read_model.warn_of_unreadable(_unreadable(target, met, wanted.service_id))
+
+
+def _unreadable(target: Target, met: set[str], service_id: str | None) -> list[str]:
+    """These commands also work for an earlier release, and without access to the read model."""
+    try:
+        model = read_model.of(target)
+        model.unreadable |= met
+        return damage.missing_from(model, [Order], service_id)
+    except (click.ClickException, *aws.AWS_ERRORS):
+        return sorted(met)
 
 
 def _row(order: Order) -> dict[str, Any]:

@@ -1,24 +1,22 @@
 """What the commands that use the read model share."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import click
 
 from autopay.adapters.table import maintenance
 from autopay.adapters.table.items import Item
+from autopay.cli.shared import output
 from autopay.cli.shared.target import Target
 from autopay.reporting import indexer
 from autopay.reporting import rebuild as rebuilding
 from autopay.reporting.rebuild import Progress, Rebuilt
 from autopay.reporting.table import ReadModel
 
-INCOMPLETE = "Search and the ledger may lack orders that are in an earlier format or cannot be read"
-UNREADABLE_ADVICE = (
-    "Search lacks them, and reports are refused until they can be read. "
-    "See docs/runbook.md#record-not-indexed."
-)
+INCOMPLETE = "Search and the ledger may lack orders that were stored before them"
+UNREADABLE_ADVICE = "Lists and reports leave them out. See docs/runbook.md#record-not-indexed."
 
 
 def of(target: Target) -> ReadModel:
@@ -40,6 +38,12 @@ def require_complete(target: Target, model: ReadModel) -> None:
 def warn_if_incomplete(target: Target, model: ReadModel) -> None:
     if indexer.needs_upgrade(model):
         click.secho(f"Warning: {INCOMPLETE}. Run: {upgrade_command(target)}", fg="yellow", err=True)
+
+
+def warn_of_unreadable(keys: Iterable[str]) -> None:
+    if named := ", ".join(map(output.cell, keys)):
+        warning = f"Warning: these stored items cannot be read: {named}. {UNREADABLE_ADVICE}"
+        click.secho(warning, fg="yellow", err=True)
 
 
 def all_items(model: ReadModel, label: str) -> Iterator[Item]:

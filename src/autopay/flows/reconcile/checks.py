@@ -1,5 +1,6 @@
 """One scheduled check of an order or a payout. Even a failed one postpones the next."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from autopay.adapters import clock, secret, telemetry
@@ -12,8 +13,12 @@ from autopay.orders.reconcile import backoff
 from autopay.orders.records import Order
 
 
-def check(store: Store, key: str) -> str:
-    """Returns checked, skipped or failed."""
+def report_crash(key: str, error: Exception) -> None:
+    telemetry.report_crash("ReconcileCrashed", error, key=key)
+
+
+def check(store: Store, key: str, on_crash: Callable[[str, Exception], None] = report_crash) -> str:
+    """Returns checked, skipped or failed. `on_crash` gets any error that is not an outage."""
     try:
         record = store.find(key)
         # The index lags behind the table, and runs can overlap.
@@ -25,8 +30,10 @@ def check(store: Store, key: str) -> str:
             return _check(store, record)
         return "skipped"
     except Exception as error:  # noqa: BLE001 - one record must not hold up the others
-        outcome = "ReconcileFailed" if isinstance(error, OUTAGES) else "ReconcileCrashed"
-        telemetry.report_crash(outcome, error, key=key)
+        if isinstance(error, OUTAGES):
+            telemetry.report_crash("ReconcileFailed", error, key=key)
+        else:
+            on_crash(key, error)
         # Otherwise it would stay the most overdue, and enough such items would block all others.
         with suppress(*OUTAGES):
             store.defer(key, clock.now(), backoff.wait)

@@ -9,7 +9,14 @@ from pydantic import Field, WithJsonSchema
 from autopay.adapters.api_keys import Scope
 from autopay.api.framework.auth import Caller
 from autopay.api.framework.models import View
-from autopay.api.framework.paging import Moment, NextCursor, PagedQuery, cursor_at, several_of
+from autopay.api.framework.paging import (
+    Moment,
+    NextCursor,
+    PagedQuery,
+    Unreadable,
+    cursor_at,
+    several_of,
+)
 from autopay.api.framework.routing import Routes
 from autopay.protocol import formats
 from autopay.reporting import ledger
@@ -47,6 +54,7 @@ class LedgerEntry(View):
 class LedgerPage(View):
     entries: list[LedgerEntry]
     next_cursor: NextCursor
+    unreadable: Unreadable
 
 
 routes = Routes()
@@ -57,8 +65,10 @@ def list_ledger(caller: Caller, query: LedgerQuery) -> LedgerPage:
     """List the movements of money, oldest first."""
     types = query.type or frozenset(EntryType)
     wanted = ledger.Filter(query.since, query.until, query.service_id, types)
-    page = ledger.page(complete_read_model(), wanted, query.after, query.limit)
+    model = complete_read_model()
+    page = ledger.page(model, wanted, query.after, query.limit)
     return LedgerPage(
         entries=[LedgerEntry.model_validate(entry) for entry in page.records],
         next_cursor=cursor_at(page.last),
+        unreadable=ledger.unreadable(model, query.service_id),
     )

@@ -1,27 +1,26 @@
 """GET /orders: the list of orders, and the search in it."""
 
-from collections.abc import Callable
 from decimal import Decimal
-from typing import Annotated, Self
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from autopay.adapters import secret
 from autopay.adapters.api_keys import Scope
+from autopay.adapters.table import queries
 from autopay.adapters.table.queries import Search
-from autopay.adapters.table.store import Store
 from autopay.api.framework import values
 from autopay.api.framework.auth import Caller
 from autopay.api.framework.models import View
-from autopay.api.framework.paging import NextCursor, PagedQuery, cursor_at, several_of
+from autopay.api.framework.paging import NextCursor, PagedQuery, Unreadable, cursor_at, several_of
 from autopay.api.framework.routing import Routes
 from autopay.api.order_builder import references
 from autopay.api.orders import OrderView
 from autopay.flows import listing as listing_flows
 from autopay.flows.listing import Page
-from autopay.orders.records import Order
+from autopay.orders.records import Order, order_key
 from autopay.orders.states import Status
-from autopay.reporting import search, search_terms
+from autopay.reporting import damage, search, search_terms
 from autopay.reporting.table import ReadModel
 
 _STATUSES = Search().statuses
@@ -42,6 +41,11 @@ class OrdersQuery(PagedQuery):
     status: Statuses | None = Field(None, description="One, or several with commas.")
     reference: values.Reference | None = None
     needs_review: values.Flag | None = None
+    refund_failed: values.Flag | None = Field(
+        None,
+        description="Whether it has a failed refund that nobody has dealt with. With true, the "
+        "latest failure is first.",
+    )
     q: str | None = Field(
         None,
         max_length=search_terms.MAX_TEXT_LENGTH,
@@ -61,11 +65,7 @@ class OrdersQuery(PagedQuery):
 class OrderPage(View):
     orders: list[OrderView]
     next_cursor: NextCursor
-
-    @classmethod
-    def of(cls, page: Page[Order], public_url: str) -> Self:
-        views = [OrderView.of(order, public_url) for order in page.records]
-        return cls(orders=views, next_cursor=cursor_at(page.last))
+    unreadable: Unreadable
 
 
 routes = Routes()
@@ -81,22 +81,29 @@ def list_orders(caller: Caller, query: OrdersQuery) -> OrderPage:
             query.search,
             text=query.q,
             amount=query.amount,
+            refund_failed=query.refund_failed,
             service_ids=secret.services() if query.q and not query.service_id else (),
             after=query.after,
             limit=query.limit,
         )
     else:
-        matches = search.matcher(query.q, query.amount)
-        page = _by_reference(model.store, query, query.reference, matches)
-    return OrderPage.of(page, caller.public_url)
+        page = _by_reference(model, query, query.reference)
+    views = model.views(lambda order: OrderView.of(order, caller.public_url), page.records)
+    return OrderPage(
+        orders=views,
+        next_cursor=cursor_at(page.last),
+        unreadable=damage.missing_from(model, [Order], query.service_id),
+    )
 
 
-def _by_reference(
-    store: Store, query: OrdersQuery, reference: str, matches: Callable[[Order], bool]
-) -> Page[Order]:
+def _by_reference(model: ReadModel, query: OrdersQuery, reference: str) -> Page[Order]:
     """An order's id follows from its exact reference, so this needs no index."""
     order_id = references.order_id_for(reference)
     service_ids = [query.service_id] if query.service_id else secret.services()
-    found = (store.order(service_id, order_id) for service_id in service_ids)
-    orders = (o for o in found if o and o.reference == reference and matches(o))
+    matches = search.matcher(query.search, query.q, query.amount, query.refund_failed)
+    orders = []
+    for key, order in model.load(order_key(one, order_id) for one in service_ids).items():
+        with queries.passing_over(key, model.unreadable.add):
+            if isinstance(order, Order) and order.reference == reference and matches(order):
+                orders.append(order)
     return listing_flows.among(orders, query.search, query.after, query.limit)

@@ -1,0 +1,130 @@
+"""Every read is bounded, and one that stops at a limit says so."""
+
+import base64
+import json
+from datetime import date
+
+import pytest
+
+from autopay.adapters.table import queries
+from autopay.flows import listing
+from autopay.orders import encoding
+from autopay.orders.structs import replace
+from autopay.reporting import ledger, overview, periods
+from autopay.reporting.ledger import TooManyEntriesError
+from tests.reporting.support import count_calls, fail_a_refund, listed, model, pages
+from tests.support.api_keys import bearer, new_key
+from tests.support.messages import itn, rpan
+
+DAY = periods.days(date(2026, 6, 20), date(2026, 6, 20))
+LISTS = {
+    "/orders": "orders",
+    "/orders?refund_failed=true": "orders",
+    "/mandates": "mandates",
+    "/payouts": "payouts",
+    "/ledger": "entries",
+}
+
+
+def trade(world, service_id, name):
+    """Puts something of this service on every list. Only service 1 gets a mandate."""
+    world.link(name, service_id=service_id)
+    paid_at = f"{world.clock():%Y%m%d%H%M%S}"
+    world.post_itn(itn(order=name, service=service_id, remote=f"R{name}", paymentDate=paid_at))
+    if service_id == "1":
+        world.notify(rpan(f"hash{name}", order=name, remote=f"R{name}"))
+    fail_a_refund(world, name, service_id)
+    world.request("POST", "/payouts", {"service_id": service_id, "payout_id": name, "amount": "1"})
+
+
+@pytest.mark.parametrize("seconds", [0, 4007])
+def test_cursor_holds_nothing_of_another_service(world, monkeypatch, seconds):
+    monkeypatch.setattr("autopay.adapters.clock.microseconds_since", lambda _: 0)
+    own, theirs = {"1": [], "2": []}, {"1": [], "2": []}
+    for number, service_id in enumerate("1222221211111"):
+        world.clock.advance(seconds=seconds)
+        trade(world, service_id, name := f"order{number}")
+        own[service_id].append(name)
+        times = [f"{world.clock():%H:%M:%S}"] if seconds else []
+        theirs["12"[service_id == "1"]] += [f"#{service_id}#", *times]
+    for entry in listed(world, "/ledger", "entries"):
+        times = [entry["occurred_at"]] if seconds else []
+        theirs["12"[entry["service_id"] == "1"]] += [entry["id"], *times]
+    monkeypatch.setattr(listing, "MAX_EXAMINED", 2)
+    for service_id in "12":
+        headers = bearer(new_key(service_id=service_id))
+        for target, name in LISTS.items():
+            path, _, flag = target.partition("?")
+            query = {"refund_failed": "true"} if flag else {}
+            seen = list(pages(world, f"/v1{path}", headers, limit=1, **query))
+            ids = [one.get("order_id") or one["payout_id"] for page in seen for one in page[name]]
+            expected = [] if (path, service_id) == ("/mandates", "2") else own[service_id]
+            assert sorted(ids) == sorted(expected), target
+            cursors = str([base64.urlsafe_b64decode(p["next_cursor"] + "==") for p in seen[:-1]])
+            assert [text for text in theirs[service_id] if text in cursors] == [], target
+
+
+def test_small_services_figures_stop_at_a_limit_that_counts_every_service(world, monkeypatch):
+    for number, service_id in enumerate("1222"):
+        trade(world, service_id, f"o{number}")
+    world.pump()
+    assert len(list(ledger.entries(model(), *DAY, "1", most_read=4))) == 1
+    with pytest.raises(TooManyEntriesError, match="more than 3 entries"):
+        list(ledger.entries(model(), *DAY, "1", most_read=3))
+    monkeypatch.setattr(queries, "_COUNTED_AT_ONCE", 1)
+    assert overview.link_share(model(), DAY, "1") == (1, 1)
+    monkeypatch.setattr(overview, "MAX_KEYS", 1)
+    with pytest.raises(TooManyEntriesError):
+        overview.link_share(model(), DAY, "1")
+
+
+def test_share_of_links_reads_a_limited_number_of_orders_under_review(world, monkeypatch):
+    for order_id in "ab":
+        world.link(order_id)
+        world.notify(itn(order=order_id, amount="1.00"))
+    monkeypatch.setattr(overview, "MAX_COUNTED", 1)
+    assert overview.link_share(model(), DAY, "2") == (0, 0)
+    with pytest.raises(TooManyEntriesError):
+        overview.link_share(model(), DAY, "1")
+
+
+@pytest.mark.parametrize(("path", "most"), [("/ledger", 5), ("/payouts", 5), ("/orders", 20)])
+@pytest.mark.parametrize("links", [0, 2])
+def test_list_of_a_new_stack_takes_a_few_queries(world, monkeypatch, path, most, links):
+    for number in range(links):
+        world.link(f"o{number}")
+    asked, scans = count_calls(monkeypatch, "query"), count_calls(monkeypatch, "scan")
+    assert (world.request("GET", path).status, len(asked) <= most) == (200, True)
+    assert [scan["IndexName"] for scan in scans] == ["list", "due"]
+
+
+def test_reply_fits_lambdas_limit_however_large_the_orders_are(world):
+    world.link()
+    world.notify(itn("FAILURE"))
+    order = world.store.order("1", "11")
+    (failure,) = order.history
+    attempts = tuple(replace(failure, remote_id=f"R{number}") for number in range(200))
+    # Each of these letters is stored in two bytes, and takes six in Lambda's reply.
+    large = replace(order, history=attempts, metadata={"note": "ż" * 175_000})
+    assert 380_000 < len(encoding.encode(large)) < 400_000
+    for number in range(8):
+        world.store.create(replace(large, order_id=f"large{number}"))
+    model().set_complete(True)
+    sizes, seen, cursor = [], [], ""
+    while cursor is not None:
+        reply = world.request("GET", f"/orders?limit=100&cursor={cursor}")
+        sizes.append(len(json.dumps(reply.body)))
+        seen, cursor = seen + reply.json["orders"], reply.json["next_cursor"]
+    assert (len(seen), max(sizes) < 3_000_000) == (9, True)
+
+
+def test_page_and_count_stop_once_they_have_read_too_many_bytes(world, monkeypatch):
+    for order_id in "abc":
+        world.clock.advance(seconds=1)
+        world.link(order_id)
+        world.notify(itn(order=order_id, amount="1.00"))
+    two = sum(len(item["data"]["S"]) for item in world.items() if item["pk"]["S"][-1] != "a")
+    monkeypatch.setattr(listing, "MAX_READ_BYTES", two)
+    assert [page["orders"] for page in pages(world, "/orders", status="SUCCESS")] == [[], []]
+    waiting = overview.attention(model(), world.clock()).to_review
+    assert (waiting.count, waiting.at_least) == (2, True)
