@@ -2,9 +2,12 @@
 
 import base64
 import csv
+from unittest.mock import Mock
 
 import pytest
 
+from autopay.reporting.table import ReadModel
+from tests.support.memory_table import aws_error
 from tests.support.messages import CLIENT_HASH, digest, form, itn, rpan
 
 
@@ -123,10 +126,17 @@ def test_replay_goes_past_an_unreadable_item_and_names_it(cli, unreadable_order)
     assert result.stderr.endswith(f"left out:\n  {unreadable_order}\n")
 
 
-@pytest.mark.parametrize("command", ["orders list", "orders export", "events replay --order=-A1"])
-def test_unreadable_item_is_named_without_a_traceback(cli, unreadable_order, command):
-    said = cli(*command.split(), "--service", "1", code=1).stderr
+def test_unreadable_item_is_named_without_a_traceback(cli, unreadable_order):
+    said = cli("events", "replay", "--order=-A1", "--service", "1", code=1).stderr
     assert said == f"Error: Cannot read the table: {unreadable_order}.\n"
+
+
+@pytest.mark.usefixtures("unreadable_order")
+@pytest.mark.parametrize("command", ["list", "export"])
+def test_unreadable_item_is_named_also_without_the_read_model(cli, monkeypatch, command):
+    monkeypatch.setattr(ReadModel, "rows", Mock(side_effect=aws_error("AccessDeniedException")))
+    result = cli("orders", command, "--status", "unknown", "--status", "success")
+    assert ("11.11" in result.stdout, "ORDER#1#-A1" in result.stderr) == (True, True)
 
 
 def test_mistyped_event_type_is_not_an_empty_result(cli):

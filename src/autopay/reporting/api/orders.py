@@ -101,9 +101,9 @@ def _by_reference(model: ReadModel, query: OrdersQuery, reference: str) -> Page[
     order_id = references.order_id_for(reference)
     service_ids = [query.service_id] if query.service_id else secret.services()
     matches = search.matcher(query.search, query.q, query.amount, query.refund_failed)
-    orders = []
+    found = {}
     for key, order in model.load(order_key(one, order_id) for one in service_ids).items():
         with queries.passing_over(key, model.unreadable.add):
             if isinstance(order, Order) and order.reference == reference and matches(order):
-                orders.append(order)
-    return listing_flows.among(orders, query.search, query.after, query.limit)
+                found[queries.position_of(order)] = order
+    return listing_flows.among(found.values(), query.search, query.after, query.limit)
