@@ -224,6 +224,8 @@ def test_closing_records_who_and_when_and_holds_until_the_item_changes(world, lo
     put(good | {"data": {"S": "["}})
     world.pump()
     assert damaged_keys() == [KEY]
+    world.store.client.delete_item(TableName=world.store.table, Key={"pk": {"S": KEY}})
+    assert raises_alarm(world, logs)
 
 
 @pytest.mark.parametrize(("is_repaired", "listed"), [(True, [KEY]), (False, [])])

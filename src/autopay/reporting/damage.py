@@ -154,6 +154,8 @@ def keeping(key: str, last_good: Iterable[Row]) -> set[Row]:
 
 def _record(model: ReadModel, key: str, item: Item | None) -> bool:
     """Returns False if a person has closed this damage."""
+    if model.find(Row(rows.OPEN_DAMAGE, _sort_key(key))):
+        return True
     closure = _closure(model, key)
     if closure and (item is None or closure.content == _content(item)):
         return False
