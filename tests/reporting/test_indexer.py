@@ -1,6 +1,8 @@
 """The stream's function, and the rebuild that must give the same rows."""
 
+import json
 from datetime import date
+from pathlib import Path
 from unittest.mock import patch
 
 import pytest
@@ -25,10 +27,22 @@ from tests.support.memory_table import aws_error
 from tests.support.messages import itn
 
 EMAIL = "a@example.pl"
+RELEASED_ROWS = json.loads(Path(__file__).with_name("released_rows.json").read_text("utf-8"))
 
 
 def written(batches):
     return [request for b in batches for sent in b["RequestItems"].values() for request in sent]
+
+
+@pytest.mark.parametrize("name", RELEASED_ROWS)
+def test_released_item_has_the_rows_that_the_first_read_model_gave_it(name):
+    """A stack still holds those rows. If they must change, raise `rows.VERSION`."""
+    path = Path(__file__).parents[1] / f"fixtures/{name}.json"
+    derived = rows.of(items.from_item(json.loads(path.read_text("utf-8"))["item"]))
+    # The second version changed which failed refunds are listed.
+    kept = sorted(row for row in derived if not row.pk.startswith(rows.FAILED_REFUNDS))
+    found = [[pk, sk, json.loads(data)] if data else [pk, sk] for pk, sk, data in kept]
+    assert found == RELEASED_ROWS[name]
 
 
 def test_change_writes_only_the_rows_that_it_adds(world, monkeypatch):
