@@ -1,5 +1,8 @@
 """GET /ledger."""
 
+import csv
+import hashlib
+import io
 from decimal import Decimal
 
 import pytest
@@ -8,11 +11,13 @@ from autopay.adapters.table import items
 from autopay.flows import listing as listing_flows
 from autopay.flows import orders as order_flows
 from autopay.orders.structs import replace
-from autopay.reporting import entries, rebuild
+from autopay.reporting import entries, rebuild, report
+from autopay.reporting.ledger import entries as entries_in
 from autopay.sandbox.balances import OPENING_BALANCE
 from tests.reporting.support import RELEASED, all_rows, ledger, listed, model, moved, put
 from tests.support.api_keys import bearer, new_key
 from tests.support.messages import istn, itn
+from tests.support.scripts import REFUND
 
 PAID, BACK = ("payment", "11.11"), ("refund", "-5.00")
 PANEL = {"isRefund": "true", "orderID": "11", "remoteID": "91", "amount": "5.00"}
@@ -253,3 +258,88 @@ def test_key_for_one_service_reads_only_its_entries(world):
 @pytest.mark.parametrize("query", ["type=fee", "limit=1001", "cursor=e30", "since=soon"])
 def test_bad_query_names_its_field(world, query):
     assert list(world.request("GET", f"/ledger?{query}").faults) == [query.partition("=")[0]]
+
+
+def test_id_of_an_entry_is_fixed_by_what_moved(world, step):
+    """An accountant's program may have stored these ids, and a restore must give the same."""
+    world.link(amount="100.00")
+    step(world.notify, itn(amount="100.99"))
+    step(world.notify, itn(amount="100.99", startAmount="100.00"))
+    for status in ("SUCCESS", "FAILURE"):
+        step(world.notify, istn(status, **PANEL))
+    digest = world.store.order("1", "11").outside_refunds[0].digest
+    names = [
+        "payment|1|11|91|1",
+        "payment|1|11|91|2",
+        *(f"refund|1|{digest}|order|{n}" for n in "12"),
+    ]
+    expected = [hashlib.sha256(name.encode()).hexdigest()[:24] for name in names]
+    assert [entry["id"] for entry in ledger(world)] == expected
+
+
+def test_payment_that_is_reported_again_in_another_currency_moves_to_it(world, step):
+    world.link()
+    step(world.post_itn, itn(currency="EUR"))
+    step(world.post_itn, itn())
+    found = sorted((entry["currency"], entry["amount"]) for entry in ledger(world))
+    assert found == [("EUR", "-11.11"), ("EUR", "11.11"), ("PLN", "11.11")]
+
+
+@pytest.mark.parametrize("ours", [True, False])
+def test_refund_has_its_orders_reference_and_the_statements_date_and_title(world, step, ours):
+    order_id = world.link(None, reference="FV 1").json["order_id"]
+    world.notify(itn(order=order_id))
+    said = PANEL | {"orderID": order_id, "transferDate": "20260620120030", "title": "Zwrot"}
+    if ours:
+        world.gateway.script(REFUND, TimeoutError())
+        world.act("refunds", order_id, refund_id="r", amount="5")
+        said["orderOutID"] = world.order(order_id)["refunds"][0]["message_id"]
+    for status in ("SUCCESS", "FAILURE"):
+        step(world.notify, istn(status, **said))
+    shown = ("reference", "title", "currency", "occurred_at", "recorded_at")
+    assert [[entry[name] for name in shown] for entry in ledger(world, type="refund")] == [
+        ["FV 1", "Zwrot", "PLN", "2026-06-20T10:00:30Z", "2026-06-20T10:01:00Z"],
+        ["FV 1", "Zwrot", "PLN", "2026-06-20T10:02:00Z", "2026-06-20T10:02:00Z"],
+    ]
+
+
+def test_payout_that_comes_back_is_booked_both_ways(world, step):
+    body = {"service_id": "1", "payout_id": "p", "amount": "11.11"}
+    message_id = world.request("POST", "/payouts", body).json["message_id"]
+    for status in ("SUCCESS", "FAILURE"):
+        step(world.notify, istn(status, orderOutID=message_id, title="Wypłata"))
+    assert [(e["type"], e["amount"], e["currency"], e["title"]) for e in ledger(world)] == [
+        *(("payout", "-11.11", "PLN", "Wypłata"), ("payout", "11.11", "PLN", "Wypłata"))
+    ]
+
+
+@pytest.mark.parametrize("is_released", [False, True])
+def test_refund_that_names_no_order_keeps_what_its_istn_said(world, is_released):
+    said = PANEL | {"orderID": None, "currency": "EUR", "transferDate": "20260619080000"}
+    world.notify(istn(**said))
+    (record,) = (items.from_item(item) for item in world.items())
+    if is_released:
+        unlisted = {"amount": None, "currency": None, "is_refund": None, "remote_id": None}
+        record = replace(record, statuses=(), **unlisted)
+    (entry,) = entries.of(record)
+    assert (entry.type, str(entry.amount), entry.currency) == ("refund", "-5.00", "EUR")
+    assert (entry.order_id, entry.remote_id, entry.occurred_at.day) == (None, "91", 19)
+
+
+def test_report_has_every_column_of_an_entry_as_safe_text(world):
+    order_id = world.link(None, reference="+48", description="Kawa").json["order_id"]
+    world.notify(itn(order=order_id, paymentDate="20260620003000"))
+    (entry,) = ledger(world)
+    report.write_csv(file := io.StringIO(), report.lines(model(), entries_in(model())))
+    assert list(csv.reader(file.getvalue().splitlines())) == [
+        list(report.CSV_COLUMNS),
+        [
+            *("2026-06-20", "2026-06-20T00:30:00+02:00", "payment", "11.11", "PLN", "1", order_id),
+            *("'+48", "Kawa", "91", "1", "", "2026-06-20T12:00:00+02:00", entry["id"]),
+        ],
+    ]
+
+
+@pytest.mark.parametrize("text", ["=1", "+1", "-1", "@x", "  =1", "\uff1d1", "\tx", "\rx"])
+def test_text_that_a_spreadsheet_would_run_is_marked_as_text(text):
+    assert (report.text_cell(text), report.text_cell(f"x{text}")) == (f"'{text}", f"x{text}")
