@@ -21,6 +21,7 @@ def pages(world, **query):
         found.append([order["order_id"] for order in reply["orders"]])
         if reply["next_cursor"] is None:
             return found
+        assert reply["next_cursor"] != query.get("cursor")
         query["cursor"] = reply["next_cursor"]
 
 

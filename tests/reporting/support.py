@@ -80,6 +80,7 @@ def pages(world, path, headers=None, **query):
         yield reply.json
         if reply.json["next_cursor"] is None:
             return
+        assert reply.json["next_cursor"] != query.get("cursor")
         query["cursor"] = reply.json["next_cursor"]
 
 

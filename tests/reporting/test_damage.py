@@ -385,3 +385,89 @@ def test_damage_is_neither_quoted_nor_kept(world, good, logs):
     world.reconcile()
     said = logs.getvalue() + world.request("GET", "/orders/1/11").body
     assert "secret text" not in said + str(list(damage.listed(model())))
+
+
+def test_order_that_cannot_be_matched_is_named_in_a_lookup_by_reference(world):
+    order_id = world.link(None, reference="FV 1").json["order_id"]
+    world.pump()
+    key = f"ORDER#1#{order_id}"
+    put_before_the_stream(edited(stored(key), created_at="2026-06-20T10:00:00"))
+    assert unreadable(world, "/orders?reference=FV+1&since=2026-01-01") == [key]
+
+
+def test_overview_and_payouts_name_only_their_services_damage(world):
+    put(*({"pk": {"S": key}} for key in ("PAYOUT#1#a", "PAYOUT#1#b", "PAYOUT#2#c")))
+    world.pump()
+    assert unreadable(world, "/payouts?service_id=2") == ["PAYOUT#2#c"]
+    waiting = overview.attention(model(), world.clock(), "1", first=1).damaged
+    assert ([one.key for one in waiting], waiting.count) == (["PAYOUT#1#b"], 2)
+
+
+def test_list_records_why_it_could_not_read_an_item(world, good):
+    put_before_the_stream(DAMAGES["later release"](good))
+    world.request("GET", "/orders")
+    assert [one.reason for one in damage.listed(model())] == ["newer_format"]
+
+
+def test_closed_item_is_listed_again_if_only_its_format_changes(world, good):
+    put(DAMAGES["no format"](good))
+    world.pump()
+    damage.close(model(), KEY, "Anna")
+    put(DAMAGES["later release"](good))
+    world.pump()
+    assert damaged_keys() == [KEY]
+
+
+def test_damage_and_its_repair_in_one_batch_leave_the_right_rows(world):
+    world.link()
+    world.notify(itn())
+    world.pump()
+    paid = stored(KEY)
+    put(BAD_JSON(paid), edited(paid, params={"CustomerEmail": EMAIL}))
+    assert (found(world, q=EMAIL), damaged_keys()) == (["11"], [])
+    assert all_rows() == rows.of(world.store.order("1", "11"))
+
+
+def test_last_state_of_a_batch_is_the_one_that_must_be_usable(world):
+    world.link("first")
+    world.pump()
+    world.link()
+    put(edited(stored(KEY), amount="NaN"))
+    world.pump()
+    assert damaged_keys() == [KEY]
+
+
+@pytest.mark.parametrize(("length", "fits"), [(1021, True), (1022, False)])
+def test_item_whose_row_dynamodb_would_refuse_is_unreadable(good, length, fits):
+    assert (rows.of_item(with_payment(good, remote_id="9" * length)) is not None) is fits
+
+
+def test_rebuild_counts_over_many_chunks(world, good, monkeypatch):
+    monkeypatch.setattr(rebuild, "_CHUNK", 1)
+    old = [RELEASED["format-1/order-open"], RELEASED["format-2/payout"]]
+    put_before_the_stream(edited(good, amount="NaN"), {"pk": {"S": "note"}}, *old)
+    model().write(rows.Row("ID#x", f"2026 gone{number}") for number in range(2))
+    done = []
+    added = rebuild.add_rows(model(), done.append)
+    assert (added.records, added.removed_rows, added.older) == (len(world.items()) - 2, 0, 2)
+    assert (sorted(added.unreadable), done) == ([KEY, "note"], [1] * len(world.items()))
+    assert rebuild.finish(model(), added).removed_rows >= 2
+
+
+def test_erasure_keeps_to_its_service_and_says_why_it_left_an_order(world):
+    world.paid(customer_email=EMAIL)
+    for service_id in "12":
+        world.link("open", service_id=service_id, customer_email=EMAIL)
+    world.pump()
+    orders = payers.with_email(model(), EMAIL, "1")
+    planned = {r.order.key: r.obstacle for r in payers.erase(model(), orders, dry_run=True)}
+    assert {r.order.key: r.obstacle for r in payers.erase(model(), orders)} == planned
+    assert (len(planned), planned[KEY], "paid" in planned["ORDER#1#open"]) == (2, None, True)
+    assert world.order()["customer_email"] is None
+
+
+def test_damaged_order_of_the_first_format_closes_no_list_before_the_upgrade(world):
+    item = RELEASED["format-1/order-open"]
+    put_before_the_stream(BAD_JSON(item), RELEASED["format-1/order-paid"])
+    page = world.request("GET", "/orders").json
+    assert (len(page["orders"]), page["unreadable"]) == (1, [item["pk"]["S"]])

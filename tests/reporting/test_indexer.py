@@ -237,6 +237,7 @@ def test_ledger_and_lists_are_refused_until_the_upgrade(world, store):
         return {(reply.status, reply.json.get("code")) for reply in replies}
 
     assert answers() == {(409, "list_incomplete")}
+    assert world.request("GET", "/ledger").json["detail"].endswith("run: autopay table upgrade")
     maintenance.rewrite(world.store, item, dry_run=False)
     rebuild.rebuild(model())
     assert answers() == {(200, None)}
@@ -321,3 +322,45 @@ def test_first_change_to_an_old_order_indexes_all_of_it(world):
     streamed = all_rows()
     rebuild.rebuild(model())
     assert all_rows() == streamed
+
+
+def test_what_decides_a_write_is_read_consistently(world, monkeypatch):
+    world.link()
+    (item,) = world.items()
+    reads = [count_calls(monkeypatch, name) for name in ("get_item", "scan", "query")]
+    for state in (item | {"data": {"S": "{"}}, item):
+        put(state)
+        world.pump()
+    all_rows()
+    assert [{read.get("ConsistentRead") for read in made} for made in reads] == [{True}] * 3
+
+
+def test_change_to_an_order_costs_no_read(world, monkeypatch):
+    world.link()
+    world.pump()
+    world.notify(itn())
+    reads = [count_calls(monkeypatch, name) for name in ("get_item", "batch_get_item", "query")]
+    world.pump()
+    assert reads == [[], [], []]
+
+
+def test_first_look_at_a_sound_stack_writes_each_row_and_nothing_more(world, monkeypatch):
+    world.link()
+    loads = count_calls(monkeypatch, "batch_get_item")
+    world.pump()
+    assert (loads, len(all_rows())) == ([], 1)
+
+
+def test_old_order_gets_all_its_rows_at_its_first_change_also_before_the_upgrade(world):
+    model().set_complete(False)
+    put_before_the_stream(item := RELEASED["format-1/order-paid"])
+    maintenance.rewrite(world.store, item, dry_run=False)
+    world.pump()
+    assert all_rows() == rows.of(items.from_item(item))
+
+
+@pytest.mark.parametrize(("complete", "is_outdated"), [(True, True), (False, False)])
+def test_state_of_the_first_read_model_is_of_version_one(world, complete, is_outdated):
+    state = {"pk": {"S": "STATE"}, "sk": {"S": "STATE"}, "complete": {"BOOL": complete}}
+    world.store.client.put_item(TableName=model().table, Item=state)
+    assert (model().version(), indexer.is_outdated(model())) == (int(complete), is_outdated)

@@ -107,6 +107,8 @@ def test_payment_that_the_gateway_returns_by_itself_nets_to_nothing(world, step)
     step(world.notify, itn(gatewayID="1503"))
     step(world.notify, istn(**PANEL | {"amount": "11.11"}))
     assert sorted(moved(world)) == [PAID, ("refund", "-11.11")]
+    (returned,) = ledger(world, type="refund")
+    assert returned["id"] == hashlib.sha256(b"refund|1|11|91|1").hexdigest()[:24]
 
 
 @pytest.mark.parametrize("ours", [True, False])
@@ -343,3 +345,26 @@ def test_report_has_every_column_of_an_entry_as_safe_text(world):
 @pytest.mark.parametrize("text", ["=1", "+1", "-1", "@x", "  =1", "\uff1d1", "\tx", "\rx"])
 def test_text_that_a_spreadsheet_would_run_is_marked_as_text(text):
     assert (report.text_cell(text), report.text_cell(f"x{text}")) == (f"'{text}", f"x{text}")
+
+
+def test_panel_refund_has_no_reference_before_its_order_existed(world, step):
+    order_id = world.link(None, service_id="2", reference="FV 1").json["order_id"]
+    world.notify(itn(order=order_id))
+    world.notify(istn(**PANEL | {"orderID": order_id, "currency": "EUR"}))
+    before = ledger(world)
+    world.link(None, "6.00", reference="FV 1")
+    assert ledger(world) == before
+    assert {(e["reference"], e["currency"]) for e in before} == {(None, "PLN"), (None, "EUR")}
+
+
+def test_panel_refund_in_the_orders_first_second_has_its_reference(world):
+    order_id = world.link(None, reference="FV 1").json["order_id"]
+    world.notify(itn(order=order_id))
+    world.notify(istn(**PANEL | {"orderID": order_id}))
+    assert [entry["reference"] for entry in ledger(world)] == ["FV 1"] * 2
+
+
+def test_panel_refund_that_comes_before_its_payment_has_no_channel(world):
+    world.link()
+    world.notify(istn(**PANEL))
+    assert [(e["amount"], e["gateway_id"]) for e in ledger(world)] == [("-5.00", None)]

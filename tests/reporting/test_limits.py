@@ -6,13 +6,14 @@ from datetime import date
 
 import pytest
 
+from autopay.adapters import secret
 from autopay.adapters.table import queries
 from autopay.flows import listing
 from autopay.orders import encoding
 from autopay.orders.structs import replace
-from autopay.reporting import ledger, overview, periods
+from autopay.reporting import ledger, overview, periods, report, rows
 from autopay.reporting.ledger import TooManyEntriesError
-from tests.reporting.support import count_calls, fail_a_refund, listed, model, pages
+from tests.reporting.support import RELEASED, count_calls, fail_a_refund, listed, model, pages, put
 from tests.support.api_keys import bearer, new_key
 from tests.support.messages import itn, rpan
 
@@ -128,3 +129,82 @@ def test_page_and_count_stop_once_they_have_read_too_many_bytes(world, monkeypat
     assert [page["orders"] for page in pages(world, "/orders", status="SUCCESS")] == [[], []]
     waiting = overview.attention(model(), world.clock()).to_review
     assert (waiting.count, waiting.at_least) == (2, True)
+
+
+@pytest.fixture
+def busy(world):
+    """Three orders of service 1 with something on every list, a minute apart."""
+    for number in range(3):
+        world.clock.advance(minutes=1)
+        trade(world, "1", f"order{number}")
+    world.pump()
+
+
+@pytest.mark.usefixtures("busy")
+@pytest.mark.parametrize("target", [*LISTS, "/orders?amount=11.11", "/orders?q=11.11"])
+def test_small_page_reads_little(world, monkeypatch, target):
+    monkeypatch.setattr(listing, "batch_for", lambda limit: limit + 1)
+    asked, loads = count_calls(monkeypatch, "query"), count_calls(monkeypatch, "batch_get_item")
+    page = world.request("GET", f"{target}{'&' if '?' in target else '?'}limit=1").json
+    assert (len(next(iter(page.values()))), bool(page["next_cursor"])) == (1, True)
+    not_by_time = (rows.OPEN_DAMAGE, rows.REFERENCES)
+    by_time = [q for q in asked if not any(name in str(q) for name in not_by_time)]
+    assert {query["Limit"] for query in by_time} == {4}
+    assert all(len(keys["Keys"]) <= 2 for load in loads for keys in load["RequestItems"].values())
+
+
+@pytest.mark.usefixtures("busy")
+@pytest.mark.parametrize("query", [{}, {"amount": "11.11"}, {"q": "11.11"}])
+def test_orders_outside_the_period_are_not_examined(world, monkeypatch, query):
+    monkeypatch.setattr(listing, "MAX_EXAMINED", 1)
+    period = {"since": "2026-06-20T10:02Z", "until": "2026-06-20T10:03Z"}
+    (page,) = pages(world, "/orders", **period, **query)
+    assert [order["order_id"] for order in page["orders"]] == ["order1"]
+
+
+@pytest.mark.usefixtures("busy")
+def test_report_reads_its_orders_a_few_at_a_time(monkeypatch):
+    monkeypatch.setattr(report, "_ORDERS_AT_ONCE", 2)
+    asked, loads = count_calls(monkeypatch, "query"), count_calls(monkeypatch, "batch_get_item")
+    assert len(list(report.lines(model(), ledger.entries(model())))) == 3
+    assert (len(loads), {query["Limit"] for query in asked}) == (2, {1000})
+
+
+@pytest.mark.usefixtures("busy")
+def test_ledgers_cursor_goes_on_from_the_last_entry_of_the_page(world):
+    first = world.request("GET", "/ledger?limit=1&service_id=1").json
+    assert first["entries"][0]["id"].encode() in base64.urlsafe_b64decode(
+        first["next_cursor"] + "=="
+    )
+
+
+@pytest.mark.usefixtures("busy")
+def test_totals_add_up_the_entries_of_a_day():
+    (total,) = ledger.totals(ledger.entries(model()))
+    assert (total.day, total.entries, str(total.amount)) == (date(2026, 6, 20), 3, "33.33")
+
+
+def test_id_is_looked_up_only_in_the_service_that_was_named(world, monkeypatch):
+    for service_id in "12":
+        world.link(None, service_id=service_id, reference="FV 1")
+    world.pump()
+    loads = count_calls(monkeypatch, "batch_get_item")
+    for query in ("q=FV+1", "reference=FV+1"):
+        assert len(world.request("GET", f"/orders?service_id=1&{query}").json["orders"]) == 1
+    assert "ORDER#2#" not in str(loads)
+
+
+@pytest.mark.parametrize("query", ["", "amount=1", "q=x&service_id=1"])
+def test_list_needs_the_secret_only_to_search_every_service(world, monkeypatch, query):
+    monkeypatch.setattr(secret, "services", None)
+    assert world.request("GET", f"/orders?{query}").status == 200
+
+
+def test_text_and_review_do_not_examine_unrelated_orders(world, monkeypatch):
+    world.link(None, reference="FV 1")
+    world.pump()
+    put(*(RELEASED[f"format-1/order-{name}"] for name in ("open", "cancelled", "charge")))
+    monkeypatch.setattr(listing, "MAX_EXAMINED", 1)
+    periods_without_any = ({"since": "2030-01-01"}, {"until": "2020-01-01"})
+    for query in ({"q": "fv"}, {"needs_review": "true"}, *periods_without_any):
+        assert len(list(pages(world, "/orders", **query))) == 1, query

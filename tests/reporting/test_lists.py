@@ -3,7 +3,15 @@
 from datetime import date
 
 from autopay.reporting import overview, periods, rows
-from tests.reporting.support import all_rows, fail_a_refund, found, listed, model, repay
+from tests.reporting.support import (
+    all_rows,
+    fail_a_refund,
+    found,
+    listed,
+    model,
+    put_before_the_stream,
+    repay,
+)
 from tests.support.api_keys import bearer, new_key
 from tests.support.messages import istn, itn, rpan, rpdn
 
@@ -143,3 +151,55 @@ def test_rows_of_an_earlier_rule_list_a_failed_refund_once_and_only_while_it_is_
     assert (found(world, refund_failed="true"), row in all_rows()) == (["a"], True)
     repay(world, "a")
     assert (found(world, refund_failed="true"), overview.any_failed_refund(model())) == ([], None)
+
+
+def test_order_that_is_no_longer_waiting_hides_none_behind_it(world):
+    for order_id, service_id in ("a1", "b2", "c1"):
+        world.clock.advance(seconds=1)
+        world.link(order_id, service_id=service_id)
+        world.post_itn(itn(order=order_id, amount="1.00", service=service_id))
+    assert [o.order_id for o in overview.attention(model(), world.clock(), "1").to_review] == [
+        "c",
+        "a",
+    ]
+
+
+def test_share_of_links_counts_only_its_period(world):
+    world.link("11")
+    for xml in (itn(), rpan()):
+        world.notify(xml)
+    world.request("POST", "/mandates/1/11/charges", {"order_id": "c1", "amount": "11.11"})
+    world.clock.advance(days=1)
+    world.link("next")
+    world.pump()
+    assert overview.link_share(model(), periods.days(date(2026, 6, 21), date(2026, 6, 21))) == (
+        1,
+        0,
+    )
+
+
+def test_order_whose_mandate_a_restore_undid_is_no_longer_listed(world):
+    world.link()
+    backup = world.items()
+    world.notify(rpan())
+    world.pump()
+    put_before_the_stream(*backup)
+    page = world.request("GET", "/mandates").json
+    assert (page["mandates"], page["unreadable"]) == ([], [])
+
+
+def test_refund_that_came_back_is_listed_by_when_it_did(world):
+    world.paid("back")
+    message_id = world.act("refunds", "back", refund_id="r1").json["message_id"]
+    world.deliver()
+    world.clock.advance(minutes=1)
+    sell_and_fail_a_refund(world, "refused")
+    world.notify(istn("FAILURE", orderOutID=message_id))
+    assert found(world, refund_failed="true") == ["back", "refused"]
+
+
+def test_lookup_by_reference_keeps_to_the_other_filters(world):
+    order_id = world.link(None, reference="FV 1").json["order_id"]
+    assert found(world, reference="FV 1", amount="11.11", refund_failed="false") == [order_id]
+    assert found(world, reference="FV 1", amount="1") == []
+    assert found(world, reference="FV 1", refund_failed="true") == []

@@ -151,3 +151,11 @@ def test_orders_alike_in_all_but_their_id_spread_over_the_partitions(world):
     partitions = {row.pk for row in all_rows()}
     for shared in (rows.LEDGER, rows.REFERENCES, "AMOUNT#11.11"):
         assert set(rows.shards(shared)) <= partitions
+
+
+@pytest.mark.parametrize("order_id", ["zam1", "ZAM1"])
+def test_id_in_one_letter_case_is_found_at_once_and_takes_no_row(world, order_id):
+    world.link(order_id)
+    assert len(world.request("GET", "/orders?q=zAm1").json["orders"]) == 1
+    world.pump()
+    assert [row.pk for row in all_rows() if row.pk.startswith("ID#")] == []
