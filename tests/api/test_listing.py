@@ -21,6 +21,7 @@ def pages(world, **query):
         found.append([order["order_id"] for order in reply["orders"]])
         if reply["next_cursor"] is None:
             return found
+        assert reply["next_cursor"] != query.get("cursor")
         query["cursor"] = reply["next_cursor"]
 
 
@@ -32,6 +33,7 @@ def week(world, monkeypatch):
             world.notify(itn(status, order=f"d{day}"))
         world.clock.advance(days=1)
     world.notify(itn(order="unknown"))
+    world.pump()
     monkeypatch.setattr(aws.client("dynamodb"), "scan", None)
 
 
