@@ -377,8 +377,8 @@ Resources:
   # -------------------- The gateway's notifications, and those that never came
 
   ItnFunction:
-    # The publisher is updated first, so that it can read whatever the others' new code writes.
-    <<: &function {Type: AWS::Serverless::Function, Metadata: *build, DependsOn: PublisherFunction}
+    # The stream's readers are updated first, so that they can read whatever the others' new code writes.
+    <<: &function {Type: AWS::Serverless::Function, Metadata: *build, DependsOn: [PublisherFunction, IndexerFunction]}
     Properties:
       Description: Verifies, stores and confirms notifications
       Handler: autopay.handlers.itn.handler
@@ -424,6 +424,7 @@ Resources:
       Handler: autopay.handlers.reconciler.handler
       Role: !GetAtt ReconcilerRole.Arn
       Timeout: 90
+      Environment: {Variables: {READ_MODEL_TABLE: !Ref ReadModelTable}}
       Events:
         EveryMinute: {Type: Schedule, Properties: {Schedule: rate(1 minute)}}
   ReconcilerRole:
@@ -442,11 +443,29 @@ Resources:
                 Effect: Allow
                 Action: dynamodb:Query
                 Resource: !Sub "${Table.Arn}/index/due"
+              # To keep the alarms raised, and to take repaired items off the list of damaged ones.
+              - &readRecords
+                Effect: Allow
+                Action: dynamodb:BatchGetItem
+                Resource: !GetAtt Table.Arn
+              - &readModel
+                Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:Query
+                Resource: !GetAtt ReadModelTable.Arn
+              - &writeModel
+                Effect: Allow
+                Action:
+                  - dynamodb:PutItem
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt ReadModelTable.Arn
 
   # -------------------- The read model
 
   IndexerFunction:
     <<: *function
+    DependsOn: PublisherFunction
     Properties:
       Description: Writes search keys and ledger entries from the table's stream
       Handler: autopay.handlers.indexer.handler
@@ -472,16 +491,9 @@ Resources:
               - Effect: Allow
                 Action: dynamodb:Scan
                 Resource: !GetAtt Table.Arn
-              - &readRecords
-                Effect: Allow
-                Action: dynamodb:BatchGetItem
-                Resource: !GetAtt Table.Arn
-              - Effect: Allow
-                Action:
-                  - dynamodb:GetItem
-                  - dynamodb:PutItem
-                  - dynamodb:BatchWriteItem
-                Resource: !GetAtt ReadModelTable.Arn
+              - *readRecords
+              - *readModel
+              - *writeModel
 
   # -------------------- The payer's pages
 
@@ -638,17 +650,22 @@ Resources:
               - *readRecord
               - *readServices
               - *queryDue
-              - &readModel
-                Effect: Allow
-                Action:
-                  - dynamodb:GetItem
-                  - dynamodb:Query
-                Resource: !GetAtt ReadModelTable.Arn
+              - *readModel
               - &queryList
                 Effect: Allow
                 Action: dynamodb:Query
                 Resource: !Sub "${Table.Arn}/index/list"
               - *readRecords
+              # The indexes hold only keys. They are scanned only until the indexer's first run.
+              - &scanIndexes
+                Effect: Allow
+                Action: dynamodb:Scan
+                Resource: !Sub "${Table.Arn}/index/*"
+              - Effect: Allow
+                Action: dynamodb:PutItem
+                Resource: !GetAtt ReadModelTable.Arn
+                Condition:
+                  ForAllValues:StringEquals: {"dynamodb:LeadingKeys": [DAMAGE]}
 
   ChannelsFunction:
     <<: *function
@@ -824,6 +841,14 @@ Resources:
               - *readModel
               - *queryList
               - *readRecords
+              - *scanIndexes
+              - Effect: Allow
+                Action:
+                  - dynamodb:PutItem
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt ReadModelTable.Arn
+                Condition:
+                  ForAllValues:StringEquals: {"dynamodb:LeadingKeys": [DAMAGE, DAMAGE-CLOSED]}
               - Effect: Allow
                 Action:
                   - dynamodb:GetItem
@@ -1199,7 +1224,7 @@ Resources:
   RecordSetAsideAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: RecordSetAside,
     AlarmDescription: "The publisher could not read a record, whose events need a replay. See docs/runbook.md#record-set-aside"}}
   RecordNotIndexedAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: RecordNotIndexed,
-    AlarmDescription: "A record is missing from search and the ledger. See docs/runbook.md#record-not-indexed"}}
+    AlarmDescription: "A stored item cannot be read, and `autopay doctor` names it. See docs/runbook.md#record-not-indexed"}}
   PaymentRecoveredAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: PaymentRecovered,
     AlarmDescription: "A payment was found that no ITN had reported. See docs/runbook.md#payment-recovered"}}
   PaymentRejectedAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: PaymentRejected,
@@ -1211,7 +1236,7 @@ Resources:
   MandateMissingAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: MandateMissing,
     AlarmDescription: "An activating order was paid, and no mandate came. See docs/runbook.md#mandate-missing"}}
   RefundFailedAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: RefundFailed,
-    AlarmDescription: "A refund failed. See docs/runbook.md#refund-failed"}}
+    AlarmDescription: "A failed refund is open, and `autopay doctor` names it. See docs/runbook.md#refund-failed"}}
   CaptureFailedAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: CaptureFailed,
     AlarmDescription: "A hold was not captured. See docs/runbook.md#capture-failed"}}
   PayoutFailedAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *ours, MetricName: PayoutFailed,

@@ -1,7 +1,8 @@
 """Puts together the records and events of the core and of the packages built on it.
 
-Whatever reads the whole table or its stream calls `load` first: the publisher, the indexer and the
-command line. A function that knows which records it wants only imports their module.
+Whatever reads the whole table or its stream calls `load` first: the publisher, the indexer, the
+reconciler and the command line. A function that knows which records it wants only imports their
+module.
 """
 
 from importlib import import_module

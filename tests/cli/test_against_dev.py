@@ -34,6 +34,9 @@ def test_repeat_of_a_failed_refund_does_not_look_like_success(dev):
     refund = ("orders", "refund", "--dev", "cli-3", "--service", "1", "--refund-id", "r")
     tries = [dev.cli(*refund, "--amount", "9004.01", code=1) for _ in range(2)]
     assert "new --refund-id" in tries[1].stderr
+    eventually(lambda: "ORDER#1#cli-3" in dev.cli("doctor", code=None).stdout)
+    dev.post("/orders/1/cli-3/refunds", refund_id="again")
+    eventually(lambda: "ORDER#1#cli-3" not in dev.cli("doctor", code=None).stdout)
 
 
 def test_link_with_a_qr_code_then_channels_and_cancel(dev):

@@ -101,7 +101,8 @@ def test_method_takes_and_returns_the_fields_of_its_route(stub, client, name):
     returned = inspect.signature(getattr(client, name)).return_annotation
     if get_origin(returned) is Iterator:
         (page,) = forms(*replies)
-        replies = [part for field, part in page["properties"].items() if field != "next_cursor"]
+        of_the_page = ("next_cursor", "unreadable")
+        replies = [part for field, part in page["properties"].items() if field not in of_the_page]
         returned = list[get_args(returned)[0]]
     assert_reads(returned, replies, name)
 

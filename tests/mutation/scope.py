@@ -37,7 +37,11 @@ AREAS = (
         _CORE_TESTS,
     ),
     Area("webhooks", ("webhooks",), ("webhooks/",)),
-    Area("reporting", ("reporting",), ("reporting/", "api/test_listing.py", "cli/test_report.py")),
+    Area(
+        "reporting",
+        ("reporting",),
+        ("reporting/", "api/test_listing.py", "cli/test_report.py", "cli/test_erase.py"),
+    ),
     Area(
         "office-actions", ("office.actions", "office.pages.confirm", "office.notices"), ("office/",)
     ),

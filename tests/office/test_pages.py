@@ -18,7 +18,14 @@ from autopay.orders.states import Status
 from autopay.reporting.table import ReadModel
 from autopay.webhooks.records import Failure
 from tests.office.support import double_payment, fill
-from tests.reporting.support import RELEASED, put_before_the_stream
+from tests.reporting.support import (
+    DAMAGES,
+    KEY,
+    RELEASED,
+    damaged_keys,
+    put_before_the_stream,
+    stored,
+)
 
 HOSTILE = "\"'><x-evil a=b>{{7*7}}{0}</title>"
 
@@ -72,6 +79,17 @@ def test_orders_that_are_not_indexed_give_a_warning_and_no_report(world, manager
     pages = list(map(manager.open, (*warned, "/reports", "/reports/2026-06/xlsx")))
     assert [page.status for page in pages] == [200, 200, 200, 409, 409]
     assert all("autopay table upgrade" in page.text for page in pages)
+
+
+@pytest.mark.parametrize("name", ["bad JSON", "later release", "amount that is no number"])
+def test_damaged_order_closes_no_list_and_no_report(world, manager, name):
+    for order_id in ("11", "12"):
+        world.paid(order_id)
+    world.pump()
+    put_before_the_stream(DAMAGES[name](stored(KEY)))
+    paths = ("/", "/orders", "/reports?month=2026-06", "/reports/2026-06/xlsx")
+    assert [manager.open(path).status for path in paths] == [200] * 4
+    assert damaged_keys() == [KEY]
 
 
 def test_first_order_of_a_new_stack_asks_for_no_upgrade(world, manager):

@@ -368,3 +368,36 @@ def test_panel_refund_that_comes_before_its_payment_has_no_channel(world):
     world.link()
     world.notify(istn(**PANEL))
     assert [(e["amount"], e["gateway_id"]) for e in ledger(world)] == [("-5.00", None)]
+
+
+@pytest.mark.parametrize("kind", ["refund", "payout"])
+def test_transfer_that_an_earlier_release_stored_is_dated_by_its_events(world, kind):
+    world.paid()
+    if kind == "refund":
+        made = world.act("refunds", refund_id="r", amount="11.11")
+    else:
+        body = {"service_id": "1", "payout_id": "p", "amount": "11.11"}
+        made = world.request("POST", "/payouts", body)
+    for status in ("SUCCESS", "FAILURE"):
+        world.clock.advance(minutes=1)
+        world.notify(istn(status, orderOutID=made.json["message_id"]))
+    if kind == "refund":
+        order = world.store.order("1", "11")
+        record = replace(order, refunds=(replace(order.refunds[0], statuses=()),))
+    else:
+        record = replace(world.store.payout("1", "p"), statuses=())
+    found = [(str(e.amount), e.occurred_at.minute) for e in entries.of(record) if e.type == kind]
+    assert found == [("-11.11", 1), ("11.11", 2)]
+
+
+def test_refund_is_in_the_currency_of_its_payment(world):
+    world.link()
+    world.notify(itn(currency="EUR"))
+    world.gateway.script(REFUND, TimeoutError())
+    world.act("refunds", refund_id="r", remote_id="91")
+    message_id = world.order()["refunds"][0]["message_id"]
+    world.notify(istn(orderOutID=message_id, currency="EUR"))
+    order = world.store.order("1", "11")
+    # A full record has no room for the refund's event.
+    for record in (order, replace(order, events=())):
+        assert [entry.currency for entry in entries.of(record)] == ["EUR", "EUR"]

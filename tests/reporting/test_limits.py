@@ -11,9 +11,21 @@ from autopay.adapters.table import queries
 from autopay.flows import listing
 from autopay.orders import encoding
 from autopay.orders.structs import replace
-from autopay.reporting import ledger, overview, periods, report, rows
+from autopay.reporting import ledger, overview, periods, report, rows, search
 from autopay.reporting.ledger import TooManyEntriesError
-from tests.reporting.support import RELEASED, count_calls, fail_a_refund, listed, model, pages, put
+from tests.reporting.support import (
+    KEY,
+    RELEASED,
+    count_calls,
+    edited,
+    fail_a_refund,
+    listed,
+    model,
+    pages,
+    put,
+    put_before_the_stream,
+    stored,
+)
 from tests.support.api_keys import bearer, new_key
 from tests.support.messages import itn, rpan
 
@@ -208,3 +220,27 @@ def test_text_and_review_do_not_examine_unrelated_orders(world, monkeypatch):
     periods_without_any = ({"since": "2030-01-01"}, {"until": "2020-01-01"})
     for query in ({"q": "fv"}, {"needs_review": "true"}, *periods_without_any):
         assert len(list(pages(world, "/orders", **query))) == 1, query
+
+
+def test_references_are_sorted_by_time_only_up_to_a_limit(world, monkeypatch):
+    for reference in ("FV 1", "FV 2", "other"):
+        world.clock.advance(minutes=1)
+        world.link(None, reference=reference)
+    monkeypatch.setattr(listing, "MAX_EXAMINED", 1)
+
+    def examined(**query):
+        return len(list(pages(world, "/orders", q="fv", **query)))
+
+    monkeypatch.setattr(search, "MAX_REFERENCES", 2)
+    assert (examined(), examined(since="2026-06-20T10:02Z")) == (2, 1)
+    assert examined(until="2026-06-20T10:02Z") == 1
+    monkeypatch.setattr(search, "MAX_REFERENCES", 1)
+    assert examined() == 3
+
+
+def test_order_that_was_created_again_is_listed_only_in_its_new_place(world):
+    world.link()
+    world.pump()
+    put_before_the_stream(edited(stored(KEY), created_at="2026-06-21T10:00:00Z"))
+    model().write(rows.of(world.store.order("1", "11")))
+    assert len(listed(world, "/orders", "orders", amount="11.11")) == 1

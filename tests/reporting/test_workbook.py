@@ -1,6 +1,7 @@
 """How the workbook looks to the accountant who opens or prints it."""
 
 import io
+import tempfile
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
@@ -166,3 +167,14 @@ def test_polish_workbook_translates_the_types_too():
 def test_file_that_cannot_be_made_gives_the_systems_error(tmp_path):
     with pytest.raises(FileNotFoundError):
         workbook.write(tmp_path / "no/june.xlsx", [], JUNE)
+
+
+def test_entries_go_to_a_scratch_folder_as_they_come_and_it_is_removed(tmp_path, monkeypatch):
+    def lines():
+        yield from [line()] * 200
+        written.extend(file.stat().st_size for file in tmp_path.glob("*/*"))
+
+    written = []
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    workbook.write(io.BytesIO(), lines(), JUNE)
+    assert (max(written) > 50_000, list(tmp_path.iterdir())) == (True, [])

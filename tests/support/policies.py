@@ -108,6 +108,8 @@ def _applies(statement, call):
 
 
 def _is_met(operator, wanted, context):
+    if operator == "ForAllValues:StringEquals":
+        return all(set(context.get(key, ())) <= set(values) for key, values in wanted.items())
     if operator not in _EQUALITY:
         raise NotImplementedError(f"the condition operator {operator}")
     return all(

@@ -190,7 +190,18 @@ def _calls(grants, service, operation, request):
     context = ()
     if action == "sns:Subscribe":
         context = (("sns:Endpoint", grants.resource("sqs", request["Endpoint"])),)
+    is_write = action in ("dynamodb:PutItem", "dynamodb:BatchWriteItem")
+    if is_write and any(grants.resource(service, name) == "ReadModelTable" for name in names):
+        context = (("dynamodb:LeadingKeys", _partitions_written(request)),)
     return [Call(action, grants.resource(service, name) + index, context) for name in names]
+
+
+def _partitions_written(request):
+    writes = (w for sent in request.get("RequestItems", {}).values() for w in sent)
+    named = [body for write in writes for body in write.values()] or [request]
+    keys = ((body.get("Item") or body["Key"])["pk"]["S"] for body in named)
+    # Only the kind, since the answers are cached by this value.
+    return frozenset(key.partition("#")[0] + "#" * ("#" in key) for key in keys)
 
 
 class _Settings:

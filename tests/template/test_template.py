@@ -20,15 +20,15 @@ ALLOWED = {
     "Pay": READ,
     "Checkout": WRITE,
     "Returns": WRITE,
-    "Listing": READ | {"BatchGetItem", "Query"},
+    "Listing": WRITE | {"BatchGetItem", "Query", "Scan"},
     "Links": WRITE,
     "Orders": {"GetItem"},
     "Channels": READ,
     "Actions": WRITE,
     "Mandates": WRITE,
-    "Office": WRITE | {"BatchGetItem", "Query", "DeleteItem"},
-    "Reconciler": WRITE | {"Query"},
-    "Indexer": STREAM | {"Scan", "GetItem", "BatchGetItem", "PutItem", "BatchWriteItem"},
+    "Office": WRITE | {"BatchGetItem", "Query", "DeleteItem", "Scan", "BatchWriteItem"},
+    "Reconciler": WRITE | {"Query", "BatchGetItem", "BatchWriteItem"},
+    "Indexer": STREAM | {"Scan", "Query", "GetItem", "BatchGetItem", "PutItem", "BatchWriteItem"},
     "Webhooks": {"GetItem", "PutItem", "Query", "InvokeFunction"}
     | {"ListSubscriptionsByTopic", "Subscribe"}
     | {"ReceiveMessage", "DeleteMessage", "GetQueueAttributes"},
@@ -56,10 +56,10 @@ def test_only_the_itn_function_may_keep_a_refused_notification():
     assert [name for name in roles if "CapturesTable" in str(roles[name])] == ["ItnRole"]
 
 
-def test_publisher_is_updated_before_any_writer():
+def test_streams_readers_are_updated_before_any_writer():
     resources = template.load()["Resources"]
-    others = set(FUNCTIONS) - {"PublisherFunction"}
-    assert {resources[name]["DependsOn"] for name in others} == {"PublisherFunction"}
+    readers = set(template.stream_readers())
+    assert all(set(resources[name]["DependsOn"]) == readers for name in set(FUNCTIONS) - readers)
 
 
 def test_iam_guards_the_merchants_routes_and_no_others():

@@ -2,7 +2,7 @@
 
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from botocore.exceptions import ClientError
@@ -82,4 +82,10 @@ class VersionedTable:
 
 
 def version_of(item: Item | None) -> int:
-    return int(item["version"]["N"]) if item and "version" in item else 0
+    return count_in(item or {}, "version")
+
+
+def count_in(item: Mapping[str, Any], name: str) -> int:
+    """An attribute's whole number, or 0 if it is missing or damaged."""
+    text = item.get(name, {}).get("N", "")
+    return int(text) if text.isdecimal() else 0

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from autopay.adapters import telemetry
 from autopay.adapters.api_keys import Scope
+from autopay.adapters.table import items
 from autopay.adapters.table.store import Store
 from autopay.api.captures import CaptureView, HoldView
 from autopay.api.framework import values
@@ -207,9 +208,9 @@ routes, action_routes = Routes(), Routes()
 @routes.add("GET /orders/{service_id}/{order_id}", Scope.READ, {200: "The order."}, busy=True)
 def get_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
     """Read an order, with its history and refunds."""
-    return OrderView.of(
-        find_order(Store.from_environment(), service_id, order_id), caller.public_url
-    )
+    order = find_order(Store.from_environment(), service_id, order_id)
+    with items.reading(order.key):
+        return OrderView.of(order, caller.public_url)
 
 
 @action_routes.add(

@@ -54,6 +54,7 @@ class Client(BaseClient):
         until: Time | None = None,
         reference: Reference | None = None,
         needs_review: bool | None = None,
+        refund_failed: bool | None = None,
         q: str | None = None,
         amount: Amount | None = None,
         page_size: int | None = None,
@@ -64,6 +65,7 @@ class Client(BaseClient):
         """
         query = {"status": status, "since": since, "until": until, "needs_review": needs_review}
         search = {"reference": reference, "q": q, "amount": money(amount)}
+        query["refund_failed"] = refund_failed
         for page in self._pages("/orders", service_id, **query, **search, limit=page_size):
             yield from results.OrderPage(page).orders
 

@@ -1,5 +1,6 @@
 """What the client's methods share: the connection, the default service, paths and paging."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 from urllib.parse import quote, urlsplit
@@ -48,6 +49,9 @@ class BaseClient:
         cursor = None
         while True:
             page = self.transport.get(path, **query, cursor=cursor)
+            if keys := ", ".join(page.get("unreadable", ())):
+                text = f"This list may lack records that the stack cannot read: {keys}"
+                warnings.warn(text, RuntimeWarning, stacklevel=3)
             yield page
             if not (cursor := page.get("next_cursor")):
                 return

@@ -123,7 +123,11 @@ def _merchant_operation(key: str, route: Route) -> dict[str, Any]:
 
 def errors_of(key: str, route: Route) -> list[type[NamedError]]:
     """Every error that a route can give, by status."""
-    found: list[type[NamedError]] = [*route.errors, errors.InternalError]
+    found: list[type[NamedError]] = [
+        *route.errors,
+        errors.InternalError,
+        errors.RecordUnreadableError,
+    ]
     found += [errors.ServicesUnavailableError, errors.AwsUnavailableError]
     calls_gateway = any(error.status == 502 for error in route.errors)
     if "{order_id}" in key:

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 
 from autopay.adapters import clock, secret
 from autopay.adapters.aws import AWS_ERRORS
-from autopay.adapters.table import queries
 from autopay.adapters.table.store import Store
 from autopay.api import channels
 from autopay.api.framework.auth import Caller
@@ -106,7 +105,7 @@ def list_orders(visit: Visit, query: Mapping[str, object]) -> search.OrderPage:
 
 def order_names(ids: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
     """What the staff know each order by: its reference, or else its id."""
-    found = queries.load(Store.from_environment(), {order_key(*pair) for pair in ids}).values()
+    found = ReadModel.from_environment().load({order_key(*pair) for pair in ids}).values()
     return {
         (o.service_id, o.order_id): o.reference or o.order_id for o in found if isinstance(o, Order)
     }

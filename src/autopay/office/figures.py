@@ -35,9 +35,11 @@ class Chart(NamedTuple):
 
 def totals(period: Period, service_id: str | None = None) -> list[Total]:
     """Money in and money out are never netted in one total. Raises TooManyEntriesError."""
-    entries = ledger.entries(ReadModel.from_environment(), *period, service_id)
+    entries = ledger.entries(
+        ReadModel.from_environment(), *period, service_id, most_read=MAX_ENTRIES
+    )
     money_out, money_in = ledger.Totals(), ledger.Totals()
-    for entry in ledger.at_most(entries, MAX_ENTRIES):
+    for entry in entries:
         (money_in if entry.amount > 0 else money_out).add(entry)
     return sorted([*money_in, *money_out], key=lambda total: total.day)
 

@@ -85,6 +85,13 @@ class InternalError(ApiError):
     code = "internal_error"
 
 
+class RecordUnreadableError(ApiError):
+    """A stored record is damaged, or a later release wrote it. The operator must repair it."""
+
+    status = 500
+    code = "record_unreadable"
+
+
 class GatewayFailedError(ApiError):
     """The gateway refused or failed; see `reason` and `retry_safe`."""
 

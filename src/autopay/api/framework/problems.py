@@ -10,6 +10,7 @@ from pydantic import Field
 from autopay.adapters import telemetry
 from autopay.adapters.gateway import GatewayError
 from autopay.adapters.http import Response, TooLargeError, respond
+from autopay.adapters.table.items import UnreadableItemError
 from autopay.adapters.table.store import OUTAGES
 from autopay.api.framework.errors import (
     ApiError,
@@ -19,6 +20,7 @@ from autopay.api.framework.errors import (
     GatewayTimeoutError,
     InternalError,
     InvalidRequestError,
+    RecordUnreadableError,
 )
 from autopay.api.framework.models import View
 from autopay.orders.errors import NamedError
@@ -83,8 +85,7 @@ def report(error: Exception, *, repeatable: bool, **ids: str) -> Problem:
         telemetry.report(_outcome(problem), **logged, **ids)
     else:
         telemetry.report_crash("RequestFailed", error, **ids)
-        kind = AwsUnavailableError if isinstance(error, OUTAGES) else InternalError
-        problem = _problem(kind("The request failed. The logs say why.", retry_safe=repeatable))
+        problem = _problem(_failure(error, repeatable))
     return problem
 
 
@@ -93,6 +94,13 @@ def answer(error: Exception, *, repeatable: bool, **ids: str) -> Response:
     problem = report(error, repeatable=repeatable, **ids)
     headers = dict(error.headers) if isinstance(error, ApiError) else None
     return respond(problem.status, problem.model_dump_json(exclude_none=True), MEDIA_TYPE, headers)
+
+
+def _failure(error: Exception, repeatable: bool) -> ApiError:
+    if isinstance(error, UnreadableItemError):
+        return RecordUnreadableError(f"The stored record {error}.", retry_safe=repeatable)
+    kind = AwsUnavailableError if isinstance(error, OUTAGES) else InternalError
+    return kind("The request failed. The logs say why.", retry_safe=repeatable)
 
 
 def _outcome(problem: Problem) -> str:

@@ -9,7 +9,7 @@ from autopay.cli.shared.target import Target, targeted
 from autopay.flows import orders as order_flows
 from autopay.orders.records import Order, order_key
 from autopay.protocol import formats
-from autopay.reporting import payers
+from autopay.reporting import damage, payers
 from autopay.reporting.payers import Erasure
 from autopay.reporting.table import ReadModel
 
@@ -52,7 +52,8 @@ def erase(
             read_model.require_complete(target, model)
     results = payers.erase(model, named, dry_run=dry_run)
     _print(results, as_json=as_json, dry_run=dry_run)
-    if any(result.obstacle for result in results):
+    read_model.warn_of_unreadable(damage.missing_from(model, [Order], service_id))
+    if model.unreadable or any(result.obstacle for result in results):
         raise click.ClickException("Some orders still hold the payer's data.")
 
 

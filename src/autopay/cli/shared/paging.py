@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 import click
 
-from autopay.cli.shared import options, output
+from autopay.cli.shared import options, output, read_model
 from autopay.cli.shared.target import Target, targeted
 from autopay.protocol.times import to_iso
 
@@ -50,7 +50,8 @@ def show(
         "since": to_iso(since) if since else None,
         "until": to_iso(until) if until else None,
     }
-    rows = list(islice(_pages(target, path, name, given), limit + 1))
+    unreadable: set[str] = set()
+    rows = list(islice(_pages(target, path, name, given, unreadable), limit + 1))
     if as_json:
         output.print_json(rows[:limit])
     elif rows:
@@ -59,14 +60,16 @@ def show(
         click.echo(f"No {name} match.")
     if len(rows) > limit:
         click.echo("There are more. Raise --limit, or give --since and --until.", err=True)
+    read_model.warn_of_unreadable(sorted(unreadable))
 
 
 def _pages(
-    target: Target, path: str, name: str, given: dict[str, str | None]
+    target: Target, path: str, name: str, given: dict[str, str | None], unreadable: set[str]
 ) -> Iterator[dict[str, Any]]:
     query = {key: value for key, value in given.items() if value} | {"limit": str(_PAGE)}
     while True:
         page = target.call("GET", f"{path}?{urlencode(query)}")
+        unreadable.update(page.get("unreadable", ()))
         yield from page[name]
         if page["next_cursor"] is None:
             return

@@ -225,6 +225,9 @@ class OrderPage(Result):
     orders: list[Order]
     # Null on the last page. A page may be short.
     next_cursor: str | None
+    # The keys of up to 100 stored records that cannot be read, and so may be missing from this list
+    # whatever its filters. Normally empty.
+    unreadable: list[str]
 
 
 class LedgerEntry(Result):
@@ -252,6 +255,9 @@ class LedgerPage(Result):
     entries: list[LedgerEntry]
     # Null on the last page. A page may be short.
     next_cursor: str | None
+    # The keys of up to 100 stored records that cannot be read, and so may be missing from this list
+    # whatever its filters. Normally empty.
+    unreadable: list[str]
 
 
 class Card(Result):
@@ -294,6 +300,9 @@ class MandatePage(Result):
     mandates: list[Mandate]
     # Null on the last page. A page may be short.
     next_cursor: str | None
+    # The keys of up to 100 stored records that cannot be read, and so may be missing from this list
+    # whatever its filters. Normally empty.
+    unreadable: list[str]
 
 
 class Payout(Result):
@@ -317,6 +326,9 @@ class PayoutPage(Result):
     payouts: list[Payout]
     # Null on the last page. A page may be short.
     next_cursor: str | None
+    # The keys of up to 100 stored records that cannot be read, and so may be missing from this list
+    # whatever its filters. Normally empty.
+    unreadable: list[str]
 
 
 class Balance(Result):

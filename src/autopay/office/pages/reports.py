@@ -101,7 +101,14 @@ def _write(visit: Visit, month: date, kind: str) -> bytes:
         return text.getvalue().encode("utf-8-sig")
     name, content = core.ChannelNames(visit), io.BytesIO()
     names = {e.gateway_id: name(e.service_id, e.gateway_id) for e in entries if e.gateway_id}
-    workbook.write(content, lines, period, language=language, channel_names=names)
+    workbook.write(
+        content,
+        lines,
+        period,
+        language=language,
+        channel_names=names,
+        unreadable=lambda: ledger.unreadable(model),
+    )
     return content.getvalue()
 
 
