@@ -179,7 +179,7 @@ class _Writer:
         row = 4
         if unreadable:
             for line in (text["unreadable"], *unreadable):
-                _write_text(sheet, row, 0, line, formats["warning"])
+                write_text(sheet, row, 0, line, formats["warning"])
                 row += 1
             row += 1
         if not totals:
