@@ -58,7 +58,9 @@ def prepare(world, key):
     """Leaves one service and order 11 ready for the route. Returns fields that it would take."""
     world.set_services({"1": secret.services()["1"]})
     action = key.rpartition("/")[2]
-    if "/mandates/" in key:
+    if "/unknown-orders/" in key:
+        world.notify(itn())
+    elif "/mandates/" in key:
         world.link()
         world.notify(rpan())
     elif action in ("start", "cancel", "review"):

@@ -22,6 +22,8 @@ LEAST_ROLE = {
     **dict.fromkeys(("GET /webhooks", "GET /webhooks/<endpoint_id>"), "viewer"),
     **dict.fromkeys(("GET /links/new", "POST /links/new", f"POST {ORDER}/sync"), "support"),
     **dict.fromkeys((f"GET {ORDER}/cancel", f"POST {ORDER}/cancel"), "support"),
+    "GET /damaged": "viewer",
+    **dict.fromkeys(("GET /damaged/close", "POST /damaged/close"), "manager"),
     "POST /webhooks/<endpoint_id>/resend": "support",
     **{f"{method} /webhooks/<endpoint_id>/close": "manager" for method in ("GET", "POST")},
     **{

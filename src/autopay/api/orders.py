@@ -13,7 +13,7 @@ from autopay.adapters.table.store import Store
 from autopay.api.captures import CaptureView, HoldView
 from autopay.api.framework import values
 from autopay.api.framework.auth import Caller
-from autopay.api.framework.errors import GatewayFailedError
+from autopay.api.framework.errors import GatewayFailedError, OrderNotFoundError
 from autopay.api.framework.lookups import find_order, open_order
 from autopay.api.framework.models import Input, Money, View
 from autopay.api.framework.routing import Routes
@@ -182,6 +182,10 @@ class OrderView(View):
             "failed_refunds": failed_refunds.of(order),
             "money_version": versions.of(order),
         }
+        if not order.exists and order.history:
+            # Nobody asked for an amount, so it shows that of the first payment or other attempt.
+            first = min(order.history, key=lambda entry: entry.status != Status.SUCCESS)
+            derived |= {"amount": first.asked, "currency": first.currency}
         return cls.model_validate(asdict(order) | derived | more)
 
 
@@ -211,6 +215,17 @@ def get_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
     order = find_order(Store.from_environment(), service_id, order_id)
     with items.reading(order.key):
         return OrderView.of(order, caller.public_url)
+
+
+@routes.add(
+    "GET /unknown-orders/{service_id}/{order_id}", Scope.READ, {200: "What is known of it."}
+)
+def get_unknown_order(caller: Caller, service_id: str, order_id: str) -> OrderView:
+    """Read what the gateway has reported on an order that was not made here."""
+    order = find_order(Store.from_environment(), service_id, order_id, or_unknown=True)
+    if order.exists:
+        raise OrderNotFoundError("The order is known. Read it under /orders.")
+    return OrderView.of(order, caller.public_url)
 
 
 @action_routes.add(
@@ -265,6 +280,6 @@ def close_refund(
 ) -> OrderView:
     """Record that a failed refund was settled in another way. No money moves."""
     store = Store.from_environment()
-    order = find_order(store, service_id, order_id)
+    order = find_order(store, service_id, order_id, or_unknown=True)
     order = refund_flows.close(store, order, body.refund_id, caller.name, if_match)
     return OrderView.of(order, caller.public_url)

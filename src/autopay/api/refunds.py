@@ -53,8 +53,9 @@ class RefundBody(Input):
     note: Note | None = Field(None, description="For your records. Not sent to the gateway.")
     force: values.Flag = Field(
         False,
-        description="Refund although the payment is older than its order, or an earlier refund's "
-        "failure is not confirmed. Only for a person who has checked in Autopay's panel.",
+        description="Refund although the payment is older than its order, its order is unknown, or "
+        "an earlier refund's failure is not confirmed. Only for a person who has checked in "
+        "Autopay's panel.",
     )
 
 
@@ -128,9 +129,9 @@ def refund_order(
 ) -> Stored[RefundView]:
     """Refund all or part of a payment."""
     wanted = refunds.RefundRequest(**dict(body))
-    result, is_new = refund_flows.request(
-        *open_order(service_id, order_id), wanted, caller.name, if_match
-    )
+    # Money for an unknown order may be another system's good sale.
+    found = open_order(service_id, order_id, or_unknown=body.force)
+    result, is_new = refund_flows.request(*found, wanted, caller.name, if_match)
     view = RefundView.of(refunds.find(result.record, wanted.refund_id))
     outcome = "RefundRequested" if is_new else "RefundRepeated"
     telemetry.report_order(outcome, result.record, remote_id=view.remote_id, reason=view.reason)

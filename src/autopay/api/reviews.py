@@ -58,7 +58,8 @@ def review_order(
 ) -> OrderView:
     """Accept or dismiss a payment that is under review."""
     store = Store.from_environment()
-    order, by = find_order(store, service_id, order_id), caller.name
+    order = find_order(store, service_id, order_id, or_unknown=body.decision == "dismiss")
+    by = caller.name
     if body.decision == "accept":
         order = review_flows.accept(
             store, order, body.remote_id, by=by, amount=body.amount, if_match=if_match

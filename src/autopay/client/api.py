@@ -36,6 +36,10 @@ class Client(BaseClient):
     def get_order(self, order_id: Id, *, service_id: Id | None = None) -> results.Order:
         return results.Order(self.transport.get(self._path("orders", service_id, order_id)))
 
+    def get_unknown_order(self, order_id: Id, *, service_id: Id | None = None) -> results.Order:
+        """What the gateway has reported on an order that was not made here."""
+        return results.Order(self.transport.get(self._path("unknown-orders", service_id, order_id)))
+
     def find_order(
         self, reference: Reference, *, service_id: Id | None = None
     ) -> results.Order | None:

@@ -23,7 +23,7 @@ def handler(request: Request) -> Response:
     store = Store.from_environment()
     order = order_flows.find(store, service.service_id, gateway_order_id)
     if order is None:
-        return status.show(Visit(request), "not_found", 404)
+        return status.show_unknown_order(Visit(request, service=service), gateway_order_id)
     if request.method == "GET" and layout.REFRESHES not in request.query:
         order = _record_return(store, order)
     visit = Visit(request, order, service, has_returned=True)

@@ -111,7 +111,7 @@ def _capture(sent: Confirmed) -> object:
 
 def _acceptances(order: OpenOrder) -> Iterator[Offer]:
     for attempt in order.view.attempts:
-        if review.may_accept(order.record, attempt.remote_id):
+        if order.record.exists and review.may_accept(order.record, attempt.remote_id):
             yield Offer(attempt.remote_id, attempt.refundable, attempt.currency)
 
 
@@ -134,13 +134,18 @@ def _whole_order(order: OpenOrder) -> Iterator[Offer]:
     yield Offer(None, order.view.amount, order.view.currency)
 
 
+def _syncs(order: OpenOrder) -> Iterator[Offer]:
+    if order.record.exists:
+        yield from _whole_order(order)
+
+
 def _stops(order: OpenOrder) -> Iterator[Offer]:
     if order.mandate_state == "ACTIVE":
         yield from _whole_order(order)
 
 
 def _cancellations(order: OpenOrder) -> Iterator[Offer]:
-    is_open = order.record.status is not order.record.closed_as
+    is_open = order.record.exists and order.record.status is not order.record.closed_as
     if is_open and lifecycle.why_not_cancellable(order.record) is None:
         yield from _whole_order(order)
 
@@ -164,5 +169,5 @@ ACCEPT = Action("accept", Role.MANAGER, _acceptances, partial(_decide, "accept")
 DISMISS = Action("dismiss", Role.MANAGER, _dismissals, partial(_decide, "dismiss"))
 STOP = Action("stop", Role.MANAGER, _stops, _stop)
 CANCEL = Action("cancel", Role.SUPPORT, _cancellations, _cancel)
-SYNC = Action("sync", Role.SUPPORT, _whole_order, _sync)
+SYNC = Action("sync", Role.SUPPORT, _syncs, _sync)
 ACTIONS = (REFUND, CLOSE, CAPTURE, ACCEPT, DISMISS, STOP, CANCEL, SYNC)

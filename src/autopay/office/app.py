@@ -8,10 +8,12 @@ from aws_lambda_powertools.event_handler import APIGatewayHttpResolver
 
 from autopay.adapters import telemetry
 from autopay.adapters.http import LambdaEvent, Response, TooLargeError
+from autopay.adapters.table.items import UnreadableItemError
 from autopay.adapters.table.store import OUTAGES
 from autopay.office import cookies, sessions
 from autopay.office.identity import Provider, ProviderUnavailableError
 from autopay.office.pages import (
+    attention,
     confirm,
     links,
     order,
@@ -26,7 +28,7 @@ from autopay.office.routing import Route
 from autopay.office.staff import Role
 from autopay.office.visit import PageError, Reply, Visit, redirect
 
-_PAGES = (sign_in, static, overview, orders, order, confirm, links, reports, webhooks)
+_PAGES = (sign_in, static, overview, attention, orders, order, confirm, links, reports, webhooks)
 ROUTES = [route for page in _PAGES for route in page.routes]
 
 _HEADERS = {
@@ -113,6 +115,9 @@ def _error_page(visit: Visit, error: Exception) -> Reply:
         case PageError():
             status, code = error.status, error.code
             telemetry.logger.info("OfficeRefused", route=visit.route, code=code)
+        case UnreadableItemError():
+            status, code = 500, "record_unreadable"
+            telemetry.report_crash("RequestFailed", error, route=visit.route)
         case TooLargeError():
             status, code = 413, "body_too_large"
         case ProviderUnavailableError():

@@ -86,7 +86,9 @@ def as_staff(visit: Visit, **ids: str) -> Iterator[Caller]:
 def open_order(visit: Visit, service_id: str, order_id: str) -> OpenOrder:
     """Not through `get_order`, because the timeline needs the stored events too."""
     valid = formats.SERVICE_ID.accepts(service_id) and formats.ORDER_ID.accepts(order_id)
-    record = Store.from_environment().order(service_id, order_id) if valid else None
+    record = (
+        Store.from_environment().order(service_id, order_id, or_unknown=True) if valid else None
+    )
     if record is None:
         raise PageError(404, "order_not_found")
     mandate = mandate_state.current(record)

@@ -88,7 +88,7 @@ class Timeline:
     @cached_property
     def bookmark(self) -> str:
         """Says how much of the history a page showed, for `since`."""
-        newest = self.steps[0].at
+        newest = self.steps[0].at if self.steps else self._order.created_at
         marks = [step.mark for step in self.steps[:_MAX_MARKS] if step.at == newest]
         return ".".join([to_iso(newest), *marks])
 

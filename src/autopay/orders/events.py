@@ -24,8 +24,11 @@ def new_event(payload: Payload, now: datetime) -> Event:
 
 def emit(order: Order, payload: Payload, now: datetime) -> Order:
     """Adds an event to the order's outbox, with a copy of every value that may change later."""
-    data = {"remote_id": order.remote_id, "status": str(order.status)}
+    data: dict[str, Any] = {"remote_id": order.remote_id, "status": str(order.status)}
     data |= msgspec.to_builtins(payload)
+    if not order.exists:
+        # Otherwise a replay would show the metadata of an order that is made later under this id.
+        data.setdefault("metadata", {})
     if order.reference:
         data["reference"] = order.reference
     return replace(order, events=(*order.events, Event(payload.event_type, now, data)))

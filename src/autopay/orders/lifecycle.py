@@ -32,7 +32,10 @@ from autopay.protocol import channel_ids
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.times import parse_time
 
-_KEPT_FROM_UNKNOWN_ORDER = ("history", "omitted", "events", "outside_refunds")
+_KEPT_FROM_UNKNOWN_ORDER = (
+    *("history", "omitted", "events", "outside_refunds"),
+    *("refunds", "dismissed", "reviews"),
+)
 _NOT_PAYABLE: dict[str, type[ConflictError]] = {
     "paid": OrderPaidError,
     "on_hold": OrderOnHoldError,

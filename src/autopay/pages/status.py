@@ -73,6 +73,12 @@ def show(visit: Visit, state: str, http_status: int = 200) -> Response:
     return layout.render(visit, page(visit, state, shop_button(visit)), http_status)
 
 
+def show_unknown_order(visit: Visit, gateway_order_id: str) -> Response:
+    """For an authentic return from paying an order that another system sold."""
+    hint = f"{visit.translator('label.order')}: {gateway_order_id}"
+    return layout.render(visit, page(visit, "unknown_order", hint=hint))
+
+
 def show_standing(visit: Visit) -> Response:
     """Where the payer stands, on a page that has no payment form."""
     standing = visit.standing

@@ -73,7 +73,7 @@ class OrderVisit(Visit):
 
 def order_by_token(request: Request, store: Store) -> Order | None:
     ids, token = request.order_ids, request.path_params.get("token", "")
-    order = store.order(**ids) if ids else None
+    order = store.order(ids["service_id"], ids["order_id"]) if ids else None
     return order if order and tokens.matches(order.token, token) else None
 
 

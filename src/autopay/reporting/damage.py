@@ -75,7 +75,7 @@ def require_viewable(record: Record) -> None:
     """Raises whatever one of the API's views of the record would raise."""
     if isinstance(record, Payout):
         PayoutView.of(record)
-    if isinstance(record, Order) and record.exists:
+    if isinstance(record, Order) and not record.alias_of:
         OrderView.of(record, "")
         if mandate := mandate_state.current(record):
             MandateView.of(record, mandate, clock.now())
@@ -88,6 +88,12 @@ def listed(
     low, high = (service_id, service_id + AFTER_SPACE) if service_id else (_NO_SERVICE, "~")
     found = model.rows([rows.CLOSED_DAMAGE if closed else rows.OPEN_DAMAGE], low, high)
     return map(_from_row, found)
+
+
+def find(model: ReadModel, key: str) -> Damage | None:
+    """The item's entry, if it is open."""
+    row = model.find(Row(rows.OPEN_DAMAGE, _sort_key(key)))
+    return _from_row(row) if row else None
 
 
 def missing_from(

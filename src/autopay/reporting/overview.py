@@ -94,7 +94,8 @@ def attention(
     model: ReadModel, now: datetime, service_id: str | None = None, first: int = MAX_LISTED
 ) -> Attention:
     """How many need a person for each reason, and the `first` few of each."""
-    review = Search(service_id=service_id, needs_review=True)
+    # With every status, which includes the money that came for unknown orders.
+    review = Search(frozenset(Status), service_id=service_id, needs_review=True)
     reviewed = search.by_time(model, review, None, MAX_COUNTED)
     holds = model.rows(rows.shards(rows.HOLDS), high=to_iso(now + HOLD_NOTICE))
     lapsing = (row.position for row in holds)

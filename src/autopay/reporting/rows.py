@@ -208,7 +208,7 @@ def _unlisted_rows(item: Item, record: Record) -> Iterator[Row]:
         return
     if listed_under not in list_shards([record.status], earlier_formats=False):
         yield Row(UNLISTED, position, record.status.value)
-    if record.exists and attempts.needs_review(record):
+    if attempts.needs_review(record):
         yield Row(UNLISTED_REVIEW, position)
 
 

@@ -79,7 +79,7 @@ def to_item(record: Record, version: int = 1) -> Item:
         shard = due_shards(type(record))[zlib.crc32(record.key.encode()) % SHARDS]
         item |= {"due_shard": {"S": shard}, "due_at": {"S": to_iso(record.due_at)}}
     if isinstance(record, Order) and not record.alias_of:
-        reviewed = record.exists and attempts.needs_review(record)
+        reviewed = attempts.needs_review(record)
         listed = REVIEW_SHARD if reviewed else _list_shard(record.status, record.key)
         item["list_shard"] = {"S": listed}
         item["list_at"] = {"S": list_at(record)}

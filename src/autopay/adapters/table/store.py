@@ -29,9 +29,12 @@ class Store(VersionedTable):
         item = self.read_item(key)
         return from_item(item) if item else None
 
-    def order(self, service_id: str, order_id: str) -> Order | None:
+    def order(self, service_id: str, order_id: str, *, or_unknown: bool = False) -> Order | None:
+        """`or_unknown` also gives the record of an order that only the gateway has named."""
         order = self.find(order_key(service_id, order_id))
-        return order if isinstance(order, Order) and order.exists else None
+        if isinstance(order, Order) and (order.exists or (or_unknown and not order.alias_of)):
+            return order
+        return None
 
     def payout(self, service_id: str, payout_id: str) -> Payout | None:
         payout = self.find(payout_key(service_id, payout_id))

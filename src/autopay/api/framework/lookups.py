@@ -33,16 +33,18 @@ def find_service(service_id: str | None) -> Service:
     return services[service_id]
 
 
-def find_order(store: Store, service_id: str, order_id: str) -> Order:
+def find_order(store: Store, service_id: str, order_id: str, *, or_unknown: bool = False) -> Order:
     is_named = formats.SERVICE_ID.accepts(service_id) and formats.ORDER_ID.accepts(order_id)
-    order = store.order(service_id, order_id) if is_named else None
+    order = store.order(service_id, order_id, or_unknown=or_unknown) if is_named else None
     if order is None:
         raise OrderNotFoundError("There is no such order.")
     return order
 
 
-def open_order(service_id: str, order_id: str) -> tuple[Store, Gateway, Service, Order]:
+def open_order(
+    service_id: str, order_id: str, *, or_unknown: bool = False
+) -> tuple[Store, Gateway, Service, Order]:
     """The order, with all that a flow needs to act on it."""
     store, gateway = Store.from_environment(), Gateway()
-    order = find_order(store, service_id, order_id)
+    order = find_order(store, service_id, order_id, or_unknown=or_unknown)
     return store, gateway, find_service(order.service_id), order

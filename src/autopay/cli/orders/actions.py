@@ -122,8 +122,8 @@ def review(api: Client, order_id: str, as_json: bool, **fields: Any) -> None:
     "--force",
     is_flag=True,
     default=None,
-    help="Refund although the payment is older than its order, or an earlier refund's failure is "
-    "not confirmed. Check in Autopay's panel first.",
+    help="Refund although the payment is older than its order, its order is unknown, or an earlier "
+    "refund's failure is not confirmed. Check in Autopay's panel first.",
 )
 @options.if_match
 @for_order()

@@ -14,6 +14,10 @@ from autopay.client import ApiError, Client, Order
 Command = Callable[..., None]
 
 HISTORY_COLUMNS = ("received_at", "source", "remote_id", "status", "details", "outcome")
+_UNKNOWN = (
+    "This order was not made here, but Autopay has reported on it. For any money under review, "
+    "see docs/runbook.md#money-for-an-unknown-order."
+)
 _TABLES = {
     "attempts": ("remote_id", "state", "amount", "currency", "refundable"),
     "history": (*HISTORY_COLUMNS, "reason"),
@@ -67,8 +71,18 @@ def for_order(reference_flag: str = "--reference") -> Callable[[Command], Comman
 @click.command()
 @for_order()
 def show(api: Client, order_id: str, as_json: bool) -> None:
-    """Show an order with its history."""
-    print_order(api.get_order(order_id), as_json)
+    """Show an order with its history, or the money that came for an unknown one."""
+    try:
+        order = api.get_order(order_id)
+    except ApiError as error:
+        if error.code != "order_not_found":
+            raise
+        try:
+            order = api.get_unknown_order(order_id)
+        except ApiError:
+            raise error from None
+        click.echo(_UNKNOWN, err=True)
+    print_order(order, as_json)
 
 
 def print_order(order: Order, as_json: bool) -> None:

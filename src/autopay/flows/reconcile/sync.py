@@ -9,10 +9,12 @@ from autopay.adapters.table.store import Store
 from autopay.flows import cancellations, mandate_stops, reviews
 from autopay.flows import captures as capture_flows
 from autopay.flows import mandates as mandate_flows
+from autopay.flows import orders as order_flows
 from autopay.flows import refunds as refund_flows
 from autopay.flows.reconcile import status_query
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.money import operations
+from autopay.orders.reconcile import schedule
 from autopay.orders.records import Order
 from autopay.protocol.services import Service
 
@@ -33,6 +35,12 @@ def sync(
             error.about = about
             failures.append(error)
     asked_at = clock.now()
+    if not order.exists:
+        # Only a refund is followed for an unknown order. Its attempts are another system's.
+        order = order_flows.update(store, order, lambda o: schedule.after_check(o, asked_at))
+        if failures:
+            raise failures[0]
+        return order
     order = status_query.check(store, gateway, service, order, requested=requested)
     try:
         order = cancellations.cancel_leftovers(store, gateway, service, order)

@@ -161,6 +161,7 @@ def _confirmation(
         problem=problem,
         news=news,
         needs_force=problem is not None and problem.code in _NEEDS_FORCE,
+        is_unknown=is_refund and not order.record.exists,
     )
 
 

@@ -28,7 +28,7 @@ def show_order(visit: Visit, service_id: str, order_id: str) -> Reply:
         is_waiting=_is_waiting(order),
         channel=order.timeline.channel,
         service=core.find_service(service_id),
-        is_payable=lifecycle.why_not_payable(order.record, clock.now()) is None,
+        is_payable=order.record.exists and not lifecycle.why_not_payable(order.record, clock.now()),
         notice=notices.asked_for(visit.query, order),
     )
 

@@ -9,16 +9,20 @@ from autopay.office import core
 from autopay.office.routing import Routes
 from autopay.office.staff import Role
 from autopay.office.visit import PageError, Reply, Visit
+from autopay.orders.states import Status
 from autopay.reporting.api.orders import OrderPage
 
 _PAGE_SIZE = 25
+# Also UNKNOWN: money that came for an order that was not made here.
+_ANY_STATUS = ",".join(Status)
 # The tabs, as parameters of GET /orders.
 _TABS = {
     "all": {},
     "paid": {"status": "SUCCESS"},
     "unpaid": {"status": "NEW,PENDING,FAILURE"},
     "held": {"status": "ON_HOLD"},
-    "review": {"needs_review": "true"},
+    "review": {"needs_review": "true", "status": _ANY_STATUS},
+    "failed": {"refund_failed": "true", "status": _ANY_STATUS},
     "closed": {"status": "EXPIRED,CANCELLED"},
 }
 # The search reads text as an amount only if it has decimals or a currency.
@@ -55,6 +59,7 @@ def _search(visit: Visit, filters: dict[str, str]) -> tuple[OrderPage, str]:
     """A whole number may be a reference or an amount. The reference is tried first."""
     text = visit.query.get("q", "").strip()
     by = "amount" if visit.query.get("by") == "amount" else "q"
+    filters = {"status": _ANY_STATUS, **filters} if text else filters
     page = core.list_orders(visit, {**filters, by: text})
     nothing = not (page.orders or page.next_cursor or filters["cursor"])
     if by == "q" and nothing and _WHOLE_NUMBER.fullmatch(text):

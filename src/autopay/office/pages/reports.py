@@ -74,6 +74,7 @@ def _page(visit: Visit, month: date) -> Reply:
         "reports.html",
         month=month,
         months=sorted({*months, month}, reverse=True),
+        unreadable=ledger.unreadable(ReadModel.from_environment()),
         is_open=month >= _this_month(),
         summaries={c: _summary(visit, [t for t in totals if t.currency == c]) for c in currencies},
     )

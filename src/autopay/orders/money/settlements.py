@@ -168,7 +168,7 @@ def _count_outside(order: Order, transfer: Transfer, now: datetime) -> Order:
     )
     others = (other for other in order.outside_refunds if other not in same)
     order = replace(order, outside_refunds=(*others, outside))
-    return payments.settle(order, now) if order.exists else order
+    return payments.settle(order, now)
 
 
 def _is_same_money(order: Order, refund: Refund, transfer: Transfer) -> bool:

@@ -87,7 +87,7 @@ def _waits(order: Order, now: datetime) -> backoff.Waits | None:
         return backoff.wait
     if mandate_state.to_stop(order, now):
         return backoff.wait
-    if order.unlisted:
+    if order.unlisted or not order.exists:
         return None
     starting = order.unanswered and order.started_at and now < order.started_at + _START_SHOWS
     if starting or may_expire(order, now):
@@ -107,7 +107,7 @@ def _is_followed(attempt: Attempt, now: datetime) -> bool:
 def _fixed_moments(order: Order) -> Iterator[datetime]:
     if due := mandate_state.overdue_at(order):
         yield due
-    if order.is_paid or order.unlisted:
+    if order.is_paid or order.unlisted or not order.exists:
         return
     # A closed order is watched too: a link that the gateway has not seen yet still works there.
     end = terms.valid_until(order)

@@ -25,7 +25,7 @@ from autopay.reporting.table import ReadModel
 
 _STATUSES = Search().statuses
 
-Statuses = Annotated[frozenset[Status], *several_of(_STATUSES, example="NEW,PENDING")]
+Statuses = Annotated[frozenset[Status], *several_of(Status, example="NEW,PENDING")]
 
 
 WrittenAmount = Annotated[
@@ -38,7 +38,11 @@ WrittenAmount = Annotated[
 
 
 class OrdersQuery(PagedQuery):
-    status: Statuses | None = Field(None, description="One, or several with commas.")
+    status: Statuses | None = Field(
+        None,
+        description="One, or several with commas. UNKNOWN, for an order that was not made here, "
+        "is listed only if you name it.",
+    )
     reference: values.Reference | None = None
     needs_review: values.Flag | None = None
     refund_failed: values.Flag | None = Field(
