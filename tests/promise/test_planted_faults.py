@@ -170,6 +170,7 @@ FAULTS = {
         returning(None),
         "does not tell of a second",
         PAGES | {"weights": READ_OFTEN | {payer.open_old_link: 8, payer.end_attempt: 15}},
+        first_seed=14,
     ),
     "page takes a failure as final": Fault(
         standing,
@@ -177,6 +178,7 @@ FAULTS = {
         failure_is_final,
         "says failed",
         PAGES | {"weights": READ_OFTEN | {payer.open_old_link: 8}},
+        first_seed=15,
     ),
     "page gives no warning": Fault(in_progress, "signs", returning([]), "does not warn", PAGES),
     "page waits for ever": Fault(
@@ -185,6 +187,7 @@ FAULTS = {
         returning(standing.Situation.WAITING),
         "nothing can come",
         PAGES | {"waits": [20, 600]},
+        first_seed=8,
     ),
     "page ignores a stop": Fault(
         standing,
@@ -192,6 +195,7 @@ FAULTS = {
         mandate_never_ends,
         "promises recurring payments",
         STOPS | {"terms": [SUBSCRIPTIONS[2]], "weights": STOPS["weights"] | READ_OFTEN},
+        first_seed=5,
     ),
     "departure leaves no sign": Fault(
         in_progress,
@@ -217,7 +221,9 @@ FAULTS = {
         "wrong amount",
         {"weights": {gateway.pay_elsewhere: 5}},
     ),
-    "refund unchecked": Fault(refund_totals, "reserved", returning(0), "refunds exceed", REFUNDS),
+    "refund unchecked": Fault(
+        refund_totals, "reserved", returning(0), "refunds exceed", REFUNDS, first_seed=6
+    ),
     "PROCESSING taken for DONE": Fault(
         operations, "apply_status", processing_is_done, "announced before", REFUNDS, first_seed=5
     ),
@@ -230,7 +236,7 @@ FAULTS = {
         unknown_is_refused,
         "charged twice",
         MANDATES | {"traits": {Trait.LATE_FIRST_TRIES: 0.4}},
-        first_seed=12,
+        first_seed=68,
     ),
     "charge repeated after a restore": Fault(
         charge_flows,
@@ -263,7 +269,7 @@ FAULTS = {
         returning(None),
         "older sale was refunded",
         REFUNDS | {"old_sale": 1},
-        first_seed=8,
+        first_seed=19,
     ),
     "refund after a doubtful failure": Fault(
         refunds,
@@ -274,7 +280,12 @@ FAULTS = {
         first_seed=16,
     ),
     "ISTN's failure taken as final": Fault(
-        operations, "has_unconfirmed_failure", returning(False), "left twice", RETURNS, first_seed=6
+        operations,
+        "has_unconfirmed_failure",
+        returning(False),
+        "left twice",
+        RETURNS,
+        first_seed=17,
     ),
     "random MessageID": Fault(
         message_ids, "_derive", random_hex(32), "two MessageIDs", RESTORED, first_seed=2

@@ -91,8 +91,14 @@ def _money_returned(reading):
     refunds = [refund for attempt in reading.paid for refund in reading.refunds_of(attempt)]
     if returned > sum(refund.amount for refund in refunds if refund.first_done_at):
         yield f"the page names {returned} as returned, which has not left"
-    ours = {r["message_id"] for r in reading.order["refunds"] if r["status"] == "SUCCEEDED"}
-    known = sum(r.amount for r in refunds if r.message_id in ours and r.attempt in reading.named)
+    done = (refund for refund in reading.order["refunds"] if refund["status"] == "SUCCEEDED")
+    ours = {refund["message_id"]: Decimal(refund["amount"]) for refund in done}
+    # A refund of "the rest" that is repeated after a restore can be on record with a lower amount.
+    known = sum(
+        min(refund.amount, ours.get(refund.message_id, 0))
+        for refund in refunds
+        if refund.attempt in reading.named
+    )
     if known and reading.state in (*_PAID, "in_review", "pay", "checkout"):
         reading.count("opened after a refund")
         if returned < known:
