@@ -63,6 +63,8 @@ def prepare(world, key):
         world.notify(rpan())
     elif action in ("start", "cancel", "review"):
         world.link()
+    elif action == "import":
+        world.gateway.ledger.add_old_sale("1", "11", "5000.00", world.clock())
     else:
         world.paid(amount="5000", hold="card" if action == "capture" else None)
     if action == "close-refund":

@@ -122,7 +122,7 @@ class OrderView(View):
     amount: Money
     currency: str
     status: Status
-    pay_url: str | None = Field(description="Null for a charge.")
+    pay_url: str | None = Field(description="Null for a charge or an imported order.")
     remote_id: str | None
     description: str | None = Field(description="As it was sent to the gateway.")
     original_description: str | None = Field(description="As our pages show it.")
@@ -154,6 +154,9 @@ class OrderView(View):
     panel_refunds: list[PanelRefundView]
     failed_refunds: list[FailedRefundView]
     money_version: str = Field(description="Changes with the order's money. Send it as If-Match.")
+    imported: bool = Field(description="Another system sold it, so it has no payment.succeeded.")
+    imported_at: datetime | None
+    imported_by: str | None = Field(description="The API key, IAM identity or staff member.")
 
     @classmethod
     def of(cls, order: Order, public_url: str, **more: object) -> Self:
@@ -181,6 +184,9 @@ class OrderView(View):
             "panel_refunds": refund_totals.panel_refunds(order),
             "failed_refunds": failed_refunds.of(order),
             "money_version": versions.of(order),
+            "imported": order.imported is not None,
+            "imported_at": order.imported and order.imported.imported_at,
+            "imported_by": order.imported and order.imported.imported_by,
         }
         return cls.model_validate(asdict(order) | derived | more)
 

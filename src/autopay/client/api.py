@@ -147,6 +147,25 @@ class Client(BaseClient):
         body = {"refund_id": refund_id}
         return results.Order(self._act("close-refund", service_id, order_id, body, if_match))
 
+    def import_order(
+        self,
+        order_id: Id,
+        *,
+        reference: Reference | None = None,
+        customer_email: str | None = None,
+        refunded: Amount | None = None,
+        client_hash: str | None = None,
+        gateway_id: Id | None = None,
+        remote_id: str | None = None,
+        dry_run: bool | None = None,
+        service_id: Id | None = None,
+    ) -> results.ImportedOrder:
+        """Brings in a paid order that another system sold. It yields no `payment.succeeded`."""
+        body = {"reference": reference, "customer_email": customer_email, "dry_run": dry_run}
+        body |= {"refunded": money(refunded), "remote_id": remote_id}
+        body |= {"client_hash": client_hash, "gateway_id": gateway_id}
+        return results.ImportedOrder(self._act("import", service_id, order_id, body))
+
     # Mandates, each named by the order that activated it
 
     def get_mandate(self, order_id: Id, *, service_id: Id | None = None) -> results.Mandate:

@@ -70,10 +70,16 @@ def decide(
     return decision
 
 
+def decide_by_own_id(
+    store: Store, order: Order, rule: Callable[[Order], Decision[Order]]
+) -> Decision[Order]:
+    """As `update`, for a rule that also says what it did."""
+    return _decide(store, blank_order(order.service_id, order.order_id), rule)
+
+
 def update(store: Store, order: Order, rule: Callable[[Order], Order]) -> Order:
     """Raises OrderRecordFullError if the change would take the room that the payment needs."""
-    blank = blank_order(order.service_id, order.order_id)
-    return _decide(store, blank, lambda o: Decision(rule(o), Outcome.UPDATED)).record
+    return decide_by_own_id(store, order, lambda o: Decision(rule(o), Outcome.UPDATED)).record
 
 
 def with_safe_id(store: Store, order: Order) -> Order:

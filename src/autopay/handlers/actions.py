@@ -1,13 +1,14 @@
-"""POST /orders/.../start, sync, cancel, refunds, capture and review, and /payouts."""
+"""POST /orders/.../start, sync, cancel, refunds, capture, review and import, and /payouts."""
 
 from autopay.adapters import aws
-from autopay.api import captures, orders, payouts, refunds, reviews, starts
+from autopay.api import captures, imports, orders, payouts, refunds, reviews, starts
 from autopay.api.framework.routing import Api
 
 aws.prepare("secretsmanager", "dynamodb")
 
 api = Api(
     captures.routes,
+    imports.routes,
     orders.action_routes,
     payouts.routes,
     refunds.routes,

@@ -36,6 +36,8 @@ class Source(StrEnum):
     STATUS_QUERY = "STATUS_QUERY"
     # The shop accepted a payment that was under review.
     REVIEW = "REVIEW"
+    # The status query listed it when the order was imported from another system.
+    IMPORT = "IMPORT"
 
 
 class Phase(StrEnum):

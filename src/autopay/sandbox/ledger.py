@@ -24,6 +24,7 @@ from autopay.sandbox.triggers import Trigger
 _VALIDITY, _LONGEST_VALIDITY = timedelta(days=6), timedelta(days=31)
 _COMMISSION = Decimal("0.99")
 _CARD_YEARS = 3
+_RECURRING_CHANNELS = ("522", "524", "1503")
 _DECLINE_REASONS = ("START_AMOUNT_OUT_OF_RANGE", "BANK_TEMPORARY_MAINTENANCE", UNDOCUMENTED_REASON)
 
 
@@ -105,11 +106,20 @@ class Ledger:
         self._apply_traits(attempt)
         return attempt
 
-    def add_old_sale(self, service_id: str, order_id: str, amount: str, at: datetime) -> Attempt:
-        """A payment that another system took at that time. Its ITN is sent only by `notify`."""
+    def add_old_sale(
+        self, service_id: str, order_id: str, amount: str, at: datetime, channel: str = ""
+    ) -> Attempt:
+        """A payment that another system took at that time. Its ITN is sent only by `notify`.
+
+        On a recurring channel it has activated a mandate, whose id is its `client_hash`.
+        """
         params = {"ServiceID": service_id, "OrderID": order_id, "Amount": amount}
+        params |= {"GatewayID": channel} if channel else {}
+        if channel in _RECURRING_CHANNELS:
+            params["RecurringAction"] = f"INIT_{'WITH' if Decimal(amount) else 'WITHOUT'}_PAYMENT"
         sale = Attempt(self._services()[service_id], params, [], self._new_remote_id(), at)
         sale.status, sale.details, sale.date = "SUCCESS", "AUTHORIZED", timestamp(at)
+        self._activate(sale)
         self._add(sale)
         return sale
 
@@ -183,10 +193,13 @@ class Ledger:
         attempt.verdict = reasons
         self.notify(attempt)
 
-    def _succeed(self, attempt: Attempt) -> None:
+    def _activate(self, attempt: Attempt) -> None:
         if attempt.action.startswith("INIT_"):
             attempt.client_hash = self.temperament.new_id("0123456789abcdef", 32)
             attempt.card = self._card(attempt.client_hash)
+
+    def _succeed(self, attempt: Attempt) -> None:
+        self._activate(attempt)
         self.move(attempt, "SUCCESS", "AUTHORIZED")
         self._aliases.register(attempt)
         for product in attempt.products:

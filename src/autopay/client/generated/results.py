@@ -179,7 +179,7 @@ class Order(Result):
     amount: Decimal
     currency: str
     status: str
-    # Null for a charge.
+    # Null for a charge or an imported order.
     pay_url: str | None
     remote_id: str | None
     # As it was sent to the gateway.
@@ -219,6 +219,11 @@ class Order(Result):
     failed_refunds: list[FailedRefund]
     # Changes with the order's money. Send it as If-Match.
     money_version: str
+    # Another system sold it, so it has no payment.succeeded.
+    imported: bool
+    imported_at: datetime | None
+    # The API key, IAM identity or staff member.
+    imported_by: str | None
 
 
 class OrderPage(Result):
@@ -415,33 +420,7 @@ class LegalTexts(Result):
     stale: bool
 
 
-class Transfer(Result):
-    receiver_nrb: str
-    receiver_name: str
-    receiver_address: str | None
-    title: str
-    amount: Decimal
-    currency: str
-    bank_url: str | None
-
-
-class Start(Result):
-    """A payment under way. Only the event payment.succeeded says that it was paid."""
-
-    service_id: str
-    order_id: str
-    remote_id: str
-    status: str
-    # With FAILURE: the gateway's reason.
-    reason: str | None
-    # Where to send the payer, if anywhere.
-    redirect_url: str | None
-    # For a fast transfer: what to send.
-    transfer: Transfer | None
-    warnings: list[str]
-
-
-class ChargedOrder(Order):
+class ImportedOrder(Result):
     service_id: str
     order_id: str
     reference: str | None
@@ -450,7 +429,7 @@ class ChargedOrder(Order):
     amount: Decimal
     currency: str
     status: str
-    # Null for a charge.
+    # Null for a charge or an imported order.
     pay_url: str | None
     remote_id: str | None
     # As it was sent to the gateway.
@@ -490,6 +469,96 @@ class ChargedOrder(Order):
     failed_refunds: list[FailedRefund]
     # Changes with the order's money. Send it as If-Match.
     money_version: str
+    # Another system sold it, so it has no payment.succeeded.
+    imported: bool
+    imported_at: datetime | None
+    # The API key, IAM identity or staff member.
+    imported_by: str | None
+    result: str
+    # What a person should check.
+    warnings: list[str]
+
+
+class Transfer(Result):
+    receiver_nrb: str
+    receiver_name: str
+    receiver_address: str | None
+    title: str
+    amount: Decimal
+    currency: str
+    bank_url: str | None
+
+
+class Start(Result):
+    """A payment under way. Only the event payment.succeeded says that it was paid."""
+
+    service_id: str
+    order_id: str
+    remote_id: str
+    status: str
+    # With FAILURE: the gateway's reason.
+    reason: str | None
+    # Where to send the payer, if anywhere.
+    redirect_url: str | None
+    # For a fast transfer: what to send.
+    transfer: Transfer | None
+    warnings: list[str]
+
+
+class ChargedOrder(Order):
+    service_id: str
+    order_id: str
+    reference: str | None
+    # The OrderID that the gateway now knows it by.
+    gateway_order_id: str
+    amount: Decimal
+    currency: str
+    status: str
+    # Null for a charge or an imported order.
+    pay_url: str | None
+    remote_id: str | None
+    # As it was sent to the gateway.
+    description: str | None
+    # As our pages show it.
+    original_description: str | None
+    # The channel that the link asks for.
+    gateway_id: str | None
+    customer_email: str | None
+    language: str | None
+    return_url: str | None
+    cancel_url: str | None
+    metadata: dict[str, str]
+    created_at: datetime
+    valid_until: datetime
+    # An attempt needs review. The order may be paid.
+    needs_review: bool
+    # The payment that paid the order.
+    payment: Payment | None
+    attempts: list[Attempt]
+    reviews: list[Review]
+    cancellations: list[Cancellation]
+    history: list[HistoryEntry]
+    # Notifications that the history had no room for.
+    history_omitted: int
+    refunds: list[Refund]
+    # Total refunded from the order's payment, including in Autopay's panel.
+    refunded: Decimal
+    refundable: Decimal
+    hold: Hold | None
+    capture: Capture | None
+    verification: Verification | None
+    charge: Charge | None
+    # Kept only with StorePayerData.
+    payer: dict[str, str] | None
+    panel_refunds: list[PanelRefund]
+    failed_refunds: list[FailedRefund]
+    # Changes with the order's money. Send it as If-Match.
+    money_version: str
+    # Another system sold it, so it has no payment.succeeded.
+    imported: bool
+    imported_at: datetime | None
+    # The API key, IAM identity or staff member.
+    imported_by: str | None
     # What was adapted or left out for the gateway.
     warnings: list[str]
 
@@ -509,6 +578,7 @@ __all__ = [
     "Form",
     "HistoryEntry",
     "Hold",
+    "ImportedOrder",
     "Label",
     "LedgerEntry",
     "LedgerPage",

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from autopay.orders import memo
 from autopay.orders.money import operations
 from autopay.orders.money.records import OutsideRefund, Refund
-from autopay.orders.payments import attempt_states
+from autopay.orders.payments import attempt_states, review_reasons
 from autopay.orders.records import Order
 from autopay.orders.states import Phase, Status
 from autopay.protocol.money import ZERO
@@ -84,6 +84,17 @@ def panel_refunds(order: Order) -> list[PanelRefund]:
     return [made for made in listed if (made.remote_out_id, made.currency) not in ours]
 
 
+def predates_import(order: Order, other: OutsideRefund) -> bool:
+    """Whether it is known to have been made before the order was imported."""
+    if order.imported is None:
+        return False
+    made_at = (
+        review_reasons.gateway_time(other.statuses[0].transfer_date) if other.statuses else None
+    )
+    is_older = made_at is not None and made_at < order.imported.imported_at
+    return is_older or other.digest in order.imported.earlier_refunds
+
+
 def _panel_refund(order: Order, other: OutsideRefund) -> PanelRefund:
     remote_id = other.remote_id or _paying(order)
     payment = attempt_states.in_history(order).get(remote_id or "")
@@ -103,12 +114,27 @@ def _panel_refund(order: Order, other: OutsideRefund) -> PanelRefund:
 
 
 def _sums(order: Order, remote_id: str | None, product_id: str | None) -> _Sums:
+    old = _refunded_before_import(order, remote_id) if product_id is None else ZERO
     if not (order.refunds or order.outside_refunds):
-        return _Sums()
+        return _Sums(old, old)
     sums, currency = _index_of(order).sums, attempt_states.currency_of(order, remote_id)
     implied = sums.get(_Key(remote_id, None, product_id), _Sums())
     stated = sums.get(_Key(remote_id, currency, product_id), _Sums())
-    return _Sums(implied.confirmed + stated.confirmed, implied.reserved + stated.reserved)
+    return _Sums(
+        old + implied.confirmed + stated.confirmed, old + implied.reserved + stated.reserved
+    )
+
+
+def _refunded_before_import(order: Order, remote_id: str | None) -> Decimal:
+    """What the import stated as refunded, less the part of it that ISTNs have reported too."""
+    if order.imported is None or remote_id != order.remote_id:
+        return ZERO
+    reported = (
+        other.amount
+        for other in outside(order, remote_id)
+        if other.status != Status.FAILURE and predates_import(order, other)
+    )
+    return max(order.imported.refunded - sum(reported), ZERO)
 
 
 def _paying(order: Order) -> str | None:

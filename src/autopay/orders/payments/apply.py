@@ -1,4 +1,4 @@
-"""Applies a payment status to its order. This is the only place where an order becomes paid."""
+"""Applies a payment status to its order. Only here does a sale of ours become paid."""
 
 from datetime import datetime
 

@@ -27,6 +27,7 @@ class ReviewReason(StrEnum):
     # It has the amount that the order asked for before it was replaced.
     EARLIER_TERMS = "earlier_terms"
     # It may be another sale under the same OrderID, or this order may have been created again.
+    # It is also the reason for an imported order's other payments from before the import.
     OLDER_THAN_ORDER = "older_than_order"
     # Its notification came shortly before the order was created.
     UNKNOWN_ORDER = "unknown_order"
@@ -40,7 +41,7 @@ class ReviewReason(StrEnum):
 
 def of(order: Order, entry: Entry) -> ReviewReason:
     """The reason for a SUCCESS that was rejected, flagged or recorded as a double payment."""
-    if is_older(order, entry):
+    if is_older(order, entry) or (order.imported and entry.remote_id in order.imported.paid):
         return ReviewReason.OLDER_THAN_ORDER
     if entry.outcome is Outcome.DUPLICATED:
         return ReviewReason.DUPLICATE

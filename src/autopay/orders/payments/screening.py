@@ -8,7 +8,7 @@ from typing import TypedDict
 
 from msgspec import UNSET
 
-from autopay.orders import terms
+from autopay.orders import imports, terms
 from autopay.orders.decisions import Decision
 from autopay.orders.events import emit
 from autopay.orders.money import operations
@@ -38,6 +38,8 @@ def screen(order: Order, entry: Entry) -> Decision[Order] | None:
 
     A rejected entry is checked again each time, because the order may have been created since.
     """
+    if old := imports.screen(order, entry):
+        return old
     identity = _identity(entry)
     same = [e for e in entries_of(order, entry.remote_id) if _identity(e) == identity]
     if taken := next((earlier for earlier in same if earlier.outcome not in _UNSETTLED), None):

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from datetime import datetime
 
-from autopay.orders import lifecycle, replacements, terms
+from autopay.orders import imports, lifecycle, replacements, terms
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempt_states, attempts, history, leftovers, screening
 from autopay.orders.payments.records import Entry
@@ -23,6 +23,8 @@ def apply_listed(order: Order, listed: Sequence[Payment], now: datetime, *, mode
         payment = _with_start_amount(order, payment)
         entry = history.entry_for(payment, Source.STATUS_QUERY, now, order.order_id)
         attempt = attempts.find(order, payment.remote_id)
+        if imports.screen(order, entry):
+            continue
         if screening.is_of_an_older_order(order, entry):
             order = replacements.mark_id_unusable_if_cancelled(order, attempt, entry)
             order = screening.flag(order, entry, ReviewReason.OLDER_THAN_ORDER).record
