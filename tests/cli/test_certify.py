@@ -38,8 +38,9 @@ def command(*arguments, input=None):
     return CliRunner().invoke(certify.certify, arguments, input, catch_exceptions=False)
 
 
-def reports(*names, input=None):
-    done = command("--dev", "--json", "--wait=10m", *(f"--only={n}" for n in names), input=input)
+def reports(*names, input=None, more=()):
+    only = (f"--only={name}" for name in names)
+    done = command("--dev", "--json", "--wait=10m", *only, *more, input=input)
     found = {check["name"]: check for check in json.loads(done.stdout)["checks"]}
     assert done.exit_code == bool(named("contradicted", found))
     return found
@@ -111,7 +112,8 @@ def person(world, stack):
 
 
 def test_sandbox_confirms_all_but_the_call_that_it_lacks(world, stack, person):
-    found = reports(input="y\ny\nyes\n")
+    stack.ledger.add_old_sale("1", "old", "1.00", world.clock() - timedelta(days=300))
+    found = reports(input="y\ny\nyes\n", more=["--old-order", " old "])
     assert list(found) == list(CHECKS)
     assert set(found) - named("confirmed", found) == {"v3_refund"}, found
     assert world.gateway.sent("balancePayoff") == []
@@ -122,9 +124,29 @@ def test_sandbox_confirms_all_but_the_call_that_it_lacks(world, stack, person):
 def test_running_dev_is_certified_with_no_terminal_and_no_option(dev):
     done = command("--dev-url", dev.url, "--json")
     found = {check["name"]: check for check in json.loads(done.stdout)["checks"]}
-    open_anyway = {"v3_refund", "itn_customer_data", "summer_time"}
+    open_anyway = {"v3_refund", "itn_customer_data", "summer_time", "status_reach"}
     assert (done.exit_code, named("not_tried", found) - open_anyway) == (0, NEED_A_PERSON), found
     assert all("needs a person" in found[name]["detail"] for name in NEED_A_PERSON)
+
+
+@pytest.mark.parametrize(
+    ("days", "status", "result", "seen"),
+    [
+        (300, "SUCCESS", "confirmed", "a payment of 2025-08-24, 300 days ago"),
+        (31, "SUCCESS", "not_tried", "over 31 days old"),
+        (300, "FAILURE", "not_tried", "no dated payment"),
+        (300, None, "contradicted", "Either the payment is too old, or"),
+    ],
+)
+def test_reach_of_the_status_query_is_only_what_was_seen(stack, days, status, result, seen):
+    at = stack.clock() - timedelta(days=days)
+    stack.ledger.add_old_sale("1", "old", "1.00", at).status = status
+    report = reports("status_reach", more=["--old-order=old"])["status_reach"]
+    assert (report["result"], seen in report["detail"]) == (result, True), report
+
+
+def test_old_order_must_be_an_order_id(stack):
+    assert command("--dev", "--old-order", "a|b").exit_code == 2
 
 
 def always(path, reply):
@@ -251,7 +273,7 @@ def test_itn_that_does_not_verify_is_contradicted_once_it_is_captured(world, sta
 
 
 def test_every_check_is_shown_to_fail_and_is_in_the_manual():
-    assert {name for name, _ in DIFFERENCES} | {"itn_customer_data"} == set(CHECKS)
+    assert {name for name, _ in DIFFERENCES} | {"itn_customer_data", "status_reach"} == set(CHECKS)
     assert re.findall(
         r"^\| `(\w+)` \|.*\|.*\|$", (ROOT / "docs/certifying.md").read_text(), re.M
     ) == list(CHECKS)

@@ -25,6 +25,14 @@ _VALIDITY, _LONGEST_VALIDITY = timedelta(days=6), timedelta(days=31)
 _COMMISSION = Decimal("0.99")
 _CARD_YEARS = 3
 _RECURRING_CHANNELS = ("522", "524", "1503")
+_OLD_SALE_DAYS = 90
+_OLD_SALE = {
+    "service_id": parameters.START["ServiceID"],
+    "order_id": parameters.START["OrderID"],
+    "amount": parameters.START["Amount"],
+    "gateway_id": parameters.START["GatewayID"],
+    "days_ago": parameters.matching("[0-9]{1,4}"),
+}
 _DECLINE_REASONS = ("START_AMOUNT_OUT_OF_RANGE", "BANK_TEMPORARY_MAINTENANCE", UNDOCUMENTED_REASON)
 
 
@@ -122,6 +130,15 @@ class Ledger:
         self._activate(sale)
         self._add(sale)
         return sale
+
+    def add_described_sale(self, form: Form) -> Attempt:
+        """An old sale as a person or a test describes it."""
+        given = parameters.check(form, _OLD_SALE, ("service_id", "order_id", "amount"))
+        if given["service_id"] not in self._services():
+            raise RefusedError("SERVICE_NOT_FOUND")
+        at = self.scheduler.now() - timedelta(days=int(given.get("days_ago", _OLD_SALE_DAYS)))
+        ids = given["service_id"], given["order_id"]
+        return self.add_old_sale(*ids, given["amount"], at, given.get("gateway_id", ""))
 
     def pay_again(self, first: Attempt) -> Attempt:
         """A double payment: the payer also finishes a second attempt with the same parameters."""

@@ -49,6 +49,8 @@ def blueprint(ledger: Ledger, stall_seconds: float) -> Blueprint:
             _act(ledger, attempt, request.form["action"])
         return redirect(return_address(ledger, attempt), 303)
 
+    routes.add_url_rule("/old-sales", "old_sale", lambda: _add_old_sale(ledger), methods=["POST"])
+
     @routes.get("/icons/<int:number>.svg")
     def icon(number: int) -> Response:
         unlisted = Channel(str(number), "", "", "word", "#2451d6", str(number))
@@ -75,6 +77,15 @@ def return_address(ledger: Ledger, attempt: Attempt) -> str:
     query = urlencode({**ids, "Hash": signing.sign(attempt.service, attempt.order)})
     address, mark, fragment = attempt.params.get("ReturnURL", ledger.return_url).partition("#")
     return f"{address}{'&' if '?' in address else '?'}{query}{mark}{fragment}"
+
+
+def _add_old_sale(ledger: Ledger) -> ResponseReturnValue:
+    try:
+        with ledger.lock:
+            sale = ledger.add_described_sale(request.form)
+    except RefusedError as refusal:
+        return {"error": refusal.name, "description": refusal.description}, 400
+    return {"remote_id": sale.remote_id, "client_hash": sale.client_hash}, 201
 
 
 def _act(ledger: Ledger, attempt: Attempt, action: str) -> None:

@@ -13,6 +13,7 @@ from autopay.cli.certify.verdicts import Result
 from autopay.cli.durations import Duration
 from autopay.cli.shared import options, output
 from autopay.cli.shared.target import Target, targeted
+from autopay.protocol import formats
 from autopay.protocol.services import Service
 
 _WAIT_WITH_PERSON, _WAIT_ALONE = timedelta(minutes=10), timedelta(seconds=10)
@@ -33,6 +34,11 @@ _COLOURS = {Result.CONFIRMED: "green", Result.CONTRADICTED: "red", Result.NOT_TR
     type=Duration(timedelta(hours=2)),
     help="The longest wait at each step. Default: 10m, or 10s with no terminal.",
 )
+@click.option(
+    "--old-order",
+    metavar="ORDER_ID",
+    help="The OrderID of the service's oldest payment, to see how far back the status query goes.",
+)
 @options.as_json
 @targeted
 def certify(
@@ -40,6 +46,7 @@ def certify(
     service_id: str | None,
     only: tuple[str, ...],
     wait: timedelta | None,
+    old_order: str | None,
     as_json: bool,
 ) -> None:
     """Test this project's assumptions about the gateway, on a test stack.
@@ -48,10 +55,12 @@ def certify(
     it skips what needs a person. It refuses a production stack. Exits 1 if anything is
     contradicted.
     """
+    if old_order is not None and not formats.ORDER_ID.accepts(old_order := old_order.strip()):
+        raise click.UsageError("--old-order takes 1 to 32 Latin letters, digits, - or _.")
     gateway = environment.of(target)
     service, attended = _service(target, service_id), _has_terminal()
     wait = wait or (_WAIT_WITH_PERSON if attended else _WAIT_ALONE)
-    trial = Trial(target, service, wait, attended=attended)
+    trial = Trial(target, service, wait, attended=attended, old_order=old_order)
     reports = []
     if not as_json:
         click.echo(f"Service {service.service_id} at {output.cell(gateway.url)}")

@@ -40,6 +40,7 @@ CHECKS = {
     "itn": Check(notifications.itn, "A real ITN verifies and matches its order."),
     "itn_customer_data": Check(notifications.customer_data, "An ITN with customerData verifies."),
     "status_query": Check(payments.status_query, "The status query lists a payment."),
+    "status_reach": Check(payments.status_reach, "The status query still lists an old payment."),
     "time_zone": Check(payments.time_zone, "Times are Warsaw's."),
     "summer_time": Check(payments.summer_time, '"CET" follows summer time.'),
     "form_refund": Check(refunds.form_refund, "The form refund call still answers."),

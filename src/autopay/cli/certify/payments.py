@@ -15,6 +15,8 @@ from autopay.cli.certify.verdicts import (
     judged,
 )
 from autopay.client.results import HistoryEntry
+from autopay.orders.payments.review_reasons import gateway_time
+from autopay.orders.terms import LONGEST_VALIDITY
 from autopay.protocol import calls
 from autopay.protocol.messages import Payment
 from autopay.protocol.times import WARSAW, parse_time, to_gateway
@@ -89,6 +91,28 @@ def status_query(trial: Trial) -> Verdict:
     if trial.watch("the status query to list the payment", is_listed):
         return confirmed("The signed reply lists the test payment as SUCCESS.")
     return contradicted(f"{trial.wait} after its ITN, the payment was not listed as SUCCESS.")
+
+
+def status_reach(trial: Trial) -> Verdict:
+    """Only an order that the status query lists can be imported."""
+    if trial.old_order is None:
+        raise NotTriedError("Name the oldest paid order of this service with --old-order.")
+    answer = trial.ask(calls.status(trial.service, trial.old_order))
+    if isinstance(answer, GatewayError) and not answer.refused_as(calls.NOT_FOUND):
+        raise NotTriedError(answer.detail)
+    if isinstance(answer, GatewayError) or not answer:
+        return contradicted(
+            f"It lists nothing for {trial.old_order}. Either the payment is too old, or this "
+            "service never had that OrderID."
+        )
+    dates = (gateway_time(one.payment_date) for one in answer if one.status == "SUCCESS")
+    if (paid_at := min(filter(None, dates), default=None)) is None:
+        raise NotTriedError(f"It lists {trial.old_order}, but with no dated payment.")
+    age = clock.now() - paid_at
+    seen = f"It lists a payment of {paid_at.astimezone(WARSAW).date()}, {age.days} days ago."
+    if age <= LONGEST_VALIDITY:
+        raise NotTriedError(f"{seen} Name one that is over {LONGEST_VALIDITY.days} days old.")
+    return confirmed(f"{seen} This says nothing of older ones.")
 
 
 def time_zone(trial: Trial) -> Verdict:

@@ -36,9 +36,16 @@ _ACCOUNT_ERRORS = ("INVALID_HASH", "SERVICE_NOT_FOUND", "PARTNER_DISABLED")
 
 class Trial:
     def __init__(
-        self, target: Target, service: Service, wait: timedelta, *, attended: bool
+        self,
+        target: Target,
+        service: Service,
+        wait: timedelta,
+        *,
+        attended: bool,
+        old_order: str | None,
     ) -> None:
         self.target, self.service, self.wait, self.attended = target, service, wait, attended
+        self.old_order = old_order
         self.api = target.api(service.service_id)
         self.store = target.store()
         self._done: dict[Callable[[Trial], Any], Any] = {}
