@@ -32,7 +32,6 @@ from autopay.orders.payments import attempts
 from autopay.orders.records import Order
 from autopay.protocol import channel_ids, formats
 from autopay.protocol.errors import InvalidValuesError
-from autopay.protocol.money import ZERO
 from autopay.protocol.parameters import RULES
 
 # What the gateway takes to check a card, and then returns by itself.
@@ -120,7 +119,7 @@ def _request(body: ImportBody, caller: Caller) -> ImportRequest:
     if body.client_hash and body.gateway_id not in channel_ids.RECURRING:
         channels = ", ".join(channel_ids.RECURRING)
         raise InvalidValuesError({"gateway_id": f"must be the mandate's channel: {channels}"})
-    given = body.model_dump(exclude={"dry_run"}) | {"refunded": body.refunded or ZERO}
+    given = body.model_dump(exclude={"dry_run"}, exclude_none=True)
     return ImportRequest(**given, requested_by=caller.name)
 
 
