@@ -47,6 +47,8 @@ def open_order(stored: Order, draft: Order) -> Order:
     """Returns the new order, or the stored one if the draft repeats the request that made it."""
     if stored.alias_of:
         raise OrderIdInUseError(f"The id {draft.order_id} is in use by order {stored.alias_of}.")
+    if stored.imported:
+        raise OrderExistsError(f"Order {draft.order_id} was imported, and is paid.")
     if stored.exists:
         if differing := _differences(stored, draft):
             raise OrderExistsError(

@@ -60,6 +60,20 @@ class Terms(Struct, frozen=True, kw_only=True):
     mandate_accepted_at: datetime | None = None
 
 
+class Import(Struct, frozen=True, kw_only=True):
+    """Marks an order that another system sold, and says how it stood when it was brought in."""
+
+    imported_at: datetime
+    imported_by: str | None = None
+    # What the importer said had gone back of the order's payment by then.
+    refunded: Decimal = ZERO
+    # The remote ids that the gateway listed as paid, and its other ones.
+    paid: tuple[str, ...] = ()
+    unpaid: tuple[str, ...] = ()
+    # The ids and digests of the refunds that its record had while it was an unknown order.
+    earlier_refunds: tuple[str, ...] = ()
+
+
 class Order(Record, frozen=True, kw_only=True):
     key_prefix = "ORDER"
     is_reconciled = True
@@ -169,6 +183,9 @@ class Order(Record, frozen=True, kw_only=True):
     # The language that the payer had chosen when they last went on to pay.
     chosen_language: str | None = None
 
+    # --- Origin
+    imported: Import | None = None
+
     @property
     def key(self) -> str:
         return order_key(self.service_id, self.order_id)
@@ -187,7 +204,7 @@ class Order(Record, frozen=True, kw_only=True):
 
     @property
     def pay_path(self) -> str | None:
-        """A charge has no token, and so no page."""
+        """A charge or an imported order has no token, and so no page."""
         return f"/pay/{self.service_id}/{self.order_id}/{self.token}" if self.token else None
 
     @property

@@ -89,10 +89,11 @@ def mirror(order: Order, mandate: Mandate, now: datetime) -> Order:
     if known and (known == mandate or known.deactivated_at):
         return order
     remote_id, status = mandate.remote_id, mandate_state.state_of(mandate, now)
-    # A mandate that arrives after a stop can never be charged, so it gets no event.
-    if known is None and not mandate_state.stopped_at(order):
+    # A mandate that arrives after a stop can never be charged, so it gets no event. Nor does an
+    # imported order's, since a shop may begin a subscription on that event.
+    if known is None and not (mandate_state.stopped_at(order) or order.imported):
         order = emit(order, MandateActivated(remote_id=remote_id, status=status), now)
-    if mandate.deactivated_at and _was_announced(order, mandate):
+    if mandate.deactivated_at and (order.imported or _was_announced(order, mandate)):
         ended = MandateDeactivated(
             remote_id=remote_id, status=status, source=mandate.deactivated_by
         )
