@@ -242,7 +242,7 @@ def test_export_marks_imported_orders(world, run, cli):
 
     assert (ours["imported"], old["imported"]) == (False, True)
     assert (old["paid_at"], old["refunded"]) == ("2026-03-22T10:00:00Z", "30.00")
-    assert cli("orders", "export").stdout.splitlines()[2].endswith(",true")
+    assert cli("orders", "export").stdout.splitlines()[2].endswith(',"true"')
 
 
 def test_import_is_rehearsed_against_dev(dev, tmp_path):

@@ -9,7 +9,10 @@ from autopay.adapters.table.store import Store
 from autopay.flows import erasure
 from autopay.orders import aliases
 from autopay.orders.imports import ImportRequest
-from tests.support.messages import CLIENT_HASH, istn, itn, rpan, rpdn
+from autopay.reporting import overview
+from autopay.reporting.periods import Period
+from autopay.reporting.table import ReadModel
+from tests.support.messages import CLIENT_HASH, digest, istn, itn, rpan, rpdn
 
 STATUS = "/transactionStatus"
 MANDATE = {"client_hash": CLIENT_HASH, "gateway_id": "1503"}
@@ -255,6 +258,56 @@ def test_link_with_its_id_neither_repeats_nor_replaces_it(world, more):
     assert (world.link("11", "100.00", **more).status, world.items()) == (409, items)
 
 
+@pytest.mark.parametrize(
+    "query",
+    [
+        *("reference=FV/1", "q=fv/1", "q=ZAM-11", "q=REMOTE", "q=anna@example.com", "amount=100"),
+        "since=2026-03-22&until=2026-03-23&status=SUCCESS",
+    ],
+)
+def test_it_is_found(world, query):
+    sale = old_sale(world, order_id="ZAM-11")
+    old_sale(world, "5.00", "12", days=80)
+    imported(world, "ZAM-11", reference="FV/1", customer_email="anna@example.com")
+    imported(world, "12", reference="XFV/1")
+    world.pump()
+
+    page = world.request("GET", f"/orders?{query.replace('REMOTE', sale.remote_id)}").json
+
+    assert [order["order_id"] for order in page["orders"]] == ["ZAM-11"]
+
+
+@pytest.mark.parametrize("query", ["reference=fv/1", "reference=FV", "reference=FV/1&service_id=2"])
+def test_reference_filter_is_exact(world, query):
+    old_sale(world)
+    imported(world, reference="FV/1")
+    world.pump()
+
+    assert world.request("GET", f"/orders?{query}").json["orders"] == []
+
+
+def test_it_is_left_out_of_the_share_of_links_paid(world):
+    old_sale(world, days=0)
+    imported(world)
+    world.paid("12")
+    world.link("13")
+    world.pump()
+    today = Period(world.clock() - timedelta(days=1), world.clock() + timedelta(days=1))
+
+    assert overview.link_share(ReadModel.from_environment(), today) == (2, 1)
+
+
+def test_payer_who_returns_is_told_that_it_is_paid(world):
+    old_sale(world)
+    imported(world)
+
+    page = world.request(
+        "GET", f"/return?ServiceID=1&OrderID=11&Hash={digest('1', '11', '1test1')}"
+    )
+
+    assert (page.status, "opłacone" in page.body) == (200, True)
+
+
 def test_it_cannot_be_started_or_cancelled(world):
     old_sale(world)
     imported(world)
@@ -352,7 +405,7 @@ def test_payment_after_the_import_is_an_ordinary_double_payment(world, was_waiti
     assert world.types() == ["payment.duplicated"]
     assert world.order()["attempts"][1]["review_reason"] == "duplicate"
     assert booked(world) == [("payment", "100.00")]
-    assert world.act("refunds", refund_id="r", remote_id=second.remote_id).status == 201
+    assert world.act("refunds", refund_id="r", remote_id=second.remote_id).status == 202
 
 
 # --- Several payments under one id

@@ -16,7 +16,7 @@ from autopay.adapters import topic
 from autopay.adapters.table import queries
 from autopay.adapters.table.items import UnreadableItemError
 from autopay.adapters.topic import TAIL_PREFIX, Receive, subscribe
-from autopay.cli.shared import options, output
+from autopay.cli.shared import options, output, read_model
 from autopay.cli.shared.target import Target, targeted
 from autopay.orders.declarations import Record
 from autopay.orders.events import CloudEvent, cloud_events
@@ -111,7 +111,8 @@ def replay(
     named = [name for name in (order_id, reference, payout_id) if name is not None]
     if len(named) > 1 or not (named or since):
         raise click.UsageError("Give one of --order, --reference and --payout, or --since TIME.")
-    order_id = order_id if reference is None else options.order_id_of(reference)
+    if reference is not None:
+        order_id = read_model.order_id_of(target, reference, service_id)
     sns, count = target.client("sns"), 0
     unreadable: list[UnreadableItemError] = []
     if named:

@@ -15,6 +15,7 @@ import msgspec
 
 from autopay.orders import memo
 from autopay.orders.declarations import Record
+from autopay.orders.money import refund_totals
 from autopay.orders.money.records import OutsideRefund, Payout, Refund, Settlement
 from autopay.orders.payments import apply as payments
 from autopay.orders.payments import attempts
@@ -22,7 +23,7 @@ from autopay.orders.payments.attempts import Attempt
 from autopay.orders.payments.records import Entry
 from autopay.orders.payments.review_reasons import gateway_time
 from autopay.orders.records import Order
-from autopay.orders.states import Status
+from autopay.orders.states import Source, Status
 from autopay.orders.structs import replace
 from autopay.protocol.money import ZERO
 from autopay.reporting import transfers
@@ -73,14 +74,17 @@ def _payments(order: Order) -> Iterator[LedgerEntry]:
     """One entry whenever a notification changes what an attempt is known to have brought in.
 
     Nearly every payment has exactly one. A commission that we learn of late adds a correcting
-    entry.
+    entry. A payment that we first learned of by an import has none: another system booked it.
     """
     booked: dict[str, dict[str, Decimal]] = defaultdict(dict)
     counts: Counter[str] = Counter()
+    elsewhere = _booked_elsewhere(order)
     for notification, attempt in attempts.after_each_entry(order):
         if notification.status != Status.SUCCESS or attempt.entry is None:
             continue
         remote_id = notification.remote_id
+        if remote_id in elsewhere:
+            continue
         totals = booked[remote_id]
         # A payment under review can be reported again in another currency.
         known = dict.fromkeys(totals, ZERO) | {attempt.entry.currency: attempt.brought}
@@ -91,6 +95,17 @@ def _payments(order: Order) -> Iterator[LedgerEntry]:
                 yield from _payment(
                     order, notification, attempt, change, currency, counts[remote_id]
                 )
+
+
+def _booked_elsewhere(order: Order) -> set[str]:
+    """The imported payments, except those that had been booked as an unknown order's."""
+    if order.imported is None:
+        return set()
+    first_source: dict[str, Source] = {}
+    for _, attempt in attempts.after_each_entry(order):
+        if attempt.entry and attempt.entry.status == Status.SUCCESS:
+            first_source.setdefault(attempt.remote_id, attempt.entry.source)
+    return {remote_id for remote_id, source in first_source.items() if source is Source.IMPORT}
 
 
 def _payment(
@@ -137,7 +152,7 @@ def _refund(order: Order, refund: Refund) -> Iterator[LedgerEntry]:
                 transfers.currency_of(order, refund),
             ),
             order_id=order.order_id,
-            reference=order.reference,
+            reference=None if _is_adopted(order, refund.refund_id) else order.reference,
             remote_id=refund.remote_id,
             gateway_id=paid.gateway_id if paid else None,
         )
@@ -145,6 +160,10 @@ def _refund(order: Order, refund: Refund) -> Iterator[LedgerEntry]:
 
 def _outside_refund(order: Order, refund: OutsideRefund) -> Iterator[LedgerEntry]:
     """A refund that only an ISTN reported. The ISTN can precede the payment or the order."""
+    is_adopted = _is_adopted(order, refund.digest)
+    is_old = refund_totals.predates_import(order, refund) and not is_adopted
+    if is_old and (refund.remote_id or order.remote_id) in _booked_elsewhere(order):
+        return
     paid = _first_success(order, refund.remote_id)
     returns_it = (
         paid and paid.reason != "unknown_order" and refund.currency in (None, paid.currency)
@@ -153,6 +172,7 @@ def _outside_refund(order: Order, refund: OutsideRefund) -> Iterator[LedgerEntry
         return  # booked with its payment
     for moved in transfers.movements(refund.statuses):
         known = paid if paid and paid.received_at < moved.recorded_at else None
+        existed = _existed(order, moved.recorded_at) and not is_adopted
         yield replace(
             _transfer(
                 EntryType.REFUND,
@@ -162,7 +182,7 @@ def _outside_refund(order: Order, refund: OutsideRefund) -> Iterator[LedgerEntry
                 refund.currency or order.currency,
             ),
             order_id=order.order_id,
-            reference=order.reference if _existed(order, moved.recorded_at) else None,
+            reference=order.reference if existed else None,
             remote_id=refund.remote_id,
             gateway_id=known.gateway_id if known else None,
         )
@@ -222,6 +242,11 @@ def _existed(order: Order, moment: datetime) -> bool:
 @memo.last_call
 def _times_unknown(history: tuple[Entry, ...]) -> set[datetime]:
     return {entry.received_at for entry in history if entry.reason == "unknown_order"}
+
+
+def _is_adopted(order: Order, refund_id_or_digest: str) -> bool:
+    """Whether the refund was an unknown order's, before an import gave that order a reference."""
+    return order.imported is not None and refund_id_or_digest in order.imported.earlier_refunds
 
 
 def _id(*parts: object) -> str:

@@ -82,11 +82,13 @@ def link_share(model: ReadModel, period: Period, service_id: str | None = None) 
     for row in own([rows.UNLISTED]):
         if row.data in wanted.statuses:
             counts[Status(row.data)] += 1
-    # A charge under a mandate is an order, but not a link.
+    # Charges under a mandate and imported orders are not links.
     charges = sum(1 for _ in own(rows.shards(rows.CHARGES)))
     paid_charges = sum(1 for _ in own(rows.shards(rows.PAID_CHARGES)))
+    imported = sum(1 for _ in own(rows.shards(rows.IMPORTED)))
     return LinkShare(
-        max(sum(counts.values()) - charges, 0), max(counts[Status.SUCCESS] - paid_charges, 0)
+        max(sum(counts.values()) - charges - imported, 0),
+        max(counts[Status.SUCCESS] - paid_charges - imported, 0),
     )
 
 

@@ -9,6 +9,7 @@ AMOUNT#amount#n             position                   amount of an order
 MANDATES#n, PAYOUTS#n       position                   order with a mandate; payout
 CHARGES#n, PAID-CHARGES#n   position                   charge; paid charge
 CHARGES-OF#key              position                   charge under that order's mandate
+IMPORTED#n                  position                   imported order
 HOLDS#n                     time it lapses, key        order on hold
 FAILED-REFUNDS#n            time it failed, key        order with an open failed refund
 UNLISTED                    position                   order that the index "list" lacks, with its
@@ -63,6 +64,7 @@ MANDATES = "MANDATES"
 PAYOUTS = "PAYOUTS"
 CHARGES = "CHARGES"
 PAID_CHARGES = "PAID-CHARGES"
+IMPORTED = "IMPORTED"
 HOLDS = "HOLDS"
 FAILED_REFUNDS = "FAILED-REFUNDS"
 UNLISTED = "UNLISTED"
@@ -192,6 +194,8 @@ def _list_rows(order: Order) -> Iterator[Row]:
         yield Row(_shard(CHARGES, order.key), position)
         if order.is_paid:
             yield Row(_shard(PAID_CHARGES, order.key), position)
+    if order.imported:
+        yield Row(_shard(IMPORTED, order.key), position)
     if hold := captures.hold(order):
         yield Row(_shard(HOLDS, order.key), f"{to_iso(hold.lapses_at)} {order.key}")
     if failed := failed_refund_row(order):

@@ -65,6 +65,15 @@ def matcher(
     )
 
 
+def imported_with(model: ReadModel, reference: str, service_ids: Collection[str]) -> list[Order]:
+    """The imported orders that have exactly this reference, from which their ids do not follow."""
+    beginning = f"{search_terms.fold(reference)[: rows.INDEXED_REFERENCE_LENGTH]}\t"
+    listed = model.rows(rows.shards(rows.REFERENCES), beginning, beginning + _LAST_CHARACTER)
+    keys = (row.source for row in islice(listed, MAX_REFERENCES))
+    found = model.load(key for key in keys if queries.service_of(key) in service_ids).values()
+    return [o for o in found if isinstance(o, Order) and o.imported and o.reference == reference]
+
+
 def with_failed_refunds(
     model: ReadModel,
     matches: Callable[[Order], object],

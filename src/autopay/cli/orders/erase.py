@@ -46,7 +46,9 @@ def erase(
         read_model.require_complete(target, model)
         named = payers.with_email(model, email, service_id and service_id.strip())
     else:
-        wanted = options.order_id_of(reference) if reference is not None else order_id or ""
+        wanted = order_id or ""
+        if reference is not None:
+            wanted = read_model.order_id_of(target, reference, service_id)
         named = [_order(target, model, target.service_id(service_id), wanted.strip())]
         if named[0].mandates:
             read_model.require_complete(target, model)

@@ -25,7 +25,7 @@ _LISTED = ("created_at", "service_id", "order_id", "amount", "currency", "status
 # Programs read these by position, so a new one goes last.
 _EXPORTED = (
     *(*_LISTED, "refunded", "description", "metadata"),
-    *("reference", "gateway_id", "paid_at", "paid"),
+    *("reference", "gateway_id", "paid_at", "paid", "imported"),
 )
 _MONEY = ("amount", "refunded", "paid")
 _SEARCH_HELP = (
@@ -95,7 +95,7 @@ def find(
         raise click.UsageError(f"TEXT has at most {search_terms.MAX_TEXT_LENGTH} characters.")
     wanted, model, services = _search(**filters), read_model.of(target), target.services()
     read_model.warn_if_incomplete(target, model)
-    only_id = None if reference is None else options.order_id_of(reference)
+    only = None if reference is None else options.reference_of(reference)
 
     def found() -> Iterator[Order]:
         after = None
@@ -103,7 +103,7 @@ def find(
             page = search.find_orders(
                 model, wanted, text=text, amount=amount, service_ids=services, after=after
             )
-            yield from (order for order in page.records if only_id in (None, order.order_id))
+            yield from (order for order in page.records if only in (None, order.reference))
             if (after := page.last) is None:
                 return
 
@@ -163,6 +163,7 @@ def _rows(
         order_id = options.order_id_of(reference)
         services = [wanted.service_id] if wanted.service_id else target.services()
         named = queries.load(store, (order_key(one, order_id) for one in services), met.add)
+        named |= {o.key: o for o in read_model.imported_with(target, reference, services)}
         orders = (order for order in named.values() if isinstance(order, Order) and order.exists)
         found = queries.map_readable(lambda o: o if wanted.finds(o) else None, orders, met.add)
     yield queries.map_readable(_row, output.with_progress(filter(None, found), "orders"), met.add)
@@ -192,6 +193,7 @@ def _row(order: Order) -> dict[str, Any]:
         "gateway_id": paying and paying.gateway_id,
         "paid_at": paying and to_iso(paying.paid_at),
         "paid": paying and str(paying.brought),
+        "imported": order.imported is not None,
     }
 
 
@@ -200,5 +202,5 @@ def _csv_cell(name: str, value: Any, polish: bool) -> str:
         return ""
     if name in _MONEY:
         return report.money_cell(value, polish)
-    text = json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else str(value)
+    text = json.dumps(value, ensure_ascii=False) if isinstance(value, dict | bool) else str(value)
     return text_cell(text)

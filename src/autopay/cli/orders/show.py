@@ -47,8 +47,18 @@ def for_order(reference_flag: str = "--reference") -> Callable[[Command], Comman
             if (named_id is None) == (named_reference is None):
                 raise click.UsageError(f"Give either ORDER_ID or {reference_flag}.")
             order_id = named_id if named_reference is None else options.order_id_of(named_reference)
+            api = target.api(target.service_id(service_id))
             try:
-                command(target.api(target.service_id(service_id)), order_id, **rest)
+                try:
+                    command(api, order_id, **rest)
+                except ApiError as error:
+                    if error.code != "order_not_found" or named_reference is None:
+                        raise
+                    # An imported order's id does not follow from its reference.
+                    found = api.list_orders(reference=named_reference)
+                    if not (imported := options.only_order([o.order_id for o in found])):
+                        raise
+                    command(api, imported, **rest)
             except ApiError as error:
                 # With no code, the client itself refused text that cannot be an id.
                 if error.status != 404 or error.code not in (None, "order_not_found"):

@@ -1,12 +1,13 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import datetime
 from typing import Any, TypeVar
 
 import click
 
 from autopay import packages
+from autopay.api.order_builder import references
 from autopay.cli import durations
 from autopay.webhooks import signing
 from autopay.webhooks.addresses import check_url
@@ -61,18 +62,30 @@ def order_terms(command: F) -> F:
     return command
 
 
-def order_id_of(reference: str) -> str:
-    """The id that the API derives from a reference."""
+def reference_of(text: str) -> str:
+    """A reference as the API stores it."""
     # Imported here, or every command would wait for pydantic.
     from pydantic import TypeAdapter
 
     from autopay.api.framework import values
-    from autopay.api.order_builder import references
 
     try:
-        return references.order_id_for(TypeAdapter(values.Reference).validate_python(reference))
+        return str(TypeAdapter(values.Reference).validate_python(text))
     except ValueError:
         raise click.UsageError("A reference is 1 to 100 printable characters.") from None
+
+
+def order_id_of(reference: str) -> str:
+    """The id that the API derives from a reference."""
+    return references.order_id_for(reference_of(reference))
+
+
+def only_order(order_ids: Collection[str]) -> str | None:
+    """Imported orders can share a reference, and a command must not pick one of them."""
+    if len(order_ids) > 1:
+        named = ", ".join(sorted(order_ids))
+        raise click.ClickException(f"Orders {named} have this reference. Give one of these ids.")
+    return next(iter(order_ids), None)
 
 
 def since(command: F) -> F:

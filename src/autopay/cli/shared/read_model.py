@@ -1,16 +1,18 @@
 """What the commands that use the read model share."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 import click
 
+from autopay.adapters import aws
 from autopay.adapters.table import maintenance
 from autopay.adapters.table.items import Item
-from autopay.cli.shared import output
+from autopay.cli.shared import options, output
 from autopay.cli.shared.target import Target
-from autopay.reporting import indexer
+from autopay.orders.records import Order
+from autopay.reporting import indexer, search
 from autopay.reporting import rebuild as rebuilding
 from autopay.reporting.rebuild import Progress, Rebuilt
 from autopay.reporting.table import ReadModel
@@ -23,6 +25,24 @@ def of(target: Target) -> ReadModel:
     if "ReadModelTableName" not in target.outputs:
         raise click.ClickException("The stack runs an earlier release. Deploy this one first.")
     return ReadModel(target.store(), target.outputs["ReadModelTableName"])
+
+
+def imported_with(target: Target, reference: str, service_ids: Collection[str]) -> list[Order]:
+    """Finds none on an earlier release, or without access to the read model."""
+    wanted = options.reference_of(reference)
+    try:
+        return search.imported_with(of(target), wanted, service_ids)
+    except (click.ClickException, *aws.AWS_ERRORS):
+        return []
+
+
+def order_id_of(target: Target, reference: str, service_id: str | None) -> str:
+    """The id that follows from the reference, unless only an imported order has it."""
+    derived, service_id = options.order_id_of(reference), target.service_id(service_id)
+    imported = [order.order_id for order in imported_with(target, reference, [service_id])]
+    if imported and target.store().order(service_id, derived):
+        return derived
+    return options.only_order(imported) or derived
 
 
 def upgrade_command(target: Target) -> str:

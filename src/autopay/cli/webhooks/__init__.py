@@ -9,7 +9,7 @@ from typing import Any
 import click
 import msgspec
 
-from autopay.cli.shared import options, output
+from autopay.cli.shared import options, output, read_model
 from autopay.cli.shared.target import Target, targeted
 from autopay.protocol.times import to_iso
 from autopay.webhooks import deliveries, health
@@ -184,7 +184,8 @@ def list_deliveries(
     """
     if order_id is not None and reference is not None:
         raise click.UsageError("Give --order or --reference, not both.")
-    order_id = order_id if reference is None else options.order_id_of(reference)
+    if reference is not None:
+        order_id = read_model.order_id_of(target, reference, service_id)
     if service_id and not order_id:
         raise click.UsageError("--service goes with --order or --reference.")
     table = registry_of(target).table

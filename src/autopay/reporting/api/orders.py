@@ -97,12 +97,14 @@ def list_orders(caller: Caller, query: OrdersQuery) -> OrderPage:
 
 
 def _by_reference(model: ReadModel, query: OrdersQuery, reference: str) -> Page[Order]:
-    """An order's id follows from its exact reference, so this needs no index."""
+    """An order's id follows from its exact reference, so only imported ones need the index."""
     order_id = references.order_id_for(reference)
     service_ids = [query.service_id] if query.service_id else secret.services()
     matches = search.matcher(query.search, query.q, query.amount, query.refund_failed)
     found = {}
-    for key, order in model.load(order_key(one, order_id) for one in service_ids).items():
+    named = model.load(order_key(one, order_id) for one in service_ids)
+    named |= {order.key: order for order in search.imported_with(model, reference, service_ids)}
+    for key, order in named.items():
         with queries.passing_over(key, model.unreadable.add):
             if isinstance(order, Order) and order.reference == reference and matches(order):
                 found[queries.position_of(order)] = order
