@@ -64,8 +64,9 @@ def test_export_adds_its_columns_after_those_of_the_first_release(world, cli):
     assert heading == [
         *("created_at", "service_id", "order_id", "amount", "currency", "status", "remote_id"),
         *("refunded", "description", "metadata", "reference", "gateway_id", "paid_at", "paid"),
+        "imported",
     ]
-    assert row[-6:] == ["Zolc", "", "'\uff1dZAM/ż", "1", "2026-06-21T10:00:00Z", "11.11"]
+    assert row[-7:] == ["Zolc", "", "'\uff1dZAM/ż", "1", "2026-06-21T10:00:00Z", "11.11", ""]
 
 
 def test_returned_double_payment_is_not_exported_as_a_refund(world, cli):

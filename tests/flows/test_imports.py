@@ -374,6 +374,18 @@ def test_commission_that_an_itn_shows_later_is_not_refundable_and_not_booked(wor
     assert (len(order["history"]), world.events(), ledger(world)) == (2, [], [])
 
 
+def test_import_that_a_restore_lost_is_made_again_and_still_yields_no_payment(world):
+    """The table has no record, and the ITN comes before the import does."""
+    sale = old_sale(world, days=0)
+    world.notify(its_itn(sale))
+
+    imported(world)
+
+    assert world.notify(its_itn(sale)) == "CONFIRMED"
+    assert world.act("sync").json["needs_review"] is False
+    assert (world.types(), booked(world)) == (["payment.rejected"], [("payment", "100.00")])
+
+
 @pytest.mark.parametrize("restored", [False, True])
 def test_sync_leaves_the_old_attempts_alone_and_plans_no_check(world, restored):
     old_attempt(world, "FAILURE", days=95).details = "CANCELLED"

@@ -132,11 +132,16 @@ def report_is_a_workbook(_stack, folder, _printed):
     assert (folder / "december.xlsx").read_bytes().startswith(b"PK")
 
 
+def old_sale_is_imported(stack, _folder, _printed):
+    assert str(stack.order("old-7").refundable) == "19.00"
+
+
 OUTCOMES = {
     "docs/checkout.md": page_has_the_shops_name,
     "docs/cli.md": commands_pay_an_order,
     "docs/guide.md": guide_ships_the_order,
     "docs/records.md": report_is_a_workbook,
+    "docs/sandbox.md": old_sale_is_imported,
     "docs/tasks.md": tasks_move_the_money,
 }
 
