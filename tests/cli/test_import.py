@@ -18,7 +18,7 @@ STATUS = "/transactionStatus"
 FILE = f"""\
 ID zamówienia;Numer zamówienia;E-mail;Zwrócono;Hash klienta;Kanał;Uwagi
 1;FV/1;anna@example.com;30,00 zł;;106;
-2;FV/2;;;{CLIENT_HASH};1503;kopia: {CLIENT_HASH}
+2;FV/2;;;{CLIENT_HASH};1503.0;kopia: {CLIENT_HASH}
 3;FV/3;;;;;
 """
 

@@ -181,7 +181,7 @@ def test_id_that_the_gateway_does_not_know_is_refused(world):
     code, detail = refusal(world)
 
     assert code == "order_not_paid"
-    assert "no attempt" in detail
+    assert detail == "The gateway lists no attempt under this id. It may be wrong, or too old."
 
 
 @pytest.mark.parametrize("status", ["PENDING", "FAILURE", "ON_HOLD"])
@@ -192,6 +192,19 @@ def test_unpaid_order_is_refused(world, status):
 
     assert code == "order_not_paid"
     assert status in detail
+
+
+def test_refusal_says_what_was_found(world):
+    world.link("ours")
+    old_attempt(world, "PENDING"), old_attempt(world, "FAILURE")
+    assert "ours was created here" in refusal(world, "ours")[1]
+    assert refusal(world)[1].endswith("but as FAILURE, PENDING.")
+
+    old_sale(world)
+    assert "only 100.00 PLN, so 200.00" in refusal(world, refunded=200)[1]
+    imported(world, **MANDATE)
+    other = MANDATE | {"client_hash": "other", "reference": "B"}
+    assert refusal(world, **other)[1].endswith("(reference, client_hash or gateway_id).")
 
 
 def test_our_order_and_its_aliases_are_refused_without_asking(world):
@@ -225,7 +238,10 @@ def test_more_than_the_payment_cannot_have_been_refunded(world):
 def test_payment_must_be_in_the_currency_of_the_service(world):
     old_sale(world)
     world.configure(currency="EUR")
-    assert refusal(world)[0] == "payment_in_other_currency"
+    assert refusal(world) == (
+        "payment_in_other_currency",
+        "The payment is in PLN, the service in EUR.",
+    )
 
     old_sale(world, order_id="12")
     assert imported(world, "12")["currency"] == "EUR"
@@ -366,8 +382,9 @@ def test_commission_that_an_itn_shows_later_is_not_refundable_and_not_booked(wor
     sale.commission = Decimal("0.99")
     assert imported(world)["refundable"] == "100.00"
 
-    for _ in range(2):
-        assert world.notify(its_itn(sale, startAmount="99.01")) == "CONFIRMED"
+    product = {"subAmount": "5.00", "params": {"productID": "A1"}}
+    for more in ({"product": product}, {}, {}):
+        assert world.notify(its_itn(sale, startAmount="99.01", **more)) == "CONFIRMED"
     order = world.act("sync").json
 
     assert (order["refundable"], order["needs_review"]) == ("99.01", False)
@@ -415,6 +432,7 @@ def test_payment_after_the_import_is_an_ordinary_double_payment(world, was_waiti
     world.notify(its_itn(second))
 
     assert world.types() == ["payment.duplicated"]
+    assert world.notify(its_itn(second)) == "NOTCONFIRMED"
     assert world.order()["attempts"][1]["review_reason"] == "duplicate"
     assert booked(world) == [("payment", "100.00")]
     assert world.act("refunds", refund_id="r", remote_id=second.remote_id).status == 202
@@ -450,10 +468,14 @@ def test_reused_id_is_refused_until_its_payment_is_named(world, other):
 
     assert code == "payment_ambiguous"
     assert f"{first.remote_id} (100.00 PLN, {first.date}), {second.remote_id}" in detail
-    assert list(world.act("import", remote_id="OTHER").faults) == ["remote_id"]
+    assert detail.endswith("own payment as remote_id. The others then go under review.")
+    assert world.act("import", remote_id="OTHER").faults == {
+        "remote_id": "is not a payment that the gateway lists for it"
+    }
     order = imported(world, remote_id=second.remote_id)
     assert (order["remote_id"], order["amount"]) == (second.remote_id, str(second.amount))
     assert [a["review_reason"] for a in order["attempts"]] == [None, "older_than_order"]
+    assert order["history"][1]["reason"] == "older_than_order"
 
 
 # --- Refunds
@@ -517,6 +539,13 @@ def test_unknown_order_is_adopted_and_keeps_its_entries_and_events(world):
     assert world.notify(its_itn(sale, startAmount="99.01")) == "CONFIRMED"
     assert sorted(booked(world)) == [("payment", "99.01"), ("refund", "-30.00")]
     assert (ledger(world), world.events()) == (entries, events)
+
+
+def test_price_in_a_refused_itn_counts_only_for_the_sum_that_is_listed(world):
+    sale = old_sale(world, days=2)
+    world.notify(its_itn(sale, amount="50.99", startAmount="50.00"))
+
+    assert imported(world)["amount"] == "100.00"
 
 
 def test_old_refund_is_booked_if_its_payment_is(world):

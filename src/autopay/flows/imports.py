@@ -30,7 +30,7 @@ def import_order(
     order_id: str,
     request: ImportRequest,
     *,
-    dry_run: bool = False,
+    dry_run: bool,
 ) -> Imported:
     """With `dry_run`, it stores nothing, and returns the order as it would be without a mandate."""
     blank = blank_order(service.service_id, order_id)

@@ -169,9 +169,10 @@ def _import_with_retries(api: Client, row: "Row", *, dry_run: bool) -> Result:
 
 def _import(api: Client, row: "Row", *, dry_run: bool) -> Result:
     fields: dict[str, Any] = {name: row[name] for name in _FIELDS}
-    if fields["client_hash"] is None:
-        # A shop's export has a channel in every row, and only a mandate needs it.
-        fields["gateway_id"] = None
+    # A shop's export has a channel in every row, and only a mandate needs it.
+    channel = fields["client_hash"] and fields["gateway_id"]
+    # A data frame writes 1503.0 in a column that has empty cells.
+    fields["gateway_id"] = channel and channel.removesuffix(".0")
     order = api.import_order(**fields, dry_run=dry_run)
     money, detail = (str(order.amount), str(order.refundable)), " ".join(order.warnings) or None
     return Result(row.number, order.order_id, order.result, *money, detail=detail)
