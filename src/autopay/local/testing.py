@@ -63,6 +63,28 @@ class LocalStack:
         self._act_at_gateway(paid.payment.remote_id, "pay_again")
         return self._once_recorded(paid, lambda remote_id: remote_id not in earlier)
 
+    def add_old_sale(
+        self,
+        order_id: Id,
+        amount: str,
+        *,
+        days_ago: int = 90,
+        gateway_id: str = "",
+        service_id: Id | None = None,
+    ) -> str | None:
+        """Gives the gateway a sale of another system's, to import.
+
+        On a recurring channel it has activated a mandate, whose client hash is returned.
+        """
+        sale = {"service_id": service_id or self.client.service_id, "order_id": order_id}
+        sale |= {"amount": amount, "days_ago": days_ago, "gateway_id": gateway_id}
+        fields = {name: str(value) for name, value in sale.items()}
+        url = f"{self.url}/gateway/old-sales"
+        reply = urllib3.request("POST", url, fields=fields, timeout=_HTTP_SECONDS).json()
+        if "error" in reply:
+            raise ValueError(reply["description"])
+        return str(reply["client_hash"]) if reply["client_hash"] else None
+
     def advance(self, **length: float) -> datetime:
         """Moves the stack and the sandbox forward, and returns the new time.
 
