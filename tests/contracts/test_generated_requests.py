@@ -112,6 +112,8 @@ def test_route_keeps_to_its_description(world, key):
             send(case.operation.Case(**fixed, **{part: {**good, name: value}}))
 
     check()
+    if good and part == "body":
+        send(SCHEMA[path][method].Case(**fixed, body=good))
     assert min(statuses) < 300, (
         "no request succeeded: in this file, add to REAL_IDS, GOOD or `prepare`"
     )

@@ -29,7 +29,7 @@ LEAST_ROLE = {
     **{
         f"{method} {ORDER}/{action}": "manager"
         for method in ("GET", "POST")
-        for action in ("refund", "close", "capture", "accept", "dismiss", "stop")
+        for action in ("refund", "close", "capture", "accept", "dismiss", "import", "stop")
     },
 }
 GUARDED = [route for route, role in LEAST_ROLE.items() if role]

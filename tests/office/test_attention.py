@@ -100,7 +100,7 @@ def test_money_for_an_unknown_order_needs_attention_and_can_be_found(world, mana
         )
     page = manager.open(ORDER)
     assert ("was not made here" in page.text, "Amount49.90 PLN" in page.text) == (True, True)
-    assert page.buttons == ["Dismiss", "Send it back"]
+    assert page.buttons == ["Dismiss", "Import", "Send it back"]
 
 
 def test_money_for_an_unknown_order_is_sent_back_after_a_warning(world, manager, unknown):
@@ -115,3 +115,34 @@ def test_money_for_an_unknown_order_is_closed_in_a_managers_name(world, manager,
     page = manager.submit(manager.click(manager.open(ORDER), "Dismiss"))
     assert page.steps[-1].startswith("Payment dismissed from review By manager@example.com")
     assert (tasks(world, manager), page.buttons) == (("", []), ["Send it back"])
+
+
+def test_money_for_an_unknown_order_is_imported_with_what_went_back(world, manager, unknown):
+    asked = manager.click(manager.open(ORDER), "Import")
+    page = manager.submit(asked, reference="STARE/11", refunded="9,90 zł")
+    assert ("has been imported" in page.text, "Left to refund40.00 PLN" in page.text) == (
+        True,
+        True,
+    )
+    assert "Imported from another system By manager@example.com · 9.90 PLN had been" in str(
+        page.steps
+    )
+    assert (tasks(world, manager), manager.open("/orders?q=STARE/11").rows) == (
+        ("", []),
+        ["STARE/11"],
+    )
+    assert "payment.succeeded" not in [e.type for e in world.store.order("1", "11").events]
+
+
+def test_import_is_refused_once_a_colleague_has_sent_the_money_back(world, manager, unknown):
+    asked = manager.click(manager.open(ORDER), "Import")
+    manager.submit(manager.click(manager.open(ORDER), "Send it back"), force="on")
+    assert (manager.submit(asked).status, world.store.order("1", "11")) == (409, None)
+
+
+def test_our_refund_of_an_unknown_order_counts_after_its_import(world, unknown):
+    (attempt,) = world.request("GET", "/unknown-orders/1/11").json["attempts"]
+    world.act("refunds", refund_id="r", amount="10", remote_id=attempt["remote_id"], force=True)
+    deliver(world)
+    order = world.act("import").json
+    assert (order["refunded"], order["refundable"]) == ("10.00", "39.90")

@@ -9,6 +9,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from autopay.adapters import aws
 from autopay.local import office
 from autopay.local.servers import LOOPBACK, serve
 from autopay.sandbox import web
@@ -254,4 +255,27 @@ def test_problems_and_large_sums_fit_a_small_phone(world, page, url):
         page.goto(f"{url}{address}{'&' if '?' in address else '?'}lang=pl")
         assert_clean_on_a_small_phone(page)
     follow(page, "Oznacz jako rozliczony")
+    assert_clean_on_a_small_phone(page)
+
+
+def test_unknown_money_and_damaged_records_fit_a_small_phone(world, page, url):
+    world.paid("12"), world.pump()
+    item = world.store.read_item("ORDER#1#12") | {"data": {"S": "{"}}
+    aws.client("dynamodb").put_item(TableName=world.store.table, Item=item)
+    ledger = world.gateway.ledger
+    ledger.notify(ledger.add_old_sale("1", "11", "49.90", world.clock()))
+    deliver(world), world.pump()
+    for address, buttons in (
+        ("/", ()),
+        ("/damaged", ("Give up on it",)),
+        ("/orders/1/11", ("Send it back",)),
+        ("/orders/1/11", ("Import",)),
+    ):
+        page.goto(url + address)
+        assert_clean_on_a_small_phone(page)
+        for button in buttons:
+            follow(page, button)
+            assert_clean_on_a_small_phone(page)
+    press(page, "Import the order")
+    expect(page.get_by_role("main")).to_contain_text("The order has been imported")
     assert_clean_on_a_small_phone(page)

@@ -90,7 +90,7 @@ routes = Routes()
     ],
 )
 def import_order(
-    caller: Caller, service_id: str, order_id: str, body: ImportBody
+    caller: Caller, service_id: str, order_id: str, body: ImportBody, if_match: str | None = None
 ) -> Stored[ImportedOrder]:
     """Bring in a paid order that another system sold, with its mandate."""
     if not (formats.SERVICE_ID.accepts(service_id) and formats.ORDER_ID.accepts(order_id)):
@@ -99,6 +99,7 @@ def import_order(
     order, is_new = import_flows.import_order(
         *(Store.from_environment(), Gateway(), find_service(service_id), order_id, request),
         dry_run=body.dry_run,
+        version=if_match,
     )
     if not body.dry_run:
         outcome = "OrderImported" if is_new else "ImportRepeated"

@@ -12,6 +12,7 @@ from autopay.orders.decisions import Decision
 from autopay.orders.imports import ImportRequest
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates.records import Mandate
+from autopay.orders.money import versions
 from autopay.orders.records import Order
 from autopay.orders.states import Outcome
 from autopay.protocol.messages import Payment
@@ -31,6 +32,7 @@ def import_order(
     request: ImportRequest,
     *,
     dry_run: bool,
+    version: str | None = None,
 ) -> Imported:
     """With `dry_run`, it stores nothing, and returns the order as it would be without a mandate."""
     blank = blank_order(service.service_id, order_id)
@@ -42,6 +44,7 @@ def import_order(
     def rule(stored: Order) -> Decision[Order]:
         if imports.is_repeat(stored, request):
             return Decision(stored, Outcome.REPEATED)
+        versions.require(stored, version)
         brought = imports.bring_in(stored, request, listed, service.currency, clock.now())
         return Decision(brought, Outcome.PAID)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from autopay.api.captures import CaptureBody, capture_order
 from autopay.api.framework.auth import Caller
 from autopay.api.framework.validation import validate
+from autopay.api.imports import ImportBody, import_order
 from autopay.api.mandates import stop_mandate
 from autopay.api.orders import CloseRefundBody, cancel_order, close_refund, sync_order
 from autopay.api.refunds import RefundBody, refund_order
@@ -130,6 +131,18 @@ def _decide(decision: str, sent: Confirmed) -> object:
     return review_order(*sent.target, body, sent.version)
 
 
+def _imports(order: OpenOrder) -> Iterator[Offer]:
+    for attempt in () if order.record.exists else order.view.attempts:
+        if attempt.refundable:
+            yield Offer(attempt.remote_id, attempt.amount, attempt.currency)
+
+
+def _import(sent: Confirmed) -> object:
+    refunded = without_unit(sent.form.get("refunded", ""), sent.order.view.currency)
+    body = validate(ImportBody, {**sent.fields("remote_id", "reference"), "refunded": refunded})
+    return import_order(*sent.target, body, sent.version)
+
+
 def _whole_order(order: OpenOrder) -> Iterator[Offer]:
     yield Offer(None, order.view.amount, order.view.currency)
 
@@ -167,7 +180,8 @@ CLOSE = Action("close", Role.MANAGER, _failed_refunds, _close, subject_field="re
 CAPTURE = Action("capture", Role.MANAGER, _captures, _capture)
 ACCEPT = Action("accept", Role.MANAGER, _acceptances, partial(_decide, "accept"))
 DISMISS = Action("dismiss", Role.MANAGER, _dismissals, partial(_decide, "dismiss"))
+IMPORT = Action("import", Role.MANAGER, _imports, _import)
 STOP = Action("stop", Role.MANAGER, _stops, _stop)
 CANCEL = Action("cancel", Role.SUPPORT, _cancellations, _cancel)
 SYNC = Action("sync", Role.SUPPORT, _syncs, _sync)
-ACTIONS = (REFUND, CLOSE, CAPTURE, ACCEPT, DISMISS, STOP, CANCEL, SYNC)
+ACTIONS = (REFUND, CLOSE, CAPTURE, ACCEPT, DISMISS, IMPORT, STOP, CANCEL, SYNC)

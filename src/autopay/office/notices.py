@@ -48,6 +48,7 @@ def asked_for(query: Mapping[str, str], order: OpenOrder) -> Notice | None:
         "dismiss": decisions.get(subject) == "dismiss",
         "close": subject not in {failed.refund_id for failed in view.failed_refunds}
         and any(r.closure for r in order.record.refunds + order.record.outside_refunds),
+        "import": view.imported,
         "cancel": view.status is Status.CANCELLED,
         "stop": order.record.stop_requested_at and order.mandate_state in (None, "INACTIVE"),
         "sync": _is_fresh(subject, order),

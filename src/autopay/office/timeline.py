@@ -118,7 +118,13 @@ class Timeline:
     def _opening(self) -> Iterator[Step]:
         order = self._order
         first = order.earlier[0] if order.earlier else order
-        if order.exists:
+        if imported := order.imported:
+            refunded = self._t.money(imported.refunded, order.currency or "")
+            before = self._t("step.refunded_before", amount=refunded) if imported.refunded else None
+            yield self._step(
+                imported.imported_at, "imported", self._by(imported.imported_by), before
+            )
+        elif order.exists:
             kind = "charge_created" if order.charge else "created"
             yield self._step(order.created_at, kind, amount=first.amount)
         if order.replaced_at:
