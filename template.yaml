@@ -1269,6 +1269,7 @@ Resources:
         ]}
 
 Outputs:
+  Release: {Value: 0.3.0, Description: The release that this stack runs}
   ItnUrl:
     Description: Give this to Autopay as the address for ITN, and for ISTN, IPN, RPAN and RPDN
     Value: !If [HasDomain, !Sub "https://${DomainName}/itn", !Sub "https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/itn"]

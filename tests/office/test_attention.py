@@ -124,8 +124,8 @@ def test_money_for_an_unknown_order_is_imported_with_what_went_back(world, manag
         True,
         True,
     )
-    assert "Imported from another system By manager@example.com · 9.90 PLN had been" in str(
-        page.steps
+    assert (
+        "Imported from another system By manager@example.com · 9.90 PLN had been" in page.steps[-1]
     )
     assert (tasks(world, manager), manager.open("/orders?q=STARE/11").rows) == (
         ("", []),

@@ -4,13 +4,14 @@ import json
 import re
 import subprocess
 import sys
+import tomllib
 from fnmatch import fnmatch
 
 import pytest
 
 from autopay.contracts.openapi import ROUTES
 from autopay.local import template
-from tests.support.contracts import OPENAPI
+from tests.support.contracts import OPENAPI, ROOT
 
 FUNCTIONS = template.resources("AWS::Serverless::Function")
 READ, WRITE = {"GetItem", "GetSecretValue"}, {"GetItem", "PutItem", "GetSecretValue"}
@@ -134,3 +135,8 @@ def test_itn_function_loads_nothing_that_it_does_not_need():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "lxml" in loaded
     assert not {"pydantic", "jinja2", "autopay.adapters.gateway", "autopay.local"} & set(loaded)
+
+
+def test_stack_tells_its_release():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert template.load()["Outputs"]["Release"]["Value"] == project["version"]

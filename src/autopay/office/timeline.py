@@ -118,13 +118,7 @@ class Timeline:
     def _opening(self) -> Iterator[Step]:
         order = self._order
         first = order.earlier[0] if order.earlier else order
-        if imported := order.imported:
-            refunded = self._t.money(imported.refunded, order.currency or "")
-            before = self._t("step.refunded_before", amount=refunded) if imported.refunded else None
-            yield self._step(
-                imported.imported_at, "imported", self._by(imported.imported_by), before
-            )
-        elif order.exists:
+        if order.exists and not order.imported:
             kind = "charge_created" if order.charge else "created"
             yield self._step(order.created_at, kind, amount=first.amount)
         if order.replaced_at:
@@ -169,6 +163,12 @@ class Timeline:
 
     def _requests(self) -> Iterator[Step]:
         order = self._order
+        if imported := order.imported:
+            refunded = self._t.money(imported.refunded, order.currency or "")
+            before = self._t("step.refunded_before", amount=refunded) if imported.refunded else None
+            yield self._step(
+                imported.imported_at, "imported", self._by(imported.imported_by), before
+            )
         for refund in order.refunds:
             currency, extra = (
                 refunds.currency_of(order, refund.remote_id),
