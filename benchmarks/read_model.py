@@ -20,10 +20,10 @@ from urllib.parse import urlencode
 from autopay.adapters import clock
 from autopay.adapters.table import items
 from autopay.adapters.table.store import Store
-from autopay.api.order_builder.references import order_id_for
 from autopay.local.emulator import DEFAULT_SERVICES
 from autopay.orders.payments.records import Entry
 from autopay.orders.records import Order, Outcome, Status
+from autopay.orders.references import order_id_for
 from autopay.protocol.times import WARSAW
 from autopay.reporting import ledger, periods, report, rows
 from autopay.reporting.table import ReadModel

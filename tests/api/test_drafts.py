@@ -5,9 +5,9 @@ import pytest
 from autopay.api.framework.routing import validate
 from autopay.api.mandates import ChargeRequest
 from autopay.api.order_builder import drafts
-from autopay.api.order_builder.references import order_id_for
 from autopay.api.starts import StartRequest, draft_attempt
 from autopay.local.emulator import DEFAULT_SERVICES
+from autopay.orders.references import order_id_for
 from autopay.orders.structs import replace
 from autopay.protocol.errors import InvalidValuesError
 from tests.api.support import NOW, ORDER

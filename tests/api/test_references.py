@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from autopay.api.order_builder.references import order_id_for
+from autopay.orders.references import order_id_for
 from autopay.protocol import formats
 from tests.api.support import signed
 

@@ -7,10 +7,10 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple, Self
 
-from autopay.api.order_builder.references import order_id_for
 from autopay.orders import terms
 from autopay.orders.payments import attempts
 from autopay.orders.records import Order
+from autopay.orders.references import order_id_for
 from autopay.orders.states import Status
 from autopay.protocol import formats, money
 from autopay.protocol.plain_text import one_line

@@ -3,7 +3,7 @@
 from datetime import timedelta
 from decimal import Decimal
 
-from autopay.api.order_builder.references import order_id_for
+from autopay.orders.references import order_id_for
 from tests.simulation.moves import move, shop
 from tests.simulation.sale import Sale
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from autopay.api.order_builder import baskets
 from autopay.api.order_builder.order_terms import OWN_FIELDS, OrderTerms
-from autopay.api.order_builder.references import order_id_for
 from autopay.api.order_builder.start_params import StartParamsBuilder
 from autopay.orders import tokens
 from autopay.orders.records import Order, Status
+from autopay.orders.references import order_id_for
 from autopay.protocol import money
 from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.parameters import PARAMETERS

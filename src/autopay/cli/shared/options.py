@@ -67,7 +67,7 @@ def order_id_of(reference: str) -> str:
     from pydantic import TypeAdapter
 
     from autopay.api.framework import values
-    from autopay.api.order_builder import references
+    from autopay.orders import references
 
     try:
         return references.order_id_for(TypeAdapter(values.Reference).validate_python(reference))

@@ -14,10 +14,10 @@ from autopay.api.framework.auth import Caller
 from autopay.api.framework.models import View
 from autopay.api.framework.paging import NextCursor, PagedQuery, Unreadable, cursor_at, several_of
 from autopay.api.framework.routing import Routes
-from autopay.api.order_builder import references
 from autopay.api.orders import OrderView
 from autopay.flows import listing as listing_flows
 from autopay.flows.listing import Page
+from autopay.orders import references
 from autopay.orders.records import Order, order_key
 from autopay.orders.states import Status
 from autopay.reporting import damage, search, search_terms
