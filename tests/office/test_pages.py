@@ -10,13 +10,13 @@ from urllib.parse import urlencode
 import pytest
 
 from autopay import office, packages
+from autopay.adapters.transport import Failure
 from autopay.office import figures, i18n
 from autopay.office.pages import reports
 from autopay.orders.payments.attempts import State
 from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.states import Status
 from autopay.reporting.table import ReadModel
-from autopay.webhooks.records import Failure
 from tests.office.support import double_payment, fill
 from tests.reporting.support import (
     DAMAGES,

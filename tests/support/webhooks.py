@@ -14,14 +14,13 @@ from unittest.mock import patch
 
 import msgspec
 
-from autopay.adapters import clock, topic
+from autopay.adapters import clock, topic, transport
+from autopay.adapters.transport import Failure, Reply
 from autopay.local import template
-from autopay.webhooks import deliveries, dispatch, endpoints, health, sender, signing, transport
+from autopay.webhooks import deliveries, dispatch, endpoints, health, sender, signing
 from autopay.webhooks.credentials import CredentialsTable
 from autopay.webhooks.endpoints import Registry, TopicSubscription
-from autopay.webhooks.records import Failure
 from autopay.webhooks.table import WebhookTable
-from autopay.webhooks.transport import Reply
 
 HANGS = Reply(error=Failure.TIMED_OUT)
 DOWN = Reply(error=Failure.CONNECTION_FAILED)

@@ -7,12 +7,12 @@ from types import SimpleNamespace
 import pytest
 
 from autopay.adapters import aws
+from autopay.adapters.transport import Cause
 from autopay.cli import webhooks as command
 from autopay.cli.shared import target
 from autopay.cli.webhooks import checks
 from autopay.local import emulator
 from autopay.webhooks import signing
-from autopay.webhooks.records import Cause
 from tests.support.processes import invoke
 from tests.support.webhooks import Reply, listed, send_test
 

@@ -14,11 +14,12 @@ from unittest.mock import Mock, patch
 import pytest
 
 from autopay.adapters import aws, topic
+from autopay.adapters.transport import Cause
 from autopay.webhooks import deliveries, dispatch, sender
 from autopay.webhooks.dispatch import start_sender
 from autopay.webhooks.endpoints import MAX_ENDPOINTS
 from autopay.webhooks.errors import InvalidSecretError, TooManyEndpointsError
-from autopay.webhooks.records import Cause, Job
+from autopay.webhooks.records import Job
 from autopay.webhooks.sender import Workers
 from autopay.webhooks.table import LEASE_SECONDS, WebhookTable
 from tests.support.memory import aws_error

@@ -5,10 +5,10 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from autopay.adapters.transport import Cause, Failure, TlsProblem
 from autopay.office import i18n
 from autopay.office.pages import webhooks as pages
 from autopay.webhooks import deliveries, retries
-from autopay.webhooks.records import Cause, Failure, TlsProblem
 from tests.office.conftest import manager, visitor  # noqa: F401
 from tests.office.test_in_browser import RUN_AXE, follow, page, press, url  # noqa: F401
 from tests.support.browser import browser  # noqa: F401

@@ -1,7 +1,8 @@
 """What the code assumes of template.yaml, and no emulator enforces."""
 
+from autopay.adapters import transport
 from autopay.local import template
-from autopay.webhooks import retries, sender, table, transport
+from autopay.webhooks import retries, sender, table
 
 FUNCTIONS = template.resources("AWS::Serverless::Function")
 QUEUES = template.resources("AWS::SQS::Queue")

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import pytest
 
+from autopay.adapters.transport import Reply
 from autopay.orders.structs import replace
 from autopay.webhooks import deliveries, retries
 from autopay.webhooks.errors import DeliveryNotFoundError, EndpointNotFoundError
 from autopay.webhooks.records import DeliveryStatus
-from autopay.webhooks.transport import Reply
 from tests.support.webhooks import DOWN, health_of, listed
 
 THREE_DAYS, TEN_MINUTES = timedelta(days=3), timedelta(minutes=10)

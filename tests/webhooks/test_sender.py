@@ -6,7 +6,8 @@ from unittest.mock import patch
 
 import pytest
 
-from autopay.webhooks import deliveries, sender, transport
+from autopay.adapters import transport
+from autopay.webhooks import deliveries, sender
 from autopay.webhooks.records import Job
 from autopay.webhooks.sender import Workers
 from autopay.webhooks.table import WebhookTable

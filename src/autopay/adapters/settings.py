@@ -4,6 +4,7 @@ import os
 from functools import cache, lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from typing import Annotated, Self
+from urllib.parse import urlsplit
 
 import msgspec
 
@@ -42,6 +43,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, rename="upper"):
     # Lambda sets these two.
     aws_lambda_function_name: str = ""
     aws_lambda_log_level: str = "INFO"
+    # Never set on AWS.
+    aws_endpoint_url: str = ""
 
     @classmethod
     def current(cls) -> Self:
@@ -59,6 +62,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, rename="upper"):
     def start_url(self) -> str:
         """Where the payer's browser starts a payment."""
         return (self.gateway_browser_url or self.gateway_url).rstrip("/") + self.gateway_start_path
+
+    @property
+    def allow_loopback(self) -> bool:
+        """We may post to this machine only if AWS itself is emulated on this machine."""
+        return urlsplit(self.aws_endpoint_url).hostname in ("127.0.0.1", "localhost")
 
     def itn_allowed_networks(self) -> list[IPv4Network | IPv6Network]:
         """Empty allows all. Checked apart from the rest, so that a mistake stops only ITNs."""

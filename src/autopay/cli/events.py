@@ -13,6 +13,7 @@ from time import sleep
 import click
 
 from autopay.adapters import topic
+from autopay.adapters.addresses import parse_url
 from autopay.adapters.table import queries
 from autopay.adapters.table.items import UnreadableItemError
 from autopay.adapters.topic import TAIL_PREFIX, Receive, subscribe
@@ -23,7 +24,6 @@ from autopay.orders.events import CloudEvent, cloud_events
 from autopay.orders.money.records import payout_key
 from autopay.orders.records import order_key
 from autopay.webhooks import signing
-from autopay.webhooks.addresses import parse_url
 
 _ENDING_SIGNALS = [
     number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")

@@ -6,6 +6,7 @@ import click
 from botocore.exceptions import BotoCoreError, ClientError
 
 from autopay import packages
+from autopay.adapters.addresses import InvalidUrlError
 from autopay.adapters.table.items import UnreadableItemError
 from autopay.cli import (
     api_keys,
@@ -70,7 +71,7 @@ class _Main(click.Group):
             raise click.ClickException(f"AWS: {error}") from None
         except UnreadableItemError as error:
             raise click.ClickException(f"Cannot read the table: {output.cell(error)}.") from None
-        except (InvalidValuesError, MalformedError, WebhookError) as error:
+        except (InvalidValuesError, InvalidUrlError, MalformedError, WebhookError) as error:
             raise click.ClickException(str(error)) from None
 
 

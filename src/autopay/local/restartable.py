@@ -14,6 +14,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from autopay.adapters import aws, secret
+from autopay.adapters.addresses import InvalidUrlError
 from autopay.adapters.api_keys import ApiKey, ApiKeys, Scope
 from autopay.local import stack
 from autopay.protocol.services import Services, read_services
@@ -34,7 +35,7 @@ class FixtureCalls:
     def answer(self, call: str, arguments: Mapping[str, Any]) -> dict[str, str]:
         try:
             return {"result": getattr(self, call)(**arguments)}
-        except (ValueError, WebhookError) as error:
+        except (ValueError, InvalidUrlError, WebhookError) as error:
             return {"error": str(error)}
 
     def install_session_key(self) -> str:

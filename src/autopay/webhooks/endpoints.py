@@ -10,8 +10,8 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from autopay.adapters import clock
+from autopay.adapters.addresses import check_url
 from autopay.webhooks import retries, signing
-from autopay.webhooks.addresses import check_url
 from autopay.webhooks.credentials import Credentials, CredentialsTable
 from autopay.webhooks.errors import (
     DeliveryNotFoundError,

@@ -42,13 +42,6 @@ class TooManyEndpointsError(WebhookError):
     code = "too_many_endpoints"
 
 
-class InvalidUrlError(WebhookError):
-    """Webhooks cannot be sent to this URL."""
-
-    status = 422
-    code = "invalid_url"
-
-
 class InvalidSecretError(WebhookError):
     """The text is not a signing secret."""
 

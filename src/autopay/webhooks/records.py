@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from enum import StrEnum
 from http import HTTPStatus
 
+from autopay.adapters.transport import Cause, Failure
 from autopay.orders.structs import Struct
 
 # The type of the event that `autopay webhooks test` sends. The topic never carries it.
@@ -50,39 +51,6 @@ class Endpoint(Struct, frozen=True, omit_defaults=True):
 
     def accepts_requests(self, now: datetime) -> bool:
         return not self.disabled and (self.paused_until is None or self.paused_until <= now)
-
-
-class Failure(StrEnum):
-    """Why an attempt got no HTTP status."""
-
-    DNS_FAILED = "dns_failed"
-    ADDRESS_NOT_ALLOWED = "address_not_allowed"
-    CONNECTION_FAILED = "connection_failed"
-    TLS_FAILED = "tls_failed"
-    TIMED_OUT = "timed_out"
-    INVALID_REPLY = "invalid_reply"
-
-
-class TlsProblem(StrEnum):
-    EXPIRED = "certificate_expired"
-    NOT_YET_VALID = "certificate_not_yet_valid"
-    SELF_SIGNED = "certificate_self_signed"
-    # Most often the server does not send its intermediate certificate.
-    UNKNOWN_ISSUER = "certificate_issuer_unknown"
-    WRONG_HOST = "certificate_for_another_host"
-    INVALID = "certificate_invalid"
-    HANDSHAKE_FAILED = "handshake_failed"
-
-
-class Cause(Struct, frozen=True, omit_defaults=True):
-    """What helps to explain a failure. Each text is the remote's, cut to a short, safe form."""
-
-    # Without its query and credentials.
-    redirect_to: str | None = None
-    tls_problem: TlsProblem | None = None
-    # These two tell a firewall's page from the shop's own answer.
-    content_type: str | None = None
-    server: str | None = None
 
 
 class DeliveryAttempt(Struct, frozen=True):

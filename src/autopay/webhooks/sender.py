@@ -10,9 +10,9 @@ from threading import Thread
 from typing import Generic, NamedTuple, TypeVar
 
 from autopay.adapters import clock, telemetry
+from autopay.adapters.addresses import parse_url
 from autopay.protocol.times import to_iso
 from autopay.webhooks import retries, signing
-from autopay.webhooks.addresses import parse_url
 from autopay.webhooks.backlog import Backlog, Pace
 from autopay.webhooks.credentials import Credentials, CredentialsTable
 from autopay.webhooks.records import (

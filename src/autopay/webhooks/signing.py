@@ -8,9 +8,9 @@ from datetime import timedelta
 
 from standardwebhooks import Webhook
 
-from autopay.adapters import clock
-from autopay.webhooks import retries, transport
-from autopay.webhooks.addresses import Url
+from autopay.adapters import clock, transport
+from autopay.adapters.addresses import Url
+from autopay.webhooks import retries
 from autopay.webhooks.errors import InvalidSecretError
 from autopay.webhooks.records import DeliveryAttempt
 

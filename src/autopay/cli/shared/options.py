@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import click
 
 from autopay import packages
+from autopay.adapters.addresses import InvalidUrlError, check_url
 from autopay.cli import durations
 from autopay.webhooks import signing
-from autopay.webhooks.addresses import check_url
 from autopay.webhooks.errors import WebhookError
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -148,7 +148,7 @@ def _webhook_secret(_context: object, _option: object, given: str | None) -> str
 def _as_parameter(check: Callable[[], Any]) -> None:
     try:
         check()
-    except WebhookError as error:
+    except (InvalidUrlError, WebhookError) as error:
         raise click.BadParameter(str(error)) from None
 
 

@@ -1,4 +1,4 @@
-"""Where a webhook may go: over https to a public address, or on a local stack also to loopback."""
+"""Where we may post: over https to a public address, or on a local stack also to loopback."""
 
 import re
 from base64 import b64decode, b64encode
@@ -8,7 +8,7 @@ from urllib.parse import quote, unquote, unquote_plus, unquote_to_bytes, urlspli
 
 import idna
 
-from autopay.webhooks.errors import InvalidUrlError
+from autopay.orders.errors import NamedError
 
 Address = IPv4Address | IPv6Address
 
@@ -38,6 +38,13 @@ _ESCAPE_IT = (
     "Escape the user name and the password: write / as %2F, ? as %3F, # as %23, [ as %5B and ] as "
     "%5D. Write an @ in the path or the query as %40."
 )
+
+
+class InvalidUrlError(NamedError):
+    """Nothing may be sent to this URL."""
+
+    status = 422
+    code = "invalid_url"
 
 
 class Url(NamedTuple):

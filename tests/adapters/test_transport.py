@@ -15,10 +15,9 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from autopay.webhooks import transport
-from autopay.webhooks.addresses import parse_url
-from autopay.webhooks.records import Cause
-from autopay.webhooks.transport import Reply
+from autopay.adapters import transport
+from autopay.adapters.addresses import parse_url
+from autopay.adapters.transport import Cause, Reply
 
 BODY = b'{"the":"end"}'
 OK = b"HTTP/1.1 204 No Content\r\n\r\n"

@@ -2,9 +2,8 @@
 
 import pytest
 
-from autopay.webhooks import transport
-from autopay.webhooks.addresses import check_url, parse_url
-from autopay.webhooks.errors import InvalidUrlError
+from autopay.adapters import transport
+from autopay.adapters.addresses import InvalidUrlError, check_url, parse_url
 from autopay.webhooks.settings import WebhookSettings
 
 PUBLIC, PUBLIC_V6 = "93.184.216.34", "2606:2800:220:1::1"

@@ -12,6 +12,7 @@ import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
+from enum import StrEnum
 from functools import cache
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPResponse
@@ -20,9 +21,43 @@ from threading import Thread, Timer
 from typing import NamedTuple
 from urllib.parse import urljoin
 
-from autopay.webhooks.addresses import Url, is_allowed, parse_url
-from autopay.webhooks.errors import InvalidUrlError
-from autopay.webhooks.records import Cause, Failure, TlsProblem
+from msgspec import Struct
+
+from autopay.adapters.addresses import InvalidUrlError, Url, is_allowed, parse_url
+
+
+class Failure(StrEnum):
+    """Why an attempt got no HTTP status."""
+
+    DNS_FAILED = "dns_failed"
+    ADDRESS_NOT_ALLOWED = "address_not_allowed"
+    CONNECTION_FAILED = "connection_failed"
+    TLS_FAILED = "tls_failed"
+    TIMED_OUT = "timed_out"
+    INVALID_REPLY = "invalid_reply"
+
+
+class TlsProblem(StrEnum):
+    EXPIRED = "certificate_expired"
+    NOT_YET_VALID = "certificate_not_yet_valid"
+    SELF_SIGNED = "certificate_self_signed"
+    # Most often the server does not send its intermediate certificate.
+    UNKNOWN_ISSUER = "certificate_issuer_unknown"
+    WRONG_HOST = "certificate_for_another_host"
+    INVALID = "certificate_invalid"
+    HANDSHAKE_FAILED = "handshake_failed"
+
+
+class Cause(Struct, frozen=True, omit_defaults=True):
+    """What helps to explain a failure. Each text is the remote's, cut to a short, safe form."""
+
+    # Without its query and credentials.
+    redirect_to: str | None = None
+    tls_problem: TlsProblem | None = None
+    # These two tell a firewall's page from the shop's own answer.
+    content_type: str | None = None
+    server: str | None = None
+
 
 # For the name lookup, the connection, the request and the reply together.
 TIMEOUT_SECONDS = 15.0
