@@ -162,7 +162,7 @@ Resources:
       LifecycleConfiguration:
         Rules: [{Status: Enabled, ExpirationInDays: 90}]
 
-  # Refused notifications, while `autopay itn capture` is on. It goes with the stack.
+  # Refused notifications, while `autopay itn capture` is on, and the state of the fallback. It goes with the stack.
   CapturesTable:
     Type: AWS::DynamoDB::Table
     Properties:
@@ -385,7 +385,10 @@ Resources:
       Role: !GetAtt ItnRole.Arn
       Timeout: 15
       Environment:
-        Variables: {ITN_ALLOWED_IPS: !Ref ItnAllowedIps, STORE_PAYER_DATA: !Ref StorePayerData, CAPTURES_TABLE: !Ref CapturesTable}
+        Variables:
+          ITN_ALLOWED_IPS: !Ref ItnAllowedIps
+          STORE_PAYER_DATA: !Ref StorePayerData
+          CAPTURES_TABLE: !Ref CapturesTable
       Events:
         Notify: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: POST, Path: /itn,
           RouteSettings: {ThrottlingRateLimit: !Ref ItnRateLimit, ThrottlingBurstLimit: !Ref ItnRateLimit}}}
@@ -415,6 +418,10 @@ Resources:
                 Resource: !GetAtt ServicesSecret.Id
               - Effect: Allow
                 Action: dynamodb:PutItem
+                Resource: !GetAtt CapturesTable.Arn
+              - &readFallbackState
+                Effect: Allow
+                Action: dynamodb:GetItem
                 Resource: !GetAtt CapturesTable.Arn
 
   ReconcilerFunction:
@@ -549,6 +556,8 @@ Resources:
       Description: Takes the payer back from the gateway
       Handler: autopay.handlers.returns.handler
       Role: !GetAtt ReturnsRole.Arn
+      Environment:
+        Variables: {CAPTURES_TABLE: !Ref CapturesTable}
       Events:
         Return: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: GET, Path: /return, RouteSettings: *busy}}
         ReturnHead: {Type: HttpApi, Properties: {ApiId: !Ref Api, Method: HEAD, Path: /return}}
@@ -564,6 +573,7 @@ Resources:
               - *readRecord
               - *writeRecord
               - *readServices
+              - *readFallbackState
 
   # -------------------- The merchant's API
   # Each route has a twin under /v1, with no authorizer: there the function checks an API key.
@@ -1088,6 +1098,14 @@ Resources:
       FilterPattern: '{ $.route = "POST /itn" && ($.status = "5*" || $.status = "429") }'
       MetricTransformations: [{MetricNamespace: !Sub "Autopay/${AWS::StackName}", MetricName: ItnErrors, MetricValue: "1"}]
 
+  # An old system that fails causes a 503. One that answers with a firewall's page needs this.
+  FallbackRefusalsFilter:
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref FunctionLogs
+      FilterPattern: '{ $.message = "FallbackRefused" }'
+      MetricTransformations: [{MetricNamespace: !Sub "Autopay/${AWS::StackName}", MetricName: ItnErrors, MetricValue: "1"}]
+
   # Not 502: that is the gateway's refusal, and often only a payer's mistyped BLIK code.
   ApiErrorsFilter:
     Type: AWS::Logs::MetricFilter
@@ -1132,7 +1150,7 @@ Resources:
       AlarmDescription: "The API keeps answering with 500, 503 or 504. See docs/runbook.md#api-errors"
   ItnErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {<<: *once, MetricName: ItnErrors,
     Namespace: !Sub "Autopay/${AWS::StackName}", EvaluationPeriods: 2,
-    AlarmDescription: "Notifications got a 5xx or were throttled. See docs/runbook.md#itn-errors"}}
+    AlarmDescription: "Notifications got a 5xx, were throttled, or were not taken by the old system. See docs/runbook.md#itn-errors"}}
   ItnFunctionErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {MetricName: Errors,
     <<: &itn {<<: *once, Namespace: AWS/Lambda, Dimensions: [{Name: FunctionName, Value: !Ref ItnFunction}]},
     AlarmDescription: "The ITN function crashed or timed out. See docs/runbook.md#function-errors"}}
@@ -1273,6 +1291,9 @@ Outputs:
   ApiUrl:
     Description: Where the shop calls the API
     Value: !If [HasDomain, !Sub "https://${DomainName}", !Sub "https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}"]
+  DefaultApiUrl:
+    Description: The API's address at AWS, which also works with a custom domain
+    Value: !Sub "https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
   TopicArn: {Value: !Ref EventsTopic, Description: Subscribe here to learn what was paid}
   CallerPolicyArn: {Value: !Ref CallerPolicy, Description: Attach this to the role or user that calls the API}
   PayoutsCallerPolicyArn: {Value: !Ref PayoutsCallerPolicy, Description: Attach this to whoever may pay the balance out}

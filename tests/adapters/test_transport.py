@@ -5,6 +5,7 @@ import socket
 import ssl
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from http.client import HTTPResponse
 from threading import Event, Thread, current_thread
 from types import SimpleNamespace
@@ -38,12 +39,12 @@ def post(monkeypatch):
             for chunk in chunks:
                 stream.sendall(chunk)
 
-    def post(chunks, url="http://shop.test:{}/", tls=None):
+    def post(chunks, url="http://shop.test:{}/", tls=None, send=transport.post):
         post.request = b""
         with socket.create_server(("127.0.0.1", 0)) as listener:
             Thread(target=answer, args=(listener, chunks, tls), daemon=True).start()
             parsed = parse_url(url.format(listener.getsockname()[1]))
-            return transport.post(parsed, {"webhook-id": "1"}, BODY, allow_loopback=True)
+            return send(parsed, {"webhook-id": "1"}, BODY, allow_loopback=True)
 
     return post
 
@@ -303,3 +304,48 @@ def test_redirect_that_only_drops_a_slash_is_shown_though_the_query_repeats_the_
     moved = b"HTTP/1.1 301 Moved\r\nLocation: /autopay\r\n\r\n"
     cause = post([moved], "http://shop.test:{}/autopay/?api=autopay").cause
     assert cause.redirect_to.endswith("/autopay")
+
+
+RELAY = partial(transport.relay, seconds=60)
+HEAD = b"HTTP/1.1 404 No\r\nContent-Type: text/xml; charset=ISO-8859-2\r\n"
+CHUNKED = b"Transfer-Encoding: chunked\r\n\r\n"
+
+
+@pytest.mark.parametrize("size", [0, 3, 64 * 1024])
+def test_relayed_reply_is_whole_however_its_end_is_marked(post, size):
+    body = b"\xb3" * size
+    endings = [
+        b"Content-Length: %d\r\n\r\n%b" % (size, body),
+        b"\r\n" + body,
+        CHUNKED + b"%x\r\n%b\r\n0\r\n\r\n" % (size, body),
+    ]
+    whole = Reply(404, content_type="text/xml; charset=ISO-8859-2", body=body)
+    assert [post([HEAD + ending], send=RELAY) for ending in endings] == [whole] * 3
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        b"Content-Length: 10\r\n\r\nCONFIRMED",
+        b"\r\n" + b"x" * (64 * 1024 + 1),
+        CHUNKED + b"9\r\nCONFIRMED\r\n",
+        CHUNKED + b"zz\r\n",
+        CHUNKED + b"-1\r\n" + b"x" * 2**17,
+    ],
+    ids=["short", "large", "no last chunk", "bad chunk", "negative chunk"],
+)
+def test_relayed_reply_that_is_cut_short_or_too_large_is_an_error(post, ending):
+    assert post([HEAD + ending], send=RELAY) == Reply(error="invalid_reply")
+
+
+def test_relayed_reply_that_stalls_in_its_body_times_out(post, ended):
+    def stalling():
+        yield HEAD + b"\r\n<a>"
+        ended.wait()
+
+    assert post(stalling(), send=partial(RELAY, seconds=0.2)) == Reply(error="timed_out")
+
+
+@pytest.mark.parametrize("header", [b"", b"Content-Type: a\r\n b\r\n", b"Content-Type: \xb3\r\n"])
+def test_relayed_content_type_is_left_out_unless_it_is_plain(post, header):
+    assert post([b"HTTP/1.1 200 OK\r\n" + header + b"\r\n"], send=RELAY) == Reply(200)

@@ -28,6 +28,12 @@ _CORE_TESTS = (
     "reporting/test_search.py",
 )
 AREAS = (
+    # First, since a module belongs to the first area that has it.
+    Area(
+        "fallback",
+        ("flows.fallback", "orders.ownership", "adapters.fallback_state"),
+        ("handlers/test_fallback.py", "orders/test_ownership.py", "cli/test_fallback.py"),
+    ),
     Area("flows", ("flows",), _CORE_TESTS),
     Area("orders", ("orders",), _CORE_TESTS),
     # The code that decides whether a failed call had an effect.
@@ -36,7 +42,11 @@ AREAS = (
         ("adapters.gateway", "protocol.refusals", "api.framework.problems", "api.operations"),
         _CORE_TESTS,
     ),
-    Area("webhooks", ("webhooks",), ("webhooks/",)),
+    Area(
+        "webhooks",
+        ("webhooks", "adapters.addresses", "adapters.transport"),
+        ("webhooks/", "adapters/test_addresses.py", "adapters/test_transport.py"),
+    ),
     Area(
         "reporting",
         ("reporting",),

@@ -9,7 +9,7 @@ import re
 import socket
 import ssl
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from enum import StrEnum
@@ -70,6 +70,7 @@ _LONGEST_REDIRECT = 200
 # The part of a header that is kept. It has no control character and no markup.
 _MEDIA_TYPE = re.compile(r"[\w.+-]{1,30}/[\w.+-]{1,50}", re.ASCII)
 _SERVER = re.compile(r"\w[\w ./()+-]{0,59}", re.ASCII)
+_HEADER_VALUE = re.compile(r"[\t -~]{1,200}")
 # By OpenSSL's X509_V_ERR codes.
 _CERTIFICATE_PROBLEMS = {
     9: TlsProblem.NOT_YET_VALID,
@@ -83,12 +84,18 @@ _CERTIFICATE_PROBLEMS = {
 
 
 class Reply(NamedTuple):
-    """It has either a status or an error. The body is never kept."""
+    """It has either a status or an error. Only `relay` keeps the body and its type."""
 
     status: int | None = None
     retry_after: str | None = None
     error: Failure | None = None
     cause: Cause | None = None
+    content_type: str | None = None
+    body: bytes = b""
+
+
+# Makes the result from a response whose headers have come.
+_Reader = Callable[[HTTPResponse, Url, "_Deadline"], Reply]
 
 
 class _NotConnectedError(Exception):
@@ -134,7 +141,29 @@ class _Connection(HTTPConnection):
 
 
 def post(url: Url, headers: Mapping[str, str], body: bytes, *, allow_loopback: bool) -> Reply:
-    deadline = _Deadline(TIMEOUT_SECONDS)
+    return _send(url, headers, body, allow_loopback, _Deadline(TIMEOUT_SECONDS), _read_status)
+
+
+def relay(
+    url: Url, headers: Mapping[str, str], body: bytes, *, seconds: float, allow_loopback: bool
+) -> Reply:
+    """Like `post`, for a caller that hands the reply on. One that is cut short is an error."""
+    return _send(url, headers, body, allow_loopback, _Deadline(seconds), _read_whole)
+
+
+def is_header_value(text: str) -> bool:
+    """Whether it can be copied from one message into another as it is."""
+    return _HEADER_VALUE.fullmatch(text) is not None
+
+
+def _send(
+    url: Url,
+    headers: Mapping[str, str],
+    body: bytes,
+    allow_loopback: bool,
+    deadline: _Deadline,
+    read: _Reader,
+) -> Reply:
     try:
         with ExitStack() as cleanup:
             stream = cleanup.enter_context(_connect(url, allow_loopback, deadline))
@@ -142,7 +171,10 @@ def post(url: Url, headers: Mapping[str, str], body: bytes, *, allow_loopback: b
             if url.scheme == "https":
                 secure = _tls_context().wrap_socket(stream, server_hostname=url.host.rstrip("."))
                 stream = cleanup.enter_context(secure)
-            return _exchange(_Connection(url, stream), url, headers, body, deadline)
+            with _request(_Connection(url, stream), url, headers, body) as response:
+                if deadline.passed:
+                    raise TimeoutError  # the headers were cut short, which reads like their end
+                return read(response, url, deadline)
     except _NotConnectedError as error:
         return Reply(error=error.failure)
     except (OSError, HTTPException) as error:
@@ -211,28 +243,39 @@ def _shut_down_at(deadline: _Deadline, stream: socket.socket) -> Iterator[None]:
             timer.join()
 
 
-def _exchange(
-    connection: HTTPConnection,
-    url: Url,
-    headers: Mapping[str, str],
-    body: bytes,
-    deadline: _Deadline,
-) -> Reply:
+def _request(
+    connection: HTTPConnection, url: Url, headers: Mapping[str, str], body: bytes
+) -> HTTPResponse:
     own = {"Host": url.authority, "Connection": "close"}
     if url.authorization:
         own["Authorization"] = url.authorization
     # A server may answer and close before it has read the whole request.
     with suppress(BrokenPipeError, ConnectionResetError):
         connection.request("POST", url.request_target, body, {**headers, **own})
-    with connection.getresponse() as response:
-        if deadline.passed:
-            raise TimeoutError  # the headers were cut short, which reads like their end
-        # Some servers abort their script if the client leaves before the reply is written.
-        with suppress(OSError, HTTPException, ValueError):
-            response.read(MAX_BODY_BYTES)
-        return Reply(
-            response.status, response.getheader("Retry-After"), cause=_cause(response, url)
-        )
+    return connection.getresponse()
+
+
+def _read_status(response: HTTPResponse, url: Url, _deadline: _Deadline) -> Reply:
+    # Some servers abort their script if the client leaves before the reply is written.
+    with suppress(OSError, HTTPException, ValueError):
+        response.read(MAX_BODY_BYTES)
+    return Reply(response.status, response.getheader("Retry-After"), cause=_cause(response, url))
+
+
+def _read_whole(response: HTTPResponse, _url: Url, deadline: _Deadline) -> Reply:
+    body = b""
+    try:
+        # Not `read`, which takes a chunk of negative size as one with no end.
+        while len(body) <= MAX_BODY_BYTES and (part := response.read1(MAX_BODY_BYTES)):
+            body += part
+    except ValueError:
+        raise HTTPException from None
+    # `length` is what Content-Length still promises. Without it, the deadline reads like the end.
+    if len(body) > MAX_BODY_BYTES or response.length or deadline.passed:
+        raise HTTPException
+    content_type = response.getheader("Content-Type", "")
+    kept = content_type if is_header_value(content_type) else None
+    return Reply(response.status, content_type=kept, body=body)
 
 
 def _cause(response: HTTPResponse, url: Url) -> Cause | None:

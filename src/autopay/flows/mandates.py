@@ -10,9 +10,9 @@ from autopay.orders.mandates import charges, expiry
 from autopay.orders.mandates import notifications as mandate_notifications
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.mandates.records import Mandate
-from autopay.orders.records import Order
+from autopay.orders.records import Order, Outcome
 from autopay.orders.structs import replace
-from autopay.protocol.messages import Activation, Payment
+from autopay.protocol.messages import Activation, Deactivation, Payment
 
 
 def activate(store: Store, order: Order, activation: Activation) -> Mandate:
@@ -27,13 +27,33 @@ def activate(store: Store, order: Order, activation: Activation) -> Mandate:
     return store.update(blank, rule)
 
 
-def deactivate(store: Store, service_id: str, client_hash: str, source: str) -> Decision[Mandate]:
-    blank = Mandate(service_id=service_id, client_hash=client_hash)
-    decision = store.decide(
-        blank, lambda m: mandate_notifications.deactivate(m, source, clock.now())
-    )
+def deactivate(
+    store: Store, service_id: str, client_hash: str, source: str, *, only_if_ours: bool = False
+) -> Decision[Mandate]:
+    def rule(mandate: Mandate) -> Decision[Mandate]:
+        if only_if_ours and not mandate.order_id:
+            return Decision(mandate, Outcome.SKIPPED)
+        return mandate_notifications.deactivate(mandate, source, clock.now())
+
+    decision = store.decide(Mandate(service_id=service_id, client_hash=client_hash), rule)
     mirror(store, decision.record)
     return decision
+
+
+def apply_rpdn(store: Store, rpdn: Deactivation, *, has_fallback: bool) -> Decision[Mandate] | None:
+    """None if it is for the old system, since no order of ours has the mandate."""
+    ids = rpdn.service_id, rpdn.client_hash
+    decision = deactivate(store, *ids, rpdn.source, only_if_ours=has_fallback)
+    return None if decision.outcome is Outcome.SKIPPED else decision
+
+
+def apply_rpdn_passed_on(store: Store, service_id: str, client_hash: str) -> None:
+    """An RPDN names no order, so one that overtook our RPAN was taken for the old system's."""
+    # Imported here, so that only a service with a fallback pays for it in a cold start.
+    from autopay.adapters.fallback_state import FallbackTable
+
+    if source := FallbackTable.from_environment().rpdn_source(service_id, client_hash):
+        deactivate(store, service_id, client_hash, source)
 
 
 def renew_if_reported(store: Store, order: Order, payment: Payment) -> None:

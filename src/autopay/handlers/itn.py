@@ -1,5 +1,6 @@
 """POST /itn: the gateway's notifications, of every kind."""
 
+from base64 import b64encode
 from ipaddress import ip_address
 
 from autopay.adapters import aws, secret, telemetry
@@ -7,9 +8,12 @@ from autopay.adapters.http import LambdaEvent, Request, Response, TooLargeError,
 from autopay.adapters.settings import Settings, SettingsError
 from autopay.adapters.table.store import Store
 from autopay.flows import notifications as notification_flows
+from autopay.flows.notifications import Recorded
 from autopay.protocol import envelope, notifications
 from autopay.protocol.errors import MalformedError, WrongHashError
+from autopay.protocol.messages import Message
 from autopay.protocol.notifications import Receipt
+from autopay.protocol.services import Service
 
 aws.prepare("secretsmanager", "dynamodb")
 
@@ -42,27 +46,55 @@ def _receive(request: Request) -> Response:
         _keep_refused(request, str(error))
         kind = "WrongHash" if isinstance(error, WrongHashError) else "Malformed"
         return _refuse(400, f"Notification{kind}", str(error))
-    if receipt.message is None:
-        _keep_refused(request, "the hash is wrong")
-    return respond(200, receipt.confirmation(_record(receipt)).decode(), "text/xml")
-
-
-def _record(receipt: Receipt) -> bool:
-    """Stores an authentic message, and says whether to confirm it."""
     ids = {"kind": receipt.kind.name, "service_id": receipt.service.service_id}
     if receipt.message is None:
+        _keep_refused(request, "the hash is wrong")
         telemetry.report("NotificationWrongHash", **ids)
-        return False
+        return _confirm(receipt, confirmed=False)
     ids |= notification_flows.identify(receipt.message)
+    decision, pass_on = _record(receipt.service, receipt.message, ids)
+    if decision and not pass_on:
+        return _confirm(receipt, confirmed=decision.confirmed)
+    return _pass_on(request, receipt.service, receipt.message, ids, shared=decision is not None)
+
+
+def _record(service: Service, message: Message, ids: dict[str, str]) -> Recorded:
     try:
-        decision = notification_flows.record(
-            Store.from_environment(), receipt.service, receipt.message
-        )
+        recorded = notification_flows.record(Store.from_environment(), service, message)
     except Exception:
         telemetry.logger.error("NotificationNotStored", extra=ids)
         raise
-    telemetry.report(f"Notification{telemetry.name_of(decision.outcome)}", **ids)
-    return decision.confirmed
+    if recorded.decision:
+        telemetry.report(f"Notification{telemetry.name_of(recorded.decision.outcome)}", **ids)
+    return recorded
+
+
+def _confirm(receipt: Receipt, *, confirmed: bool) -> Response:
+    return respond(200, receipt.confirmation(confirmed).decode(), "text/xml")
+
+
+def _pass_on(
+    request: Request, service: Service, message: Message, ids: dict[str, str], *, shared: bool
+) -> Response:
+    """Gives the gateway the old system's answer in place of ours."""
+    from autopay.flows import fallback
+
+    try:
+        reply = fallback.pass_on(request, service, message, shared=shared)
+    except fallback.NotPassedOnError as error:
+        telemetry.report("FallbackFailed", **ids, reason=str(error))
+        return respond(503, "Not passed on. Please send it again.\n")
+    outcome = "NotificationPassedOn" if fallback.is_confirmation(reply) else "FallbackRefused"
+    telemetry.report(outcome, **ids, http_status=reply.status)
+    # The page is another system's, so a browser must not run it as one of ours.
+    headers = {"Content-Security-Policy": "sandbox", "X-Content-Type-Options": "nosniff"}
+    if reply.content_type:
+        headers["Content-Type"] = reply.content_type
+    response = {"statusCode": reply.status, "headers": headers}
+    try:
+        return response | {"body": reply.body.decode()}
+    except UnicodeDecodeError:
+        return response | {"body": b64encode(reply.body).decode(), "isBase64Encoded": True}
 
 
 def _keep_refused(request: Request, cause: str) -> None:

@@ -1,7 +1,7 @@
 """GET /return: where the gateway sends the payer back. It proves nothing about a payment."""
 
 from autopay.adapters import aws, clock, secret, telemetry
-from autopay.adapters.http import Request, Response
+from autopay.adapters.http import Request, Response, respond
 from autopay.adapters.table.store import OUTAGES, Store
 from autopay.flows import orders as order_flows
 from autopay.orders.payments import in_progress
@@ -9,6 +9,7 @@ from autopay.orders.records import Order, Status
 from autopay.pages import layout, status, urls
 from autopay.pages.visits import Visit
 from autopay.protocol.returns import verify_return
+from autopay.protocol.services import Service
 
 aws.prepare("secretsmanager", "dynamodb")
 
@@ -23,6 +24,8 @@ def handler(request: Request) -> Response:
     store = Store.from_environment()
     order = order_flows.find(store, service.service_id, gateway_order_id)
     if order is None:
+        if sent_on := _pass_on(request, store, service, gateway_order_id):
+            return sent_on
         return status.show(Visit(request), "not_found", 404)
     if request.method == "GET" and layout.REFRESHES not in request.query:
         order = _record_return(store, order)
@@ -31,6 +34,26 @@ def handler(request: Request) -> Response:
     if (address := urls.return_url(order, service)) and not visit.standing.has_paid_twice:
         return layout.redirect(address)
     return status.show_standing(visit)
+
+
+def _pass_on(
+    request: Request, store: Store, service: Service, gateway_order_id: str
+) -> Response | None:
+    """Sends the payer back to the old system, if the order is that system's."""
+    if not service.fallback_return_url:
+        return None
+    from autopay.flows import fallback
+
+    if not fallback.is_foreign_order(store, service.service_id, gateway_order_id):
+        return None
+    ids = {"service_id": service.service_id, "order_id": gateway_order_id}
+    try:
+        headers = fallback.redirect_headers(request, service, gateway_order_id)
+    except fallback.NotPassedOnError as error:
+        telemetry.report("FallbackFailed", **ids, reason=str(error))
+        return status.show(Visit(request), "unavailable", 503)
+    telemetry.report("ReturnPassedOn", **ids)
+    return respond(303, "", headers=headers)
 
 
 def _record_return(store: Store, order: Order) -> Order:

@@ -29,6 +29,11 @@ def invoke(
     return respond(404, json.dumps({"message": "Not Found"}), "application/json")
 
 
+def body_of(response: Response) -> bytes:
+    body: str = response["body"]
+    return base64.b64decode(body) if response.get("isBase64Encoded") else body.encode()
+
+
 def needs_iam(method: str, path: str) -> bool:
     matched = match(method, path, b"", {}, LOOPBACK)
     return matched is not None and matched[0].needs_iam

@@ -15,6 +15,7 @@ from flask.typing import ResponseReturnValue
 from autopay.adapters import aws, clock, secret
 from autopay.adapters.settings import Settings
 from autopay.adapters.topic import subscribe
+from autopay.flows import fallback as fallback_flows
 from autopay.local import api_gateway, emulator, office, relay, shop
 from autopay.local.background import AdvanceRefusedError, Background
 from autopay.local.offset_clock import OffsetClock
@@ -22,6 +23,7 @@ from autopay.local.sample_data import fill_stack, receivers
 from autopay.local.servers import LOOPBACK, is_from_another_site, serve
 from autopay.local.stream import Stream
 from autopay.local.webhooks import LocalWebhooks
+from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.services import Services
 from autopay.protocol.times import to_iso
 from autopay.sandbox import web
@@ -68,6 +70,7 @@ def running(
             resources.enter_context(serve(starting, port, also_listen))
             resources.enter_context(serve(moto, emulator_port, also_listen))
         stack = Stack(f"http://{LOOPBACK}:{port}", f"http://{LOOPBACK}:{emulator_port}")
+        _check_fallbacks(services, stack)
 
         settings = _settings(stack, gateway_url or f"{stack.url}/gateway")
         resources.enter_context(emulator.isolated(stack.emulator_url, settings))
@@ -103,6 +106,14 @@ def running(
         resources.enter_context(background.running(moto))
         starting.open.set()
         yield stack
+
+
+def _check_fallbacks(services: Services, stack: Stack) -> None:
+    for service_id, service in services.items():
+        if faults := fallback_flows.address_faults(service, [stack.url], allow_loopback=True):
+            raise InvalidValuesError(
+                {f"{setting} of service {service_id}": why for setting, why in faults.items()}
+            )
 
 
 def _ledger(stack: Stack, notifier: Notifier, return_url: str, seed: int | None) -> Ledger:
@@ -143,6 +154,7 @@ def _add_dev_routes(
     outputs = {
         "ApiUrl": stack.url,
         "BackOfficeUrl": stack.url + office.PATH,
+        "DefaultApiUrl": stack.url,
         "ItnUrl": f"{stack.url}/itn",
         "ReturnUrl": f"{stack.url}/return",
         **{f"{logical_id}Name": name for logical_id, name in emulator.table_names().items()},
@@ -197,4 +209,4 @@ def _add_api(app: Flask, background: Background) -> None:
             reply = api_gateway.invoke(
                 request.method, target, body, dict(request.headers), source_ip
             )
-        return Response(reply["body"], reply["statusCode"], reply["headers"])
+        return Response(api_gateway.body_of(reply), reply["statusCode"], reply["headers"])

@@ -35,6 +35,9 @@ class Service:
     commission: str | None = None
     # The languages besides Polish that Autopay has enabled for its own pages, such as "EN,DE".
     gateway_languages: str | None = None
+    # The addresses of an old system that still sells through this service. They may hold secrets.
+    fallback_itn_url: str | None = field(default=None, repr=False)
+    fallback_return_url: str | None = field(default=None, repr=False)
 
     @property
     def signer(self) -> Key:
@@ -48,6 +51,11 @@ class Service:
 Services = Mapping[str, Service]
 
 _KEY = formats.text(1, 512, r"[^\x00-\x1f\ud800-\udfff\ufeff]")
+# Only its outline. The address guard checks it when it is set, and each time that it is used.
+_FALLBACK_URL = formats.Format(
+    r"(?i:https?)://[^\s\x00-\x1f\x7f-\x9f\ud800-\udfff]{1,1990}",
+    "a whole https address with no spaces, such as https://shop.example.com/autopay",
+)
 _SETTINGS = {
     "service_id": formats.SERVICE_ID,
     "key": _KEY,
@@ -67,6 +75,8 @@ _SETTINGS = {
         "(?:PL|EN|DE|CS|ES|FR|IT)(?:,(?:PL|EN|DE|CS|ES|FR|IT)){0,6}",
         "languages among PL, EN, DE, CS, ES, FR and IT, such as EN,DE",
     ),
+    "fallback_itn_url": _FALLBACK_URL,
+    "fallback_return_url": _FALLBACK_URL,
 }
 _CHOICES = [name for name, expected in _SETTINGS.items() if expected.words]
 _CODES = (*_CHOICES, "service_id", "currency", "accent_color", "gateway_languages")
@@ -124,6 +134,8 @@ def _normalised(name: str, value: Any) -> Any:
         return text.lower().replace("-", "")
     if name == "merchant_name":
         return unicodedata.normalize("NFC", one_line(text))
+    if _SETTINGS.get(name) is _FALLBACK_URL:
+        return unicodedata.normalize("NFC", text)
     if name == "accent_color" and text:
         digits = text.lower().removeprefix("#")
         return "#" + ("".join(2 * digit for digit in digits) if len(digits) == 3 else digits)
