@@ -9,6 +9,7 @@ import click
 
 from autopay.adapters import aws, clock
 from autopay.adapters.table import queries
+from autopay.cli.itn import fallback
 from autopay.cli.services import advice_on_stack
 from autopay.cli.shared import options, output, read_model
 from autopay.cli.shared.target import Target, explain, fetch, targeted
@@ -44,8 +45,10 @@ def _services(target: Target) -> Iterator[Finding]:
             yield Finding("warn", f"Service {name} still accepts its previous key", finish)
         signed = service.signer.signed({"ServiceID": name, "OrderID": _NO_ORDER})
         status = fetch("GET", f"{target.outputs['ReturnUrl']}?{urlencode(signed)}").status
+        # With a fallback, an unknown order's payer is redirected, or held back by a pause.
+        is_paused = service.fallback_return_url and fallback.table_of(target).state().paused_at
         yield _expect(
-            status == 404,
+            status in (303, 404) or (status == 503 and bool(is_paused)),
             f"The functions read the table and the key of service {name}",
             f"The return address answered a signed request with HTTP {status}",
             "After a change of key, wait two minutes. Otherwise read the functions' log.",
@@ -103,6 +106,10 @@ def _subscribers(target: Target) -> Iterator[Finding]:
 
 def _webhooks(target: Target) -> Iterator[Finding]:
     return map(Finding._make, webhook_checks.check_endpoints(target))
+
+
+def _fallback(target: Target) -> Iterator[Finding]:
+    return map(Finding._make, fallback.findings(target))
 
 
 def _reconciler(target: Target) -> Iterator[Finding]:
@@ -210,6 +217,7 @@ _EVERYWHERE: tuple[Check, ...] = (
     _services,
     _subscribers,
     _webhooks,
+    _fallback,
     _reconciler,
     _read_model,
     _open_problems,

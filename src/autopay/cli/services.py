@@ -9,9 +9,13 @@ from typing import Any, NamedTuple
 import click
 
 from autopay.adapters import secret
+from autopay.adapters.addresses import InvalidUrlError, check_url
+from autopay.cli.itn import fallback
 from autopay.cli.shared import options, output
 from autopay.cli.shared.target import Target, targeted
+from autopay.flows import fallback as fallback_flows
 from autopay.protocol import channel_ids, legal
+from autopay.protocol.errors import InvalidValuesError
 from autopay.protocol.services import Service, read_service
 
 _SETTINGS = ("algorithm", "currency", "status_model", "channel_list", "return_url")
@@ -23,6 +27,8 @@ _PAGE_SETTINGS = (
 
 def _setting_options(command: Any) -> Any:
     for name, text in (
+        ("--fallback-return-url", "Where an old system on this service takes its payers back."),
+        ("--fallback-itn-url", "Where an old system on this service takes its notifications."),
         ("--gateway-languages", "Languages that Autopay enabled for its pages, such as EN,DE."),
         ("--commission", "Who bears it: merchant (default), or payer, who is then told of a fee."),
         (
@@ -57,7 +63,9 @@ def add(target: Target, service_id: str, as_json: bool, **settings: str | None) 
     """Add a service. Asks for its key, or reads it from standard input."""
     given = {"service_id": service_id, **settings}
     # Checked before the key is asked for, so that a mistake does not waste the typing.
-    service_id = read_service({**given, "key": "-"}).service_id
+    draft = read_service({**given, "key": "-"})
+    service_id = draft.service_id
+    _check_fallback(target, draft, settings)
     if service_id in target.services():
         raise click.ClickException(f"Service {service_id} exists. Use `rotate` or `update`.")
     _save(target, read_service({**given, "key": _read_key()}), "Added", as_json)
@@ -77,7 +85,8 @@ def list_services(target: Target, as_json: bool) -> None:
     if as_json:
         output.print_json(rows)
     elif rows:
-        unused = [name for name in _PAGE_SETTINGS if not any(row[name] for row in rows)]
+        optional = (*_PAGE_SETTINGS, *fallback_flows.SETTINGS)
+        unused = [name for name in optional if not any(row[name] for row in rows)]
         output.print_table(rows, [name for name in rows[0] if name not in unused])
     else:
         click.echo(f"No service exists. Run: autopay services add ID {target.flag}")
@@ -91,7 +100,9 @@ def list_services(target: Target, as_json: bool) -> None:
 def update(target: Target, service_id: str, as_json: bool, **settings: str | None) -> None:
     """Change a service's settings. An empty value restores the default."""
     changes = {name: value for name, value in settings.items() if value is not None}
-    _save(target, _changed(target.service(service_id), changes), "Updated", as_json)
+    service = _changed(target.service(service_id), changes)
+    _check_fallback(target, service, changes)
+    _save(target, service, "Updated", as_json)
 
 
 @services.command()
@@ -150,6 +161,13 @@ def _changed(service: Service, changes: Mapping[str, str]) -> Service:
     return read_service({**asdict(service), **changes})
 
 
+def _check_fallback(target: Target, service: Service, given: Mapping[str, object]) -> None:
+    """Only what is being set, so that a bad address cannot block another change."""
+    faults = fallback.address_faults(target, service)
+    if refused := {name: fault for name, fault in faults.items() if given.get(name)}:
+        raise InvalidValuesError(refused)
+
+
 def _read_key() -> str:
     if sys.stdin.isatty():
         return str(click.prompt("Shared key", hide_input=True, confirmation_prompt=True, err=True))
@@ -179,7 +197,18 @@ def _save(target: Target, service: Service, done: str, as_json: bool, *, keep: b
 def _public(service: Service) -> dict[str, object]:
     settings = {name: getattr(service, name) for name in ("service_id", *_SETTINGS)}
     for_pages = {name: getattr(service, name) for name in _PAGE_SETTINGS}
-    return {**settings, "has_previous_key": service.previous_key is not None, **for_pages}
+    old = {name: _without_secrets(getattr(service, name)) for name in fallback_flows.SETTINGS}
+    return {**settings, "has_previous_key": service.previous_key is not None, **for_pages, **old}
+
+
+def _without_secrets(address: str | None) -> str | None:
+    if address is None:
+        return None
+    try:
+        url = check_url(address, allow_loopback=True)
+    except InvalidUrlError:
+        return "(not valid)"
+    return f"{url}?..." if url.query else str(url)
 
 
 class Advice(NamedTuple):
@@ -194,6 +223,13 @@ def advice_on_settings(service: Service) -> Iterator[Advice]:
         yield Advice(
             f"The logo_url of service {service.service_id} is not https, so https pages omit it",
             f"autopay services update {service.service_id} --logo-url https://...",
+        )
+    if bool(service.fallback_itn_url) != bool(service.fallback_return_url):
+        what, flag = ("payers", "return") if service.fallback_itn_url else ("notifications", "itn")
+        yield Advice(
+            f"Service {service.service_id} has no fallback_{flag}_url, so the old system's {what} "
+            "do not reach it",
+            f"autopay services update {service.service_id} --fallback-{flag}-url https://...",
         )
 
 

@@ -13,6 +13,7 @@ from autopay.adapters.table import maintenance
 from autopay.adapters.table.items import Item
 from autopay.adapters.table.maintenance import Result
 from autopay.adapters.table.store import Store
+from autopay.cli.itn import fallback
 from autopay.cli.shared import options, output, read_model
 from autopay.cli.shared.target import Target, targeted
 from autopay.protocol.plain_text import one_line
@@ -62,7 +63,8 @@ def restore(
 
     SOURCE is that table's name. It is only read, nothing that the stack wrote is overwritten, and
     no event is published. Requests that were unsent in SOURCE are listed, and are sent only if you
-    repeat them. Exits 1 if any item needs a decision.
+    repeat them. If a service has a fallback, it is paused until you resume it. Exits 1 if any item
+    needs a decision.
     """
     own = target.store()
     other = Store(own.client, source.strip())
@@ -72,6 +74,9 @@ def restore(
     for key in named:
         if "Item" not in own.client.get_item(TableName=other.table, Key={"pk": {"S": key}}):
             raise click.ClickException(f"{other.table} has no item {key}. Nothing was copied.")
+
+    if fallback.with_fallback((*services.values(), *target.services().values())):
+        _pause_fallback(target, dry_run=dry_run)
 
     unsent: list[dict[str, str]] = []
 
@@ -200,6 +205,17 @@ def _check_source(source: Store, own: Store) -> None:
     }
     if [key["AttributeName"] for key in found["KeySchema"]] != ["pk"] or types["pk"] != "S":
         raise click.ClickException(f"{source.table} is not a table of autopay-serverless.")
+
+
+def _pause_fallback(target: Target, *, dry_run: bool) -> None:
+    """The orders that the backup lacks would otherwise be taken for the old system's."""
+    if dry_run:
+        pause = f"autopay itn fallback --pause {target.flag}"
+        text = f"If orders are missing, stop passing notifications on to the old system: {pause}"
+    else:
+        fallback.table_of(target).set_paused(True)
+        text = f"Passing on to the old system is paused. {fallback.how_to_resume(target)}"
+    click.secho(text, fg="yellow", err=True)
 
 
 def _services_in(target: Target, secret_id: str) -> Services:

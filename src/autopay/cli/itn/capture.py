@@ -89,7 +89,9 @@ def _items(target: Target) -> list[dict[str, Any]]:
         return []
     scan = target.client("dynamodb").get_paginator("scan")
     pages = scan.paginate(TableName=table, ConsistentRead=True)
-    return [item for page in pages for item in page["Items"]]
+    items = (item for page in pages for item in page["Items"])
+    # The table also holds the state of the fallback.
+    return [item for item in items if "body" in item]
 
 
 def _delete_all(target: Target) -> None:

@@ -11,9 +11,10 @@ import click
 
 from autopay.adapters import clock
 from autopay.cli.dev import read_services_file
-from autopay.cli.itn import capture
+from autopay.cli.itn import capture, fallback
 from autopay.cli.shared import options, output
 from autopay.cli.shared.target import Target, optionally_targeted
+from autopay.flows import fallback as fallback_flows
 from autopay.flows import orders as order_flows
 from autopay.orders.decisions import Decision
 from autopay.orders.mandates import notifications as mandate_notifications
@@ -22,7 +23,7 @@ from autopay.orders.payments import history, products, screening
 from autopay.orders.records import Order, Outcome, Source
 from autopay.protocol import envelope, notifications
 from autopay.protocol.errors import MalformedError, WrongHashError
-from autopay.protocol.messages import Activation, Message, Payment, ProductStatus
+from autopay.protocol.messages import Activation, Message, Payment, ProductStatus, Transfer
 from autopay.protocol.notifications import Claim
 from autopay.protocol.services import Service, Services
 from autopay.protocol.signing import ALGORITHMS
@@ -145,6 +146,8 @@ def _hints(claim: Claim, service: Service, services: Services) -> Iterator[str]:
 
 
 def _match(message: Message, service: Service, target: Target | None) -> tuple[bool, str | None]:
+    if target and fallback_flows.would_pass_on(target.store(), service, message):
+        return _passing_on(message, service, target)
     payment = getattr(message, "payment", message)
     if target is None or not isinstance(payment, Payment):
         return True, None
@@ -168,6 +171,20 @@ def _match(message: Message, service: Service, target: Target | None) -> tuple[b
         f"It matches order {order.order_id}, which is {order.status}."
         f" Sent now, its outcome is {decision.outcome}, and the answer {answer}."
     )
+
+
+def _passing_on(message: Message, service: Service, target: Target) -> tuple[bool, str]:
+    is_shared = isinstance(message, Transfer) and not message.order_id
+    fate = (
+        "It names no order, so it is both recorded and passed on"
+        if is_shared
+        else "It is not about an order or a mandate of this stack, so it is passed on"
+    )
+    if fault := fallback.address_faults(target, service).get("fallback_itn_url"):
+        return False, f"{fate}. But fallback_itn_url is refused, so the answer is HTTP 503. {fault}"
+    if fallback.table_of(target).state().paused_at:
+        return False, f"{fate}. But that is paused, so the answer is HTTP 503."
+    return True, f"{fate} to fallback_itn_url. The answer is the old system's."
 
 
 def _dry_run(order: Order, message: Message, payment: Payment, service: Service) -> Decision[Order]:
