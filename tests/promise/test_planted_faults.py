@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import pytest
 
-from autopay.adapters import topic
+from autopay.adapters import fallback_state, topic
 from autopay.adapters.table import store
 from autopay.flows import charges as charge_flows
-from autopay.orders import aliases
+from autopay.flows import fallback
+from autopay.orders import aliases, ownership
 from autopay.orders.mandates import charges
 from autopay.orders.money import captures, message_ids, operations, refund_totals, refunds
 from autopay.orders.money import restore as restore_rules
@@ -116,7 +117,7 @@ class Fault(NamedTuple):
 
 SMALL = {
     **{"theme": "mixed", "terms": [{}], "orders": 2, "steps": 120, "notified": True},
-    **{"restore": False, "ledger": False, "webhooks": False},
+    **{"restore": False, "ledger": False, "webhooks": False, "old_system": False},
     "traits": {Trait.ERRORS_AFTER_WORK: 0.3, Trait.ISTN_OFF: 0},
 }
 REFUNDS = {"weights": {shop.refund: 15, payer.end_attempt: 15}}
@@ -148,6 +149,7 @@ RESTORED = {"restore": True, "traits": {Trait.PASSING_REFUSALS: 0.6}, "weights":
 
 READ_OFTEN = {payer.read_page: 40}
 PAGES = {"old_sale": 0, "weights": READ_OFTEN}
+BESIDE_OLD = {"old_system": True}
 
 FAULTS = {
     "page names the order's amount": Fault(
@@ -320,6 +322,51 @@ FAULTS = {
         only_listed_reasons_refuse,
         "not shown as a refusal",
         {"traits": {Trait.DECLINED_STARTS: 1}, "weights": {shop.start: 15}},
+    ),
+    "aliases taken for the old system's": Fault(
+        ownership,
+        "is_foreign",
+        lambda real: lambda record, named: record.order_id != named or real(record, named),
+        "the old system got our",
+        BESIDE_OLD | {"weights": {shop.replace: 10}},
+    ),
+    "an alias recognised by its form": Fault(
+        ownership,
+        "is_derived_by_us",
+        lambda _real: lambda _service_id, order_id: order_id[-11:-10] == "-",
+        "stored something of the old system's",
+        BESIDE_OLD,
+    ),
+    "old system's redirect handed to the gateway": Fault(
+        fallback,
+        "_failure_of",
+        lambda real: lambda reply: reply.status != 302 and real(reply),
+        "answered for the old system",
+        BESIDE_OLD | {"weights": {gateway.settle: 0}},
+        first_seed=2,
+    ),
+    "no limit on requests to the old system": Fault(
+        fallback_state,
+        "MAX_IN_FLIGHT",
+        lambda _real: 100,
+        "holds too many",
+        BESIDE_OLD,
+        first_seed=5,
+    ),
+    "cool-down that never ends": Fault(
+        fallback_state,
+        "COOL_DOWN",
+        lambda _real: timedelta(days=999),
+        "never confirmed its",
+        BESIDE_OLD | {"traits": {Trait.ISTN_OFF: 1}},
+        first_seed=5,
+    ),
+    "restore without a pause": Fault(
+        fallback_state.FallbackTable,
+        "set_paused",
+        returning(None),
+        "the old system got our",
+        BESIDE_OLD | {"restore": True, "lost_steps": (0, 80)},
     ),
     "webhooks given up early": Fault(
         retries,

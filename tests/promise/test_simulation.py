@@ -12,6 +12,7 @@ MUST_HAPPEN = [
     *("reviews: accept", "reviews: dismiss", "captures of a part", "refunds of a product"),
     *("lost ITN", "order ids used before", "starts from the hosted page", "restores"),
     *("webhook requests that failed", "ledger sums compared with the gateway's"),
+    *("ITNs passed on to the old system", "requests that the old system failed"),
     *Trait,
 ]
 
@@ -36,7 +37,8 @@ def test_with_every_notification_dropped_each_paid_order_still_yields_one_event(
 
 def test_a_seed_repeats_itself(capsys):
     def run():
-        result = simulate([5], steps=100, restore=True, webhooks=True, ledger=True, trace="")
+        every_feature = {"webhooks": True, "ledger": True, "old_system": True}
+        result = simulate([5], steps=100, restore=True, trace="", **every_feature)
         return result, capsys.readouterr().out
 
     first = run()

@@ -77,11 +77,19 @@ class Monitor:
         if acted := _PAYERS_ACTS.match(f"{method} {target}"):
             sale = self._stage.sale_with(acted[acted.lastindex])
             self.payer_acted_at[sale.order_id] = self._stage.clock()
+        # Until the order exists, its id may be that of an old sale.
+        is_ours = acted and sale.pay_path
         self._running.append(request)
         try:
             yield request
         finally:
             self._running.pop()
+        if (
+            is_ours
+            and request.status == 303
+            and "old.example.com" in request.reply["headers"]["Location"]
+        ):
+            self._report(f"sent our payer to the old system: {target}")
         if request.status == 500:
             self._report(f"{method} {target} crashed")
         elif by_shop:

@@ -42,6 +42,8 @@ class Restore:
             failed = self._record_what_is_lost()
             stage.clock.advance(minutes=stage.pick([5, 5, 5, 2 * 24 * 60]))
             stage.ledger.tick()
+            if stage.old_system:
+                stage.old_system.pause()
             self._replace_table()
             aws.replay(stage)
         stopped = monitor.stopped
@@ -67,6 +69,11 @@ class Restore:
         ]
         early_syncs = syncs if stage.chance(0.5) else []
         self.steps.extend([*early_syncs, *links, *syncs, *paid, *stops, *others, *syncs, *paid])
+        if stage.old_system:
+            with stage.faults.paused():
+                stage.old_system.send_during_the_pause()
+            self.steps.extend(partial(self._create_if_missing, sale) for sale in stage.sales)
+            self.steps.append(stage.old_system.resume)
 
     def continue_recovery(self):
         """Does the steps in order, and stops at one that must be tried again later."""
@@ -126,6 +133,17 @@ class Restore:
     def _sync(self, sale):
         status, reply = self._stage.call("POST", f"/orders/{sale.path}/sync")
         return status < 500 or "LIMIT_REQUESTED" in reply.get("reason", "")
+
+    def _create_if_missing(self, sale):
+        """Its own request may have been refused by now, as for a link that has expired."""
+        stage = self._stage
+        if sale.restored and stage.attempts(sale) and not stage.order(sale):
+            amount = sale.terms["amount"]
+            terms = {"order_id": sale.order_id, "amount": "1.00" if amount == "0.00" else amount}
+            stage.call("POST", "/links", service_id=sale.service_id, **terms)
+            stage.counts["lost orders created as plain links"] += 1
+            return False
+        return self._sync(sale)
 
     def _stop(self, sale):
         status, _ = self._stage.call("DELETE", f"/mandates/{sale.path}")

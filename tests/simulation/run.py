@@ -10,6 +10,7 @@ from tests.simulation import browser, model, receivers, situations
 from tests.simulation.faults import Crash
 from tests.simulation.model import review
 from tests.simulation.moves import WEIGHTS, aws, gateway, jobs, mandates, payer, races, shop
+from tests.simulation.old_system import OldSystem
 from tests.simulation.restore import Restore
 from tests.simulation.sale import Sale
 from tests.simulation.stage import Stage
@@ -51,6 +52,7 @@ def features_of(seed):
         "restore": seed % 4 == 1,
         "ledger": seed % 3 == 0,
         "webhooks": seed % 8 == 2,
+        "old_system": seed % 5 == 1,
     }
 
 
@@ -74,6 +76,8 @@ class Episode:
             # An id of 32 letters and digits is also a valid MessageID.
             order_id = f"o{number}".ljust(32, "f") if number == 2 else f"o{number}"
             stage.sales.append(Sale("12"[number % 4 == 0], order_id, terms))
+        if options["old_system"]:
+            stage.old_system = OldSystem(stage, seed)
         self.links, self.sale = list(stage.sales), None
 
     def run(self):
@@ -85,6 +89,8 @@ class Episode:
                 stack.enter_context(stage.receivers.hooks.installed())
                 with stage.faults.paused():
                     stage.receivers.add_endpoints()
+            if stage.old_system:
+                stack.enter_context(stage.old_system.installed())
             self._play()
             self._calm_down()
             found = [*stage.violations, *model.violations(stage, ledger=self.options["ledger"])]
@@ -99,6 +105,8 @@ class Episode:
         moves = ABOUT_A_CHARGE if self.sale.mandate else list(self.weights)
         (chosen,) = self.stage.random.choices(moves, [self.weights[move] for move in moves])
         with suppress(Crash):
+            if self.stage.old_system and self.stage.chance(0.2):
+                self.stage.old_system.step()
             chosen(self.stage, self.sale)
 
     def _play(self):
@@ -136,6 +144,8 @@ class Episode:
         """The faults end, the payers go home, and time passes."""
         stage, chances = self.stage, self.stage.temperament.chances
         stage.faults.on = False
+        if stage.old_system:
+            stage.old_system.mood = "well"
         stage.temperament.chances = {trait: chances[trait] for trait in LASTING}
         for number, hours in enumerate(QUIET_HOURS):
             self._wait(timedelta(hours=hours))
@@ -155,7 +165,11 @@ class Episode:
         aws.publish_all(stage)
 
     def _drain(self):
-        while self.stage.notified and self.stage.outbox:
+        if old_system := self.stage.old_system:
+            old_system.drain()
+        while (
+            self.stage.notified and self.stage.outbox and not (old_system and old_system.is_paused)
+        ):
             gateway.deliver(self.stage, self.links[0])
 
     def _last_visits(self):

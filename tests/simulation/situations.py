@@ -60,6 +60,15 @@ REQUIRED = (
     "pages opened when nothing can come",
     "pages opened while an attempt may succeed",
     "pages opened with one attempt failed and one open",
+    # Beside an old system
+    *(f"{kind}s passed on to the old system" for kind in ("ITN", "ISTN", "RPAN", "RPDN")),
+    "ISTNs for the whole service passed on",
+    "RPDNs passed on before our RPAN",
+    "payers sent back to the old system",
+    "requests that the old system failed",
+    "times that the old system held every place",
+    "our notifications answered while the old system hung",
+    "notifications of a lost order during a pause",
     # Others
     "orders whose id is also a MessageID, paid under another",
     "links for part of a forint",

@@ -55,7 +55,7 @@ class Stage:
         # The remote ids that went from FAILURE to SUCCESS.
         self.revived = set()
         # Set by an episode that has them.
-        self.restore = self.receivers = None
+        self.restore = self.receivers = self.old_system = None
         self.violations, self.counts, self.stream_position = [], Counter(), 0
         self._attempts, self._indexed = defaultdict(list), 0
 

@@ -14,6 +14,8 @@ _OF_AN_ORDER = (payments, review, holds, mandates)
 def violations(stage, *, ledger):
     if stage.receivers:
         yield from stage.receivers.violations()
+    if stage.old_system:
+        yield from stage.old_system.violations()
     log = events.EventLog(stage)
     yield from log.violations()
     shown = ((sale, stage.order(sale)) for sale in stage.sales)

@@ -27,7 +27,7 @@ def deliver(stage, sale):
 
 
 def deliver_one(stage, notification):
-    if stage.notified and _post(stage, notification) and notification in stage.outbox:
+    if stage.notified and post(stage, notification) and notification in stage.outbox:
         stage.outbox.remove(notification)
         stage.delivered.append(notification)
 
@@ -35,7 +35,7 @@ def deliver_one(stage, notification):
 @move(12)
 def repeat(stage, _sale):
     if stage.delivered:
-        _post(stage, stage.pick(stage.delivered))
+        post(stage, stage.pick(stage.delivered))
 
 
 @move(0.5)
@@ -79,6 +79,8 @@ def forge(stage, sale):
 
 @move(0.3)
 def mistake_currency(stage, sale):
+    if _is_left_to_the_old_system(stage, sale):
+        return
     wrong = {"amount": sale.terms["amount"], "currency": "EUR"}
     xml = messages.itn("FAILURE", service=sale.service_id, order=sale.order_id, **wrong)
     stage.counts["notifications"] += 1
@@ -96,7 +98,7 @@ def list_no_channels(stage, sale):
 @move(0.35)
 def pay_elsewhere(stage, sale):
     """Another system takes money under the same OrderID, perhaps before the order exists."""
-    if not _may_share_its_id(sale):
+    if not _may_share_its_id(sale) or _is_left_to_the_old_system(stage, sale):
         return
     amount = Decimal(sale.terms["amount"]) + stage.pick([-1, 0, 0, 1, 1])
     fields = {"ServiceID": sale.service_id, "OrderID": sale.order_id, "Amount": f"{amount:.2f}"}
@@ -121,6 +123,8 @@ def add_old_sale(stage, sale):
 @move(1)
 def resend_old_itn(stage, sale):
     """Someone presses "send again" in Autopay's panel."""
+    if _is_left_to_the_old_system(stage, sale):
+        return
     old = (a for a in stage.attempts(sale) if a.started < stage.clock() - timedelta(days=2.5))
     if attempt := stage.pick(a for a in old if a.remote_id in sale.foreign):
         stage.ledger.notify(attempt)
@@ -139,10 +143,17 @@ def _may_share_its_id(sale):
     return len(sale.order_id) < 32 and "INIT_WITH_REFUND" not in str(sale.terms)
 
 
-def _post(stage, notification):
+def _is_left_to_the_old_system(stage, sale):
+    """With a fallback, an id is ours only once its order exists."""
+    return stage.old_system and not stage.order(sale)
+
+
+def post(stage, notification):
     """Says whether it was answered."""
     stage.counts["notifications"] += 1
     stage.posted.append(notification)
+    if stage.old_system:
+        stage.old_system.note(notification)
     described = f"{notification.kind} {' '.join(notification.about.values())} {notification.echo}"
     stage.monitor.log(described)
     try:
