@@ -26,7 +26,7 @@ CALLS = {
     },
     "lambda": {"Invoke"},
     "secretsmanager": {"GetSecretValue", "PutSecretValue"},
-    "sns": {"ListSubscriptionsByTopic", "Publish", "Subscribe"},
+    "sns": {"ListSubscriptionsByTopic", "Publish", "Subscribe", "Unsubscribe"},
 }
 
 
