@@ -22,7 +22,7 @@ from tests.support.memory import MemoryAws
 from tests.support.processes import dev_stack
 from tests.support.world import GATEWAY_URL, Clock, Gateway, World
 
-pytest_plugins = ["tests.support.cli", "tests.support.logs"]
+pytest_plugins = ["tests.support.old_system", "tests.support.cli", "tests.support.logs"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -136,10 +136,18 @@ def old_sale_is_imported(stack, _folder, _printed):
     assert str(stack.order("old-7").refundable) == "19.00"
 
 
+def old_shop_ships_and_the_stack_refunds(stack, folder, printed):
+    assert [path.name for path in (folder / "old-shipments").iterdir()] == ["1001"]
+    assert "Thank you for order 1001" in printed
+    assert str(stack.wait_for_event("1001", "refund.succeeded").data.amount) == "9.00"
+    assert [event for event in stack.events() if event.type.startswith("payment.")] == []
+
+
 OUTCOMES = {
     "docs/checkout.md": page_has_the_shops_name,
     "docs/cli.md": commands_pay_an_order,
     "docs/guide.md": guide_ships_the_order,
+    "docs/migrating.md": old_shop_ships_and_the_stack_refunds,
     "docs/records.md": report_is_a_workbook,
     "docs/sandbox.md": old_sale_is_imported,
     "docs/tasks.md": tasks_move_the_money,

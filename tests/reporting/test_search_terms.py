@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from autopay.api.order_builder.references import order_id_for
+from autopay.orders.references import order_id_for
 from autopay.reporting import search_terms
 from autopay.reporting.search_terms import Query
 

@@ -6,9 +6,11 @@ import pytest
 
 from autopay import packages
 from autopay.adapters import telemetry
+from autopay.adapters.transport import Reply
 from autopay.local import template
 from autopay.orders.records import Outcome
 from tests.support.contracts import ROOT
+from tests.support.messages import itn
 
 ALARMS = template.resources("AWS::CloudWatch::Alarm")
 FUNCTIONS = template.resources("AWS::Serverless::Function")
@@ -59,6 +61,15 @@ def test_apis_alarm_counts_our_failures_and_not_the_gateways_refusals():
     (metric,) = counted["MetricTransformations"]
     alarm = ALARMS["ApiErrorsAlarm"]
     assert (metric["MetricNamespace"], metric["MetricName"]) == (alarm["Namespace"], "ApiErrors")
+
+
+def test_old_system_that_does_not_confirm_counts_as_an_itn_error(old, logs):
+    old.answer = Reply(403)
+    old.notify(itn())
+    counted = template.resources("AWS::Logs::MetricFilter")["FallbackRefusalsFilter"]
+    assert re.findall(r'"(.+?)"', counted["FilterPattern"]) == logs.outcomes
+    (metric,), (alarm,) = counted["MetricTransformations"], watching("ItnErrors")
+    assert (metric["MetricNamespace"], metric["MetricName"]) == (alarm["Namespace"], "ItnErrors")
 
 
 def test_mistyped_blik_code_is_counted_apart_from_the_gateways_failures(world, logs):

@@ -12,6 +12,7 @@ import pytest
 from autopay.contracts.openapi import ROUTES
 from autopay.local import template
 from tests.support.contracts import OPENAPI, ROOT
+from tests.support.policies import Call, Stack
 
 FUNCTIONS = template.resources("AWS::Serverless::Function")
 READ, WRITE = {"GetItem", "GetSecretValue"}, {"GetItem", "PutItem", "GetSecretValue"}
@@ -54,7 +55,12 @@ def test_role_has_only_the_actions_its_function_uses(function):
 
 def test_only_the_itn_function_may_keep_a_refused_notification():
     roles = template.resources("AWS::IAM::Role")
-    assert [name for name in roles if "CapturesTable" in str(roles[name])] == ["ItnRole"]
+    naming = [name for name in roles if "CapturesTable" in str(roles[name])]
+    assert naming == ["ItnRole", "ReturnsRole"]
+    # The return reads there whether the fallback is paused.
+    assert not Stack(template.load()).allows(
+        "ReturnsFunction", Call("dynamodb:PutItem", "CapturesTable")
+    )
 
 
 def test_streams_readers_are_updated_before_any_writer():

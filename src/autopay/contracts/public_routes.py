@@ -9,10 +9,9 @@ _PAY_PAGE = {
     **_OUTAGE,
 }
 _RETURN = {
-    200: "The status page.",
-    303: "To the shop.",
+    200: "The status page, or for an unknown order one that says to contact the shop.",
+    303: "To the shop, or to the old system that sold the order.",
     400: "A wrong hash.",
-    404: "No such order.",
     **_OUTAGE,
 }
 _PROBE = {200: "The address is alive."}
@@ -49,11 +48,12 @@ PUBLIC_ROUTES = {
         "An ITN, IPN or ISTN in the form field `transactions`; an RPAN or RPDN in `recurring`.",
         "text/*",
         {
-            200: "A signed CONFIRMED or NOTCONFIRMED.",
+            200: "A signed CONFIRMED or NOTCONFIRMED. One that is passed on to an old system gets "
+            "that system's answer, with any 2xx or 4xx status.",
             400: "Malformed, or an unknown service.",
             403: "Not on the allow-list.",
             413: "Over 256 KiB.",
-            503: "Not stored; send it again.",
+            503: "Not stored, or not passed on; send it again.",
         },
     ),
     "GET /itn": ("A probe.", "text/plain", _PROBE),

@@ -8,8 +8,8 @@ import click
 
 from autopay import packages
 from autopay.adapters.addresses import InvalidUrlError, check_url
-from autopay.orders import references
 from autopay.cli import durations
+from autopay.orders import references
 from autopay.webhooks import signing
 from autopay.webhooks.errors import WebhookError
 
