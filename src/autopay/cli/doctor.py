@@ -45,10 +45,10 @@ def _services(target: Target) -> Iterator[Finding]:
             yield Finding("warn", f"Service {name} still accepts its previous key", finish)
         signed = service.signer.signed({"ServiceID": name, "OrderID": _NO_ORDER})
         status = fetch("GET", f"{target.outputs['ReturnUrl']}?{urlencode(signed)}").status
-        # With a fallback, an unknown order's payer is redirected, or held back by a pause.
+        # An unknown order's payer gets a page. With a fallback, they are redirected or held back.
         is_paused = service.fallback_return_url and fallback.table_of(target).state().paused_at
         yield _expect(
-            status in (303, 404) or (status == 503 and bool(is_paused)),
+            status in (200, 303) or (status == 503 and bool(is_paused)),
             f"The functions read the table and the key of service {name}",
             f"The return address answered a signed request with HTTP {status}",
             "After a change of key, wait two minutes. Otherwise read the functions' log.",
