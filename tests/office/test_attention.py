@@ -8,6 +8,7 @@ from autopay.adapters import aws
 from autopay.reporting import damage, overview
 from autopay.reporting.table import ReadModel
 from tests.office.support import ORDER, deliver, refunded
+from tests.reporting.support import DAMAGES, KEY, fail_a_refund, put, stored
 from tests.support.messages import itn
 from tests.support.scripts import REFUND, error
 
@@ -47,6 +48,28 @@ def test_count_that_had_to_stop_says_so(world, manager, monkeypatch):
     pay_wrong_amounts(world, 5)
     badge, titles = tasks(world, manager)
     assert (badge, titles[-1]) == ("4+", "All orders to review: 4+")
+
+
+def test_failed_refunds_and_damaged_records_beyond_the_first_few_can_be_reached(world, manager):
+    for order_id in "abcd":
+        world.paid(order_id), fail_a_refund(world, order_id)
+        put({"pk": {"S": f"ORDER#1#damaged-{order_id}"}})
+    assert tasks(world, manager)[0] == "8"
+    refunds = manager.click(manager.open("/"), "All orders with a failed refund: 4")
+    records = manager.click(manager.open("/"), "All unreadable records: 4")
+    assert (sorted(refunds.rows), records.text.count("ORDER#1#damaged-")) == (list("abcd"), 4)
+
+
+@pytest.mark.parametrize("name", DAMAGES)
+def test_damaged_order_hides_no_other_failed_refund_and_its_page_says_why(world, manager, name):
+    for order_id in ("12", "11"):
+        world.paid(order_id), fail_a_refund(world, order_id)
+    world.pump()
+    put(DAMAGES[name](stored(KEY)))
+    assert {"Refund failed", "Record cannot be read"} == set(tasks(world, manager)[1])
+    assert "12" in manager.open("/orders?show=failed").rows
+    page = manager.open(ORDER)
+    assert page.status == 200 or "record cannot be read" in page.text
 
 
 @pytest.fixture

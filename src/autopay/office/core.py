@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 from autopay.adapters import clock, secret
 from autopay.adapters.aws import AWS_ERRORS
+from autopay.adapters.table import items
 from autopay.adapters.table.store import Store
 from autopay.api import channels
 from autopay.api.framework.auth import Caller
@@ -91,13 +92,13 @@ def open_order(visit: Visit, service_id: str, order_id: str) -> OpenOrder:
     )
     if record is None:
         raise PageError(404, "order_not_found")
-    mandate = mandate_state.current(record)
-    return OpenOrder(
-        record,
-        OrderView.of(record, visit.request.public_url),
-        MandateView.of(record, mandate, clock.now()) if mandate else None,
-        Timeline(record, visit.t, partial(ChannelNames(visit), service_id)),
-    )
+    public_url = visit.request.public_url
+    timeline = Timeline(record, visit.t, partial(ChannelNames(visit), service_id))
+    # A record can decode and still hold a value that cannot be shown.
+    with items.reading(record.key):
+        view, mandate = OrderView.of(record, public_url), mandate_state.current(record)
+        mandate_view = MandateView.of(record, mandate, clock.now()) if mandate else None
+    return OpenOrder(record, view, mandate_view, timeline)
 
 
 def list_orders(visit: Visit, query: Mapping[str, object]) -> search.OrderPage:
