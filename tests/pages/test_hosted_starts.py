@@ -379,6 +379,17 @@ def test_what_was_typed_outlives_an_error_and_is_in_no_url_record_or_log(world, 
     assert ("777 123" in elsewhere, "jan@" in elsewhere) == (False, False)
 
 
+@pytest.mark.parametrize(
+    "typed",
+    [{"blik_code": "12"}, {"blik_code": "111121"}, {"blik_code": "111121", "email": "j@a.invalid"}],
+)
+def test_chosen_language_outlives_an_error_and_the_next_try(world, typed):
+    again = hosted(world).click("Deutsch").pay(**typed)
+    waiting = again.pay(blik_code=CODE)
+    assert (bool(again.problem), waiting.state) == (True, "confirm")
+    assert [tab.document.get("lang") for tab in (again, waiting, waiting.poll())] == ["de"] * 3
+
+
 def test_refused_code_keeps_the_address_or_else_leaves_no_form_to_send_again(world):
     form = hosted(world)
     kept = form.pay(blik_code="111121", email="jan@shop.invalid")

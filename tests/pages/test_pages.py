@@ -98,6 +98,12 @@ def test_link_with_a_slash_after_it_gives_a_page_that_works(world, rest):
     assert world.request("GET", "/pay/1/11/wrong" + rest).status == 404
 
 
+@pytest.mark.parametrize("rest", ["/", ")", ",", "%20"])
+def test_hosted_page_takes_a_code_whatever_follows_its_link(world, rest):
+    path = pay_path(world.link(checkout="hosted")) + rest
+    assert Tab(world, path).pay(blik_code="777123").state == "confirm"
+
+
 def test_link_gets_a_token_of_letters_and_digits(world):
     assert all(pay_path(world.link(str(n))).rpartition("/")[2].isalnum() for n in range(20))
 

@@ -107,6 +107,18 @@ def test_expired_link_leads_to_a_transfer_that_is_still_open(world):
     assert expired.poll().state == "paid"
 
 
+@BOTH_PAGES
+def test_expired_link_waits_for_a_transfer_that_began_at_the_gateway(world, checkout):
+    link = hosted(world, checkout=checkout, link_validity_time="2026-06-20T11:00Z")
+    world.notify(itn("PENDING", gatewayID="9"))
+    world.clock.advance(days=1)
+    expired = link.reload()
+    assert ("A payment was started" in expired.main, "new link" in expired.main) == (True, False)
+    assert expired.click("Check the payment").document.forms == []
+    world.notify(itn(gatewayID="9"))
+    assert expired.poll().state == "paid"
+
+
 @pytest.mark.usefixtures("offer")
 def test_expired_link_stops_waiting_once_nothing_can_come(world):
     link = hosted(world, validity_time="2026-06-20T11:00Z")
