@@ -10,7 +10,7 @@ import pytest
 from autopay.webhooks import deliveries, sender
 from autopay.webhooks.backlog import Pace
 from autopay.webhooks.sender import Workers
-from benchmarks.webhooks import limited
+from benchmarks.webhooks import flaky, limited
 from tests.support.webhooks import DOWN, HANGS, Reply, health_of, listed, send_test
 
 PAID, EXPIRED, PENDING = "payment.succeeded", "order.expired", "payment.pending"
@@ -104,6 +104,17 @@ def test_scattered_failures_do_not_stop_a_backlog(hooks, shop, minute):
     hooks.store_backlog(40, PAID, PENDING)
     shop.answer = in_turn(*[502, 502, 502, 502, 200] * 8)
     assert (len(minute()), len(shop.accepted)) == (40, 8)
+
+
+def test_rare_failures_do_not_slow_a_backlog(hooks, shop, minute):
+    def seconds_for(answer):
+        hooks.store_backlog(200, PAID, PENDING)
+        shop.answer, shop.seconds = lambda request: answer(request.elapsed, request), 0.2
+        assert len(minute()) == 200
+        return hooks.elapsed
+
+    assert seconds_for(flaky(0)) / seconds_for(flaky(0.02)) >= 0.8
+    assert len(shop.accepted) < 400
 
 
 def test_endpoint_that_dies_during_a_run_is_left_alone(hooks, shop, minute):
@@ -207,6 +218,21 @@ def test_nothing_is_given_up_untried(hooks, shop, minute):
     minute(days=3)
     assert {(d.status, d.attempt_count > 0) for d in listed(hooks, shop)} == {("failed", True)}
     assert len(shop.requests) == 20
+
+
+def test_event_behind_a_failing_type_is_tried_though_its_window_has_passed(
+    world, hooks, shop, minute, monkeypatch
+):
+    monkeypatch.setattr(sender, "_MAX_ROWS", 6)
+    for size, event_type in ((20, EXPIRED), (1, PAID), (20, EXPIRED)):
+        hooks.store_backlog(size, event_type)
+        world.clock.advance(seconds=1)
+    shop.answer = failing_on(EXPIRED)
+    minute(days=3)
+    for _ in range(5):
+        minute()
+    assert [event["type"] for event in shop.accepted] == [PAID]
+    assert all(delivery.attempt_count for delivery in listed(hooks, shop, status="failed"))
 
 
 def test_resent_delivery_outlives_the_window_of_its_first_sending(hooks, shop, pay, minute):

@@ -11,6 +11,7 @@ from autopay.office.pages import webhooks as pages
 from autopay.webhooks import deliveries, retries
 from tests.office.conftest import manager, visitor  # noqa: F401
 from tests.office.test_in_browser import RUN_AXE, follow, page, press, url  # noqa: F401
+from tests.reporting.support import DAMAGES, KEY, put, stored
 from tests.support.browser import browser  # noqa: F401
 from tests.support.webhooks import Reply, health_of, listed, send_test
 
@@ -59,6 +60,49 @@ def test_what_was_given_up_is_in_sight_until_a_manager_closes_it(
     assert pages.needing_attention() == []
     assert manager.open("/orders/1/1").steps[-1].endswith("shop.example.com (closed)")
     assert manager.open(confirmation.address).address == endpoint
+
+
+def test_overview_lists_missed_events_until_they_arrive(
+    world, hooks, shop, pay, after, give_up, manager
+):
+    def tasks():
+        world.pump()
+        return manager.open("/").tree.xpath("//section[@aria-labelledby='attention']//a/text()")
+
+    give_up("1")
+    assert tasks() == ["Webhook is failing"]
+    enable(hooks, shop)
+    pay("2")
+    assert (len(shop.accepted), tasks()) == (1, ["Webhook missed events"])
+    endpoint = manager.click(manager.open("/"), "Webhook missed events")
+    shop.answer = 500
+    manager.submit(endpoint)
+    after(minutes=1)
+    assert tasks() == ["Webhook is failing"]
+    shop.answer = 200
+    manager.submit(manager.open(endpoint.address))
+    after(minutes=1)
+    assert (len(shop.accepted), tasks()) == (2, [])
+
+
+def test_sending_all_that_it_missed_changes_no_date_on_the_page(world, shop, pay, manager):
+    def dates(page):
+        return page.tree.xpath("//*[contains(@class, 'bad')]//b/text() | //td/time/@datetime")
+
+    shop.answer = 500
+    pay()
+    world.clock.advance(minutes=20)
+    before = manager.open(f"/webhooks/{shop.id}")
+    assert (len(dates(before)), "has waited since" in dates(before)[0]) == (2, True)
+    assert dates(manager.submit(before)) == dates(before)
+
+
+@pytest.mark.parametrize("name", DAMAGES)
+def test_missed_event_of_a_damaged_order_can_be_closed(world, hooks, shop, give_up, manager, name):
+    give_up("11")
+    put(DAMAGES[name](stored(KEY)))
+    manager.submit(manager.click(manager.open(f"/webhooks/{shop.id}"), CLOSE_ALL))
+    assert [delivery.status for delivery in listed(hooks, shop)] == ["closed"]
 
 
 def test_confirmation_closes_only_the_events_that_it_showed(hooks, shop, give_up, manager):
