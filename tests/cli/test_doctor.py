@@ -6,7 +6,7 @@ import pytest
 from autopay.cli import doctor
 from autopay.local import api_gateway
 from autopay.reporting import damage, overview, rows
-from tests.reporting.support import fail_a_refund, model, put, repay
+from tests.reporting.support import DAMAGES, KEY, fail_a_refund, model, put, repay, stored
 
 
 @pytest.fixture
@@ -54,6 +54,28 @@ def test_failed_refund_fails_by_name_until_it_is_repaid(world, target):
     assert failures(world, target) == ["Orders with a failed refund: 1 (ORDER#1#11)"]
     repay(world, "11")
     assert failures(world, target) == []
+
+
+def test_returned_refund_fails_though_a_later_one_succeeded_until_it_is_closed(world, target):
+    world.paid(amount="100")
+    for refund_id, amount in (("a", "80"), ("b", "5")):
+        world.act("refunds", refund_id=refund_id, amount=amount)
+    world.deliver()
+    balances = world.gateway.ledger.balances
+    balances.reverse(balances.transfers[0]), world.deliver()
+    assert failures(world, target) == ["Orders with a failed refund: 1 (ORDER#1#11)"]
+    world.act("close-refund", refund_id="a")
+    assert failures(world, target) == []
+
+
+@pytest.mark.parametrize("name", DAMAGES)
+def test_damaged_order_is_named_beside_another_orders_failed_refund(world, target, name):
+    for order_id in ("12", "11"):
+        world.paid(order_id), fail_a_refund(world, order_id)
+    world.pump()
+    put(DAMAGES[name](stored(KEY)))
+    refunds, damaged = failures(world, target)
+    assert ("ORDER#1#12" in refunds, KEY in damaged) == (True, True)
 
 
 def test_damaged_items_fail_by_name_until_they_are_closed(world, target, monkeypatch):

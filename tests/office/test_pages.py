@@ -18,14 +18,19 @@ from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.states import Status
 from autopay.reporting.table import ReadModel
 from tests.office.support import double_payment, fill
+from tests.orders import large
+from tests.orders.test_linear_work import lines_run
+from tests.orders.test_linear_work import stored as stored_large
 from tests.reporting.support import (
     DAMAGES,
     KEY,
     RELEASED,
     damaged_keys,
+    put,
     put_before_the_stream,
     stored,
 )
+from tests.support.messages import itn
 
 HOSTILE = "\"'><x-evil a=b>{{7*7}}{0}</title>"
 
@@ -62,6 +67,20 @@ def test_overview_of_the_sample_data_lists_all_that_needs_attention(world, webho
     assert titles == ["Paid twice", "Hold lapses", "Refund failed", "Webhook is failing"]
     assert [manager.open(link.get("href")).status for link in links] == [200] * 4
     assert "Refunds" in figures_on(manager.open("/reports"))
+
+
+def test_overview_beside_too_large_a_service_says_so_and_keeps_its_tasks(
+    world, manager, monkeypatch
+):
+    for order_id in "ab":
+        world.link(order_id, service_id="2")
+        world.post_itn(itn(order=order_id, remote=order_id, service="2"))
+    world.link()
+    world.notify(itn(amount="1.00"))
+    world.pump()
+    monkeypatch.setattr(figures, "MAX_ENTRIES", 1)
+    text = manager.open("/?service=1").text
+    assert ("too many payments" in text, "Payment to review" in text) == (True, True)
 
 
 def test_overview_outlives_an_outage_of_the_gateway(world, manager):
@@ -267,3 +286,13 @@ def test_every_text_that_is_used_exists():
     used |= {f"step.{kind}" for kind in of_core if not kind.startswith(apart)}
     assert len(used) > 100
     assert used - set(i18n.translator("en").texts) == set()
+
+
+@pytest.mark.parametrize("shape", large.SHAPES)
+def test_work_on_an_orders_page_is_linear_in_its_size(world, manager, shape):
+    def cost(size):
+        put(stored_large(shape, size))
+        assert manager.open("/orders/1/11").status == 200
+        return lines_run(lambda: manager.open("/orders/1/11"))
+
+    assert cost(100) < 1.2 * 5 * cost(20)

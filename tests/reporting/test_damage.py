@@ -17,6 +17,7 @@ from tests.reporting.support import (
     count_calls,
     damaged_keys,
     edited,
+    fail_a_refund,
     found,
     ledger,
     model,
@@ -369,6 +370,19 @@ def test_reconciler_checks_the_other_orders_and_postpones_the_damaged_one(world,
     world.clock.advance(days=30)
     assert world.reconcile()["checked"] >= 1
     assert (world.order("12")["status"], world.reconcile().get("failed")) == ("EXPIRED", None)
+
+
+@pytest.mark.parametrize("name", DAMAGES)
+def test_damaged_order_with_a_failed_refund_silences_neither_alarm(world, logs, name):
+    for order_id in ("12", "11"):
+        world.clock.advance(seconds=1)
+        world.paid(order_id), fail_a_refund(world, order_id)
+    world.pump()
+    put(DAMAGES[name](stored(KEY)))
+    world.pump()
+    before = len(logs.lines)
+    world.reconcile()
+    assert {"RefundFailed", "RecordNotIndexed"} <= set(logs.outcomes[before:])
 
 
 def test_failure_to_count_open_problems_stops_no_check(world, logs):
