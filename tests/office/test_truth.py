@@ -281,6 +281,9 @@ def test_panel_refund_in_another_currency_is_shown_and_not_counted(world, manage
     world.notify(istn(**refund, amount="29.00", currency="EUR"))
     page = manager.open(ORDER)
     assert ("a refund of 29.00 EUR" in page.text, "Refunded0.00 PLN" in page.text) == (True, True)
+    world.pump()
+    assert "100.00 PLN kept" in manager.open("/").text
+    assert "29.00 EUR" in manager.open("/reports?month=2026-06").text
 
 
 @pytest.mark.parametrize("is_reported", [True, False])
