@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from autopay.adapters import aws
-from autopay.reporting import damage, overview
+from autopay.reporting import damage, overview, rebuild, rows
 from autopay.reporting.table import ReadModel
 from tests.office.support import ORDER, deliver, refunded
 from tests.reporting.support import DAMAGES, KEY, fail_a_refund, put, stored
@@ -70,6 +70,15 @@ def test_damaged_order_hides_no_other_failed_refund_and_its_page_says_why(world,
     assert "12" in manager.open("/orders?show=failed").rows
     page = manager.open(ORDER)
     assert page.status == 200 or "record cannot be read" in page.text
+
+
+def test_overview_warns_while_an_earlier_read_model_may_lack_failed_refunds(manager, monkeypatch):
+    model = ReadModel.from_environment()
+    model.set_complete(True)
+    monkeypatch.setattr(rows, "VERSION", rows.VERSION + 1)
+    assert "Some failed refunds" in manager.open("/").text
+    rebuild.rebuild(model)
+    assert "Some failed refunds" not in manager.open("/").text
 
 
 @pytest.fixture

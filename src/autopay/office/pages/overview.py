@@ -12,7 +12,7 @@ from autopay.office.pages import attention
 from autopay.office.routing import Routes
 from autopay.office.staff import Role
 from autopay.office.visit import Reply, Visit
-from autopay.reporting import overview, periods
+from autopay.reporting import indexer, overview, periods
 from autopay.reporting.ledger import TooManyEntriesError
 from autopay.reporting.table import ReadModel
 
@@ -57,6 +57,7 @@ def show_overview(visit: Visit) -> Reply:
         length=length,
         takings=takings,
         needs_upgrade=core.needs_upgrade(),
+        is_outdated=indexer.is_outdated(model),
         balance=balance,
         latest=latest,
         attention=attention.gather(visit, model),
