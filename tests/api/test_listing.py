@@ -109,7 +109,8 @@ def test_reference_is_looked_up_in_every_service(world):
 def test_work_for_one_page_is_bounded(world, monkeypatch, limit, value, expected):
     monkeypatch.setattr(listing_flows, limit, value)
     assert pages(world, service_id="2") == expected
-    assert [len(ids) for ids in pages(world)] == ([4, 2] if value == 4 else [1] * 6)
+    # The first page also examines the unknown order, which it does not list.
+    assert [len(ids) for ids in pages(world)] == ([3, 3] if value == 4 else [1] * 6)
 
 
 @pytest.mark.usefixtures("week")
@@ -121,7 +122,7 @@ def test_forged_cursor_is_refused(world):
 
 @pytest.mark.parametrize(
     "query",
-    [{"status": "UNKNOWN"}, {"limit": 0}, {"limit": 101}, {"since": "today"}, {"sort": "x"}],
+    [{"status": "PAID"}, {"limit": 0}, {"limit": 101}, {"since": "today"}, {"sort": "x"}],
 )
 def test_bad_query_names_its_field(world, query):
     assert list(page(world, **query).faults) == list(query)

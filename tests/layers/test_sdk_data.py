@@ -35,6 +35,7 @@ REQUESTS = {
     "PutSecretValue": {"SecretId": "services", "ClientRequestToken": "t" * 32},
     "Invoke": {"FunctionName": "sender", "InvocationType": "Event", "Payload": b"{}"},
     "ListSubscriptionsByTopic": {"TopicArn": "events"},
+    "Unsubscribe": {"SubscriptionArn": "events:1"},
     "Subscribe": {
         "TopicArn": "events",
         "Protocol": "sqs",
@@ -132,7 +133,7 @@ def test_error_keeps_its_code_whether_or_not_its_shape_was_kept(sessions, code):
 def test_other_services_and_calls_are_gone(sessions):
     assert sessions.trimmed.get_available_services() == sorted(CALLS)
     kept = sessions.trimmed.get_service_model("sns").operation_names
-    assert kept == ["ListSubscriptionsByTopic", "Publish", "Subscribe"]
+    assert kept == ["ListSubscriptionsByTopic", "Publish", "Subscribe", "Unsubscribe"]
 
 
 def test_layer_keeps_just_the_calls_that_the_functions_modules_name(sessions):

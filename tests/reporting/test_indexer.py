@@ -258,7 +258,9 @@ def test_old_items_written_into_a_complete_model_are_shown_as_after_an_upgrade(w
     def shown():
         reviewed = found(world, needs_review=True)
         attention = overview.attention(model(), world.clock())
-        assert [order.order_id for order in attention.to_review] == reviewed != []
+        unknown = found(world, needs_review=True, status="UNKNOWN")
+        assert (reviewed, unknown) == (["12", "stray"], ["999"])
+        assert [order.order_id for order in attention.to_review] == reviewed + unknown
         share = overview.link_share(model(), periods.days(date(2020, 1, 1), date(2030, 1, 1)))
         return found(world, limit=3), found(world, status="NEW"), reviewed, share, ledger(world)
 

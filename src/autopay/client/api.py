@@ -163,12 +163,13 @@ class Client(BaseClient):
         remote_id: str | None = None,
         dry_run: bool | None = None,
         service_id: Id | None = None,
+        if_match: str | None = None,
     ) -> results.ImportedOrder:
         """Brings in a paid order that another system sold. It yields no `payment.succeeded`."""
         body = {"reference": reference, "customer_email": customer_email, "dry_run": dry_run}
         body |= {"refunded": money(refunded), "remote_id": remote_id}
         body |= {"client_hash": client_hash, "gateway_id": gateway_id}
-        return results.ImportedOrder(self._act("import", service_id, order_id, body))
+        return results.ImportedOrder(self._act("import", service_id, order_id, body, if_match))
 
     # Mandates, each named by the order that activated it
 
