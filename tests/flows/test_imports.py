@@ -655,6 +655,21 @@ def test_rpdn_ends_the_mandate_whenever_it_comes(world, rpdn_first):
     )
 
 
+@pytest.mark.parametrize("is_fallback_cleared", [False, True])
+def test_mandate_whose_rpdn_went_to_the_old_system_stays_ended(world, old, is_fallback_cleared):
+    old_sale(world, channel="1503")
+    assert old.gets(rpdn())
+    if is_fallback_cleared:
+        world.configure(fallback_itn_url=None, fallback_return_url=None)
+
+    assert imported(world, **MANDATE)["warnings"] == [
+        "Its mandate has ended, and cannot be charged."
+    ]
+    assert world.act("import", **MANDATE).status == 200
+    assert charge(world).json["code"] == "mandate_stopped"
+    assert world.types() == ["mandate.deactivated"]
+
+
 def test_doubtful_mandate_is_imported_with_warnings(world):
     old_sale(world, "1.00")
 

@@ -110,6 +110,12 @@ def _applies(statement, call):
 def _is_met(operator, wanted, context):
     if operator == "ForAllValues:StringEquals":
         return all(set(context.get(key, ())) <= set(values) for key, values in wanted.items())
+    if operator == "ForAllValues:StringLike":
+        return all(
+            any(fnmatchcase(given, pattern) for pattern in patterns)
+            for key, patterns in wanted.items()
+            for given in context.get(key, ())
+        )
     if operator not in _EQUALITY:
         raise NotImplementedError(f"the condition operator {operator}")
     return all(

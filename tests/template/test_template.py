@@ -56,11 +56,24 @@ def test_role_has_only_the_actions_its_function_uses(function):
 def test_only_the_itn_function_may_keep_a_refused_notification():
     roles = template.resources("AWS::IAM::Role")
     naming = [name for name in roles if "CapturesTable" in str(roles[name])]
-    assert naming == ["ItnRole", "ReturnsRole"]
+    assert naming == ["ItnRole", "ReturnsRole", "ActionsRole"]
     # The return reads there whether the fallback is paused.
     assert not Stack(template.load()).allows(
         "ReturnsFunction", Call("dynamodb:PutItem", "CapturesTable")
     )
+
+
+@pytest.mark.parametrize(
+    ("action", "key", "allowed"),
+    [
+        ("GetItem", "RPDN#1#ab", True),
+        ("GetItem", "FALLBACK", False),
+        ("PutItem", "RPDN#1#ab", False),
+    ],
+)
+def test_import_reads_only_the_rpdns_that_were_passed_on(action, key, allowed):
+    call = Call(f"dynamodb:{action}", "CapturesTable", (("dynamodb:LeadingKeys", (key,)),))
+    assert Stack(template.load()).allows("ActionsFunction", call) is allowed
 
 
 def test_streams_readers_are_updated_before_any_writer():

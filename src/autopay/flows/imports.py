@@ -5,6 +5,7 @@ from typing import NamedTuple
 from autopay.adapters import clock
 from autopay.adapters.gateway import Gateway
 from autopay.adapters.table.store import Store, blank_order
+from autopay.flows import mandates as mandate_flows
 from autopay.flows import orders as order_flows
 from autopay.flows.reconcile import status_query
 from autopay.orders import imports
@@ -77,6 +78,7 @@ def _mandate(store: Store, order: Order, request: ImportRequest) -> Mandate | No
 
 def _with_mandate(store: Store, order: Order, blank: Mandate, request: ImportRequest) -> Order:
     """The order is stored first, so that a mandate never leads an RPDN to an id that is free."""
+    mandate_flows.apply_rpdn_passed_on(store, order.service_id, blank.client_hash)
     mandate = store.update(blank, lambda stored: imports.claim(stored, order, request))
 
     def rule(stored: Order) -> Order:

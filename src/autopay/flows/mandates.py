@@ -48,7 +48,7 @@ def apply_rpdn(store: Store, rpdn: Deactivation, *, has_fallback: bool) -> Decis
 
 
 def apply_rpdn_passed_on(store: Store, service_id: str, client_hash: str) -> None:
-    """An RPDN names no order, so one that overtook our RPAN was taken for the old system's."""
+    """An RPDN names no order, so one that came before our RPAN or import was passed on."""
     # Imported here, so that only a service with a fallback pays for it in a cold start.
     from autopay.adapters.fallback_state import FallbackTable
 
