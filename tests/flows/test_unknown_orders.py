@@ -47,6 +47,24 @@ def test_it_is_shown_with_its_amount_to_those_who_ask(world, sale, cli, api_of_w
     assert "no such order" in cli("orders", "show", "12", "--service", "1", code=1).stderr
 
 
+@pytest.mark.parametrize("command", [("list",), ("export",), ("find", "11")])
+def test_commands_list_it_with_its_amount(world, sale, cli, command):
+    world.pump()
+    (row,) = cli.json("orders", *command, "--status", "UNKNOWN")
+    assert (row["amount"], row["currency"], row["paid"]) == ("49.90", "PLN", None)
+
+
+def test_refund_command_knows_of_it(sale, cli, api_of_world):
+    refund = ("orders", "refund", "11", "--service", "1", "--remote-id", sale.remote_id)
+    refund += ("--refund-id", "r", "--amount", "9")
+    refused = cli(*refund, code=1).stderr
+    assert ("not made here" in refused, "no such order" in refused) == (True, False)
+    assert cli(*refund, "--force").stdout == (
+        "Refund r: 9.00 PLN is on its way back to the payer.\n"
+        f"Left to refund: 40.90 of 49.90 PLN (payment {sale.remote_id}).\n"
+    )
+
+
 def test_order_of_ours_and_its_alias_are_not_unknown(world):
     world.link(), world.link(amount="2", replace=True)
     alias = world.order()["gateway_order_id"]

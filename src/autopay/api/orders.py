@@ -34,7 +34,7 @@ from autopay.orders.errors import (
 from autopay.orders.mandates.records import Charge
 from autopay.orders.money import captures, failed_refunds, refund_totals, refunds, versions
 from autopay.orders.money.errors import RefundNotFailedError
-from autopay.orders.payments import attempts, verification
+from autopay.orders.payments import attempts, history, verification
 from autopay.orders.payments.attempts import State
 from autopay.orders.payments.review_reasons import ReviewReason
 from autopay.orders.records import Order
@@ -188,10 +188,7 @@ class OrderView(View):
             "imported_at": order.imported and order.imported.imported_at,
             "imported_by": order.imported and order.imported.imported_by,
         }
-        if not order.exists and order.history:
-            # Nobody asked for an amount, so it shows that of the first payment or other attempt.
-            first = min(order.history, key=lambda entry: entry.status != Status.SUCCESS)
-            derived |= {"amount": first.asked, "currency": first.currency}
+        derived["amount"], derived["currency"] = history.shown_amount(order)
         return cls.model_validate(asdict(order) | derived | more)
 
 

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 import click
 
 from autopay.adapters.http import MAX_BODY_BYTES
-from autopay.cli.orders.show import for_order, print_order
+from autopay.cli.orders.show import for_order, known_or_unknown, print_order
 from autopay.cli.shared import options, output
 from autopay.client import ApiError, Client, Refund
 
@@ -151,7 +151,7 @@ def _print_refund(api: Client, order_id: str, made: Refund) -> None:
     payment = None
     # The refund is stored by now, so a failure to read the order must not look like its failure.
     with suppress(ApiError):
-        attempts = api.get_order(order_id).raw.get("attempts", ())
+        attempts = known_or_unknown(api, order_id).raw.get("attempts", ())
         payment = next((a for a in attempts if a["remote_id"] == made.remote_id), None)
     amount = f"{made.amount} {payment['currency']}" if payment else made.amount
     progress = {

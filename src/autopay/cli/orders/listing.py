@@ -15,7 +15,7 @@ from autopay.adapters.table import queries
 from autopay.cli.shared import options, output, read_model
 from autopay.cli.shared.target import Target, targeted
 from autopay.orders.money import refunds
-from autopay.orders.payments import attempts
+from autopay.orders.payments import attempts, history
 from autopay.orders.records import Order, Status, order_key
 from autopay.protocol.times import to_iso
 from autopay.reporting import damage, report, search, search_terms
@@ -182,10 +182,12 @@ def _unreadable(target: Target, met: set[str], service_id: str | None) -> list[s
 
 def _row(order: Order) -> dict[str, Any]:
     paying = attempts.paying(order)
+    amount, currency = history.shown_amount(order)
     return {
         **{name: getattr(order, name) for name in _LISTED},
         "created_at": to_iso(order.created_at),
-        "amount": str(order.amount),
+        "amount": str(amount),
+        "currency": currency,
         "refunded": str(refunds.refunded(order)),
         "description": order.params.get("Description"),
         "metadata": dict(order.metadata),

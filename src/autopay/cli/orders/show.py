@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from typing import Any
 
@@ -67,6 +68,9 @@ def for_order(reference_flag: str = "--reference") -> Callable[[Command], Comman
                 # With no code, the client itself refused text that cannot be an id.
                 if error.status != 404 or error.code not in (None, "order_not_found"):
                     raise
+                with suppress(ApiError):
+                    api.get_unknown_order(order_id or "")
+                    raise click.ClickException(_UNKNOWN) from None
                 text = shlex.quote(output.cell(named_id or named_reference))
                 raise click.ClickException(
                     f"{explain(error.status, error.raw)}\n"
@@ -82,17 +86,22 @@ def for_order(reference_flag: str = "--reference") -> Callable[[Command], Comman
 @for_order()
 def show(api: Client, order_id: str, as_json: bool) -> None:
     """Show an order with its history, or the money that came for an unknown one."""
+    order = known_or_unknown(api, order_id)
+    if order.status == "UNKNOWN":
+        click.echo(_UNKNOWN, err=True)
+    print_order(order, as_json)
+
+
+def known_or_unknown(api: Client, order_id: str) -> Order:
     try:
-        order = api.get_order(order_id)
+        return api.get_order(order_id)
     except ApiError as error:
         if error.code != "order_not_found":
             raise
         try:
-            order = api.get_unknown_order(order_id)
+            return api.get_unknown_order(order_id)
         except ApiError:
             raise error from None
-        click.echo(_UNKNOWN, err=True)
-    print_order(order, as_json)
 
 
 def print_order(order: Order, as_json: bool) -> None:

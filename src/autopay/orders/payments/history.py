@@ -1,6 +1,7 @@
 """An order's history: one entry for each new notification, for as long as there is room."""
 
 from datetime import datetime
+from decimal import Decimal
 
 from autopay.orders import encoding
 from autopay.orders.decisions import Decision
@@ -33,6 +34,14 @@ def entry_for(payment: Payment, source: Source, now: datetime, order_id: str = "
         alias=payment.order_id if order_id not in ("", payment.order_id) else None,
         issuer=payment.card.get("issuer") if payment.status == Status.ON_HOLD else None,
     )
+
+
+def shown_amount(order: Order) -> tuple[Decimal, str]:
+    """With its currency. An unknown order has that of its first payment or other attempt."""
+    if order.exists or not order.history:
+        return order.amount, order.currency
+    first = min(order.history, key=lambda entry: entry.status != Status.SUCCESS)
+    return first.asked, first.currency
 
 
 def record(before: Order, after: Order, entry: Entry) -> Decision[Order]:
