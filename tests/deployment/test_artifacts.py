@@ -48,7 +48,8 @@ def test_each_releases_code_starts_on_the_new_layer(release, tmp_path):
     handlers = re.findall(r"Handler: (\S+)", (tmp_path / "template.yaml").read_text())
     assert len(handlers) >= 10
     for handler in handlers:
-        said = on_lambdas_python(PROGRAM, handler, source, LAYER)
+        layers = [LAYER, OFFICE_LAYER] if ".office." in handler else [LAYER]
+        said = on_lambdas_python(PROGRAM, handler, source, *layers)
         assert said == "Europe/Warsaw (3, 13)\n"
     # The pay page imports this only when it is asked for a hosted page.
     if (source / "autopay/pages/hosted.py").exists():
@@ -90,5 +91,5 @@ print(anyascii.anyascii("Łódź"), idna.encode("żółć.pl").decode(), nh3.cle
 def test_functions_ship_without_the_local_stack_or_the_command():
     shipped = {path.name for path in (BUILD / "ItnFunction/autopay").iterdir()}
     packages = {"handlers", "api", "pages", "flows", "adapters", "orders", "protocol"}
-    packages |= {"office", "reporting", "webhooks"}
+    packages |= {"office", "reporting", "sheets", "webhooks"}
     assert shipped == {*packages, "__init__.py", "packages.py", "__pycache__"}

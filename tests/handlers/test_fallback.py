@@ -22,6 +22,7 @@ from autopay.protocol.services import Service
 from tests.support.memory import aws_error
 from tests.support.messages import CLIENT_HASH, digest, form, ipn, istn, itn, rpan, rpdn
 from tests.support.old_system import CONFIRMS, FORM, HANGS, ITN_URL, RETURN_URL
+from tests.support.scripts import REFUND
 
 OF_AN_ORDER = {
     "ITN": lambda order: itn(order=order),
@@ -109,6 +110,15 @@ def test_unknown_order_from_before_the_fallback_is_still_not_ours(world, gets, a
     stored = world.items()
     assert gets(about("500"))
     assert world.items() == stored
+
+
+def test_payment_that_was_sent_back_before_the_fallback_stays_here(world, gets):
+    world.configure(fallback_itn_url=None)
+    world.notify(itn())
+    world.gateway.script(REFUND, ConnectionError())
+    world.act("refunds", refund_id="r", remote_id="91", force=True)
+    world.configure(fallback_itn_url=ITN_URL)
+    assert (gets(itn()), gets(itn(remote="92"))) == (False, True)
 
 
 def test_mismatch_on_our_order_stays_here(world, gets):

@@ -51,7 +51,7 @@ class ImportBody(Input):
     refunded: values.Amount | None = Field(
         None,
         description="All that has gone back of the payment so far, through the old system or "
-        "Autopay's panel. Default: nothing.",
+        "Autopay's panel. Leave out refunds made here. Default: nothing.",
     )
     client_hash: ClientHash | None = Field(
         None, repr=False, description="Of the mandate that the order activated."

@@ -127,7 +127,7 @@ def would_pass_on(store: Store, service: Service, message: Message) -> bool:
         return not (isinstance(mandate, Mandate) and mandate.order_id)
     if not isinstance(message, Transfer):
         payment = message if isinstance(message, Payment) else message.payment
-        return is_foreign_order(store, service_id, payment.order_id)
+        return ownership.is_foreign_payment(_record(store, service_id, payment.order_id), payment)
     if message.order_id:
         return settlement_flows.is_foreign(_record(store, service_id, message.order_id), message)
     return settlement_flows.pointer_of(store, message) is None

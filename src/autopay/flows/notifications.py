@@ -74,7 +74,7 @@ def _decide_if_ours(
     """Whose order it is follows from the read that the rule needs anyway."""
 
     def is_foreign(order: Order) -> bool:
-        return bool(service.fallback_itn_url) and ownership.is_foreign(order, payment.order_id)
+        return bool(service.fallback_itn_url) and ownership.is_foreign_payment(order, payment)
 
     def rule_if_ours(order: Order) -> Decision[Order]:
         return Decision(order, Outcome.SKIPPED) if is_foreign(order) else rule(order)

@@ -6,6 +6,7 @@ from itertools import product
 from autopay.orders import aliases
 from autopay.orders.records import Order
 from autopay.orders.references import order_id_for
+from autopay.protocol.messages import Payment
 
 _ALIAS = re.compile("(.+)-[0-9a-f]{10}")
 # More than an order can have had, with those that it skipped because they were taken.
@@ -21,6 +22,12 @@ def is_foreign(record: Order, gateway_order_id: str) -> bool:
     """`record` is what the OrderID leads to in the table, or a blank if there is nothing."""
     is_stored = record.exists or record.alias_of or record.order_id != gateway_order_id
     return not (is_stored or is_derived_by_us(record.service_id, gateway_order_id))
+
+
+def is_foreign_payment(record: Order, payment: Payment) -> bool:
+    """A payment that we were told to send back stays here, or the old system would fulfil it."""
+    is_sent_back = any(refund.remote_id == payment.remote_id for refund in record.refunds)
+    return not is_sent_back and is_foreign(record, payment.order_id)
 
 
 def is_derived_by_us(service_id: str, gateway_order_id: str) -> bool:
