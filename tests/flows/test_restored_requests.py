@@ -8,13 +8,15 @@ from autopay.adapters import aws
 from autopay.adapters.table import maintenance
 from autopay.orders.money import message_ids
 from tests.orders.making import link
-from tests.support.messages import CLIENT_HASH, digest, itn, rpan
+from tests.support.messages import CLIENT_HASH, digest, istn, itn, rpan
 from tests.support.scripts import (
     CLEAR,
+    DETAILS,
     PAYOUT,
     RATE_LIMITED,
     REFUND,
     START,
+    details,
     error,
     later,
     run_all_checks,
@@ -91,6 +93,22 @@ def test_lost_refund_whose_istn_came_first_is_recognised(world, amount, refunded
         refunded,
     )
     assert (world.order()["refunded"], len(world.gateway.sent(REFUND))) == (refunded, 1)
+
+
+@pytest.mark.parametrize(
+    ("queried", "status"), [("DONE", "SUCCEEDED"), ("CANCELED_MANUALLY_BY_SERVICES", "FAILED")]
+)
+def test_lost_refund_whose_istns_disagree_is_settled_by_the_status_query(world, queried, status):
+    world.paid(amount="100")
+    backup, made = world.items(), refund(world).json
+    restore(world, backup)
+    ids = {"orderID": "11", "orderOutID": made["message_id"], "remoteID": made["remote_id"]}
+    for said in ("FAILURE", "SUCCESS"):
+        world.notify(istn(said, isRefund="true", amount="30.00", **ids))
+    refund(world)
+    world.gateway.script(DETAILS, details(made["message_id"], queried))
+    run_all_checks(world)
+    assert [shown["status"] for shown in world.order()["refunds"]] == [status]
 
 
 @pytest.mark.parametrize("outcome", ["SUCCESS", "FAILURE"])

@@ -149,6 +149,9 @@ def _recover(
         raise RefundExistsError(f"Refund {request.refund_id} exists with other values.")
     order = _add(order, request, remote_id, made.amount, operation)
     reported = operations.apply_transfer(operation, made.status, None, made.remote_out_id)
+    if made.status == Status.SUCCESS and len(made.statuses) > 1:
+        # It follows a failure, and so may be an old ISTN that came late. The status query decides.
+        reported = replace(reported, doubted=True)
     return put(order, request.refund_id, reported, operation.created_at)
 
 
