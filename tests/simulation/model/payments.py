@@ -43,7 +43,9 @@ def _paid(audit):
 
 def _other_events(audit, attempt):
     doubles = len(audit.events("payment.duplicated"))
-    if doubles != len(audit.paid) - 1:
+    # A payment that was dismissed before its ITN showed it to be a double one is not announced.
+    dismissed = sum(other is not attempt and audit.was("dismiss", other) for other in audit.paid)
+    if not 0 <= len(audit.paid) - 1 - doubles <= dismissed:
         yield f"{doubles} ids of payment.duplicated for {len(audit.paid)} payments"
     if len(audit.events("product.updated")) < len(attempt.products):
         yield "a product was not announced"

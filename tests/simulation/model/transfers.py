@@ -16,6 +16,13 @@ def violations(stage, audits, log):
             shown[service_id, refund["message_id"]] = refund, events, f"{name} {refund_id}"
             message_ids[f"/orders/{audit.sale.path}/refunds/{refund_id}"].add(refund["message_id"])
         yield from (f"{found}: {name}" for found in _totals(audit))
+    for sale in stage.sales:
+        unknown = stage.peek(f"/unknown-orders/{sale.path}")
+        for refund in unknown.get("refunds", []):
+            stored = log.stored[sale.service_id, f"orders/{sale.order_id}"]
+            events = [e for e in stored if e["data"].get("refund_id") == refund["refund_id"]]
+            name = f"{sale.order_id} {refund['refund_id']}"
+            shown[sale.service_id, refund["message_id"]] = refund, events, name
     for path in sorted(stage.payouts):
         if payout := stage.peek(path):
             events = log.stored[payout["service_id"], f"payouts/{payout['payout_id']}"]
