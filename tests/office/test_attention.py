@@ -166,6 +166,14 @@ def test_money_for_an_unknown_order_is_imported_with_what_went_back(world, manag
     assert "payment.succeeded" not in [e.type for e in world.store.order("1", "11").events]
 
 
+def test_import_takes_the_payment_whose_button_was_pressed(world, manager, unknown):
+    ledger = world.gateway.ledger
+    ledger.notify(other := ledger.add_old_sale("1", "11", "20.00", world.clock()))
+    deliver(world)
+    manager.submit(manager.open(f"{ORDER}/import?remote_id={other.remote_id}"))
+    assert (world.order()["amount"], world.order()["needs_review"]) == ("20.00", True)
+
+
 def test_import_is_refused_once_a_colleague_has_sent_the_money_back(world, manager, unknown):
     asked = manager.click(manager.open(ORDER), "Import")
     manager.submit(manager.click(manager.open(ORDER), "Send it back"), force="on")
