@@ -11,6 +11,8 @@ from autopay.adapters.table import items
 from autopay.adapters.table.store import Store
 from autopay.api import channels
 from autopay.api.framework.auth import Caller
+from autopay.api.framework.errors import OrderNotFoundError
+from autopay.api.framework.lookups import find_order
 from autopay.api.framework.problems import ProblemError, as_problems
 from autopay.api.framework.validation import validate
 from autopay.api.mandates import MandateView
@@ -19,7 +21,6 @@ from autopay.office.timeline import Timeline
 from autopay.office.visit import PageError, Visit
 from autopay.orders.mandates import state as mandate_state
 from autopay.orders.records import Order, order_key
-from autopay.protocol import formats
 from autopay.protocol.errors import MalformedError
 from autopay.protocol.services import Service
 from autopay.reporting import indexer
@@ -86,12 +87,10 @@ def as_staff(visit: Visit, **ids: str) -> Iterator[Caller]:
 
 def open_order(visit: Visit, service_id: str, order_id: str) -> OpenOrder:
     """Not through `get_order`, because the timeline needs the stored events too."""
-    valid = formats.SERVICE_ID.accepts(service_id) and formats.ORDER_ID.accepts(order_id)
-    record = (
-        Store.from_environment().order(service_id, order_id, or_unknown=True) if valid else None
-    )
-    if record is None:
-        raise PageError(404, "order_not_found")
+    try:
+        record = find_order(Store.from_environment(), service_id, order_id, or_unknown=True)
+    except OrderNotFoundError:
+        raise PageError(404, "order_not_found") from None
     public_url = visit.request.public_url
     timeline = Timeline(record, visit.t, partial(ChannelNames(visit), service_id))
     # A record can decode and still hold a value that cannot be shown.
