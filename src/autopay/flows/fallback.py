@@ -15,12 +15,11 @@ from autopay.adapters.addresses import InvalidUrlError, Url, check_url, parse_ur
 from autopay.adapters.fallback_state import FallbackTable
 from autopay.adapters.http import Request
 from autopay.adapters.settings import Settings
-from autopay.adapters.table.store import OUTAGES, Store, blank_order
+from autopay.adapters.table.store import OUTAGES, Store
 from autopay.adapters.transport import Failure, Reply
 from autopay.flows import settlements as settlement_flows
 from autopay.orders import ownership
 from autopay.orders.mandates.records import Mandate
-from autopay.orders.records import Order
 from autopay.protocol.messages import Deactivation, Message, Payment, Transfer
 from autopay.protocol.services import Service
 
@@ -114,7 +113,8 @@ def redirect_headers(request: Request, service: Service, gateway_order_id: str) 
 
 
 def is_foreign_order(store: Store, service_id: str, gateway_order_id: str) -> bool:
-    return ownership.is_foreign(_record(store, service_id, gateway_order_id), gateway_order_id)
+    record = store.order_or_blank(service_id, gateway_order_id)
+    return ownership.is_foreign(record, gateway_order_id)
 
 
 def would_pass_on(store: Store, service: Service, message: Message) -> bool:
@@ -127,16 +127,12 @@ def would_pass_on(store: Store, service: Service, message: Message) -> bool:
         return not (isinstance(mandate, Mandate) and mandate.order_id)
     if not isinstance(message, Transfer):
         payment = message if isinstance(message, Payment) else message.payment
-        return ownership.is_foreign_payment(_record(store, service_id, payment.order_id), payment)
+        record = store.order_or_blank(service_id, payment.order_id)
+        return ownership.is_foreign_payment(record, payment)
     if message.order_id:
-        return settlement_flows.is_foreign(_record(store, service_id, message.order_id), message)
+        record = store.order_or_blank(service_id, message.order_id)
+        return settlement_flows.is_foreign(record, message)
     return settlement_flows.pointer_of(store, message) is None
-
-
-def _record(store: Store, service_id: str, gateway_order_id: str) -> Order:
-    blank = blank_order(service_id, gateway_order_id)
-    found = store.find(blank.key)
-    return found if isinstance(found, Order) else blank
 
 
 def _address(request: Request, service: Service, setting: str) -> Url:

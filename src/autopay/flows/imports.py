@@ -37,8 +37,7 @@ def import_order(
 ) -> Imported:
     """With `dry_run`, it stores nothing, and returns the order as it would be without a mandate."""
     blank = blank_order(service.service_id, order_id)
-    found = store.find(blank.key)
-    order = found if isinstance(found, Order) else blank
+    order = store.order_or_blank(service.service_id, order_id)
     is_repeat, mandate = imports.is_repeat(order, request), _mandate(store, order, request)
     listed = [] if is_repeat else _listed(gateway, service, blank)
 

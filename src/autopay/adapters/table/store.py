@@ -36,6 +36,11 @@ class Store(VersionedTable):
             return order
         return None
 
+    def order_or_blank(self, service_id: str, order_id: str) -> Order:
+        """What a rule would be given for this id, which may be an alias's placeholder."""
+        found = self.find(order_key(service_id, order_id))
+        return found if isinstance(found, Order) else blank_order(service_id, order_id)
+
     def payout(self, service_id: str, payout_id: str) -> Payout | None:
         payout = self.find(payout_key(service_id, payout_id))
         return payout if isinstance(payout, Payout) else None
